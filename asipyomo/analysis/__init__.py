@@ -1,0 +1,1 @@
+"""Solving, checking and studying a problem of any family."""

@@ -1,0 +1,271 @@
+"""The cross-check: every route that applies, compared in cost and in its decisions."""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from asipyomo.analysis import solving
+from asipyomo.analysis.pricing import regrets
+from asipyomo.analysis.report import CheckReport, Route
+from asipyomo.analysis.verification import Verified, verify_model, verify_policy
+from asipyomo.core.errors import AsipyomoError, InputError, TooLargeError, UnsupportedError
+from asipyomo.core.family import family_of, system_of
+from asipyomo.core.problem import SIDE_KEYS, TREE_KEYS, Problem
+from asipyomo.core.progress import TimeUp, deadline, log
+from asipyomo.core.result import Result
+
+TOLERANCE = 1e-6  # relative
+_PRICING_SECONDS = 30.0  # verification gets at least this long, whatever the time limit
+
+
+def check(
+    problem: Any, *, time_limit: float | None = 30, constraints: Iterable[Any] = ()
+) -> CheckReport:
+    """Solve by every route that applies and fits, and compare.
+
+    Takes a problem, or a Pyomo model with your own rows, which is then solved in each tree
+    formulation. `time_limit` is in seconds for each route; one that stops early counts only as a
+    bracket around the optimum.
+    """
+    run = _Check(time_limit)
+    try:
+        if solving.is_model(problem):
+            if constraints:
+                raise InputError("Add the constraints to the model, or pass a problem with them.")
+            run.model(problem)
+        elif constraints:
+            run.constrained(problem, constraints)
+        else:
+            run.problem(problem)
+    except KeyboardInterrupt:
+        run.report.interrupted = True
+    return run.conclude()
+
+
+class _Check:
+    def __init__(self, time_limit: float | None) -> None:
+        self.time_limit, self.report = time_limit, CheckReport()
+        self.verified: dict[str, Verified] = {}
+        self.expressible = 0  # exact routes that apply, whether or not they fit
+        self.scale = 1.0  # of costs, below which differences are noise
+
+    def problem(self, problem: Problem) -> None:
+        for method, formulation, require in solving.routes(problem):
+            exact = solving.is_exact(problem, method)
+            if self._applies(formulation or method, exact, partial(require, problem)):
+                solve = partial(
+                    solving.solve,
+                    problem,
+                    method,
+                    formulation=formulation,
+                    time_limit=self.time_limit,
+                )
+                self._run(
+                    formulation or method, exact, solve, lambda r: verify_policy(problem, r.policy)
+                )
+        if not problem.given(TREE_KEYS):
+            self._regrets(problem)
+            self._theorems(problem)
+        if problem.given(SIDE_KEYS):
+            self._lower_bound([problem])
+
+    def constrained(self, problem: Problem, constraints: Iterable[Any]) -> None:
+        from asipyomo.modeling.build import fold
+
+        family_of(problem)
+        problem, custom = fold(problem, constraints)
+        if custom:
+            self.model(solving.build_model(problem, constraints=custom))
+        else:
+            self.problem(problem)
+
+    def model(self, model: Any) -> None:
+        from asipyomo.modeling.build import formulate
+        from asipyomo.modeling.dp_solver import is_unchanged
+        from asipyomo.modeling.layout import layouts
+        from asipyomo.modeling.transfer import Transfer
+
+        blocks = layouts(model)
+        if not blocks:  # a lattice, which solving refuses if it was changed
+            self.problem(solving.solve(model, time_limit=self.time_limit).problem)  # type: ignore[arg-type]
+            return
+        if is_unchanged(model, Transfer(model)):
+            self.problem(blocks[0].problem)
+            return
+
+        def require(name: str) -> None:
+            for block in blocks:
+                family_of(block.problem).formulation(name).require(block.problem)
+
+        for method, name, _ in solving.routes(blocks[0].problem):
+            if name is None or not family_of(blocks[0].problem).formulations[name].on_tree:
+                self.report.skipped[name or method] = "It cannot honour hand-written changes."
+            elif self._applies(name, True, partial(require, name)):
+                copy = model.clone()
+                for block in layouts(copy):
+                    if block.formulation != name:
+                        formulate(block, name)
+                solve = partial(solving.solve, copy, time_limit=self.time_limit)
+                self._run(name, True, solve, lambda result: verify_model(copy))  # noqa: B023 (called at once)
+        self._lower_bound([block.problem for block in blocks])
+
+    def _applies(self, name: str, exact: bool, require: Callable[[], object]) -> bool:
+        try:
+            require()
+        except solving.Refusal as refusal:
+            self.report.skipped[name] = str(refusal)
+            self.expressible += exact and isinstance(refusal, TooLargeError)
+            return False
+        self.expressible += exact
+        return True
+
+    def _run(
+        self, name: str, exact: bool, solve: Callable[[], Result], verify: Callable[[Any], Verified]
+    ) -> None:
+        log.info(f"solving by {name}")
+        route = Route(name, exact, solve())
+        result, report = route.result, self.report
+        report.routes.append(route)
+        report.notes += [f"{name}: {note}" for note in result.notes]
+        if result.interrupted:
+            raise KeyboardInterrupt
+        if result.objective is None or result.confidence_interval:
+            return
+        try:
+            with deadline(self._pricing_seconds()):
+                self.verified[name] = verified = verify(result)
+        except (TooLargeError, TimeUp) as error:
+            report.notes.append(
+                f"{name}: its decisions were not priced. {str(error) or 'Time ran out.'}"
+            )
+            return
+        route.repriced = verified.objective
+        report.failures += [f"{name}: {fault}" for fault in dict.fromkeys(verified.faults)]
+        if verified.priced:
+            self.scale = max(abs(values).max() for values in verified.priced.to_go) or 1.0
+        claims = [
+            (result.objective, verified.objective),
+            (result.expected_cost, verified.expected_cost),
+        ]
+        for claimed, true in dict.fromkeys(claims):
+            if claimed is not None and true is not None and self._differ(claimed, true):
+                report.failures.append(
+                    f"{name}: it reports {claimed:.10g}, but its decisions cost {true:.10g}"
+                )
+
+    def _pricing_seconds(self) -> float | None:
+        return None if self.time_limit is None else max(self.time_limit, _PRICING_SECONDS)
+
+    def _exceeds(self, one: float, other: float) -> bool:
+        return one - other > TOLERANCE * max(abs(one), abs(other)) + 1e-12 * self.scale
+
+    def _differ(self, one: float, other: float) -> bool:
+        return self._exceeds(one, other) or self._exceeds(other, one)
+
+    def _regrets(self, problem: Problem) -> None:
+        """Any allowed policy can expose a bad decision, but only optimal ones must have none."""
+        priced = {n: v.priced for n, v in self.verified.items() if v.priced and not v.faults}
+        optimal = [r for r in self.report.routes if r.proven and r.name in priced]
+        by_state = [(r.name, r.result.policy) for r in optimal if r.result.method != "mip"]
+        if len(priced) < 2:
+            return
+        try:
+            with deadline(self._pricing_seconds()):
+                worst = regrets(system_of(problem), priced, by_state[-1] if by_state else None)  # type: ignore[arg-type]
+        except (TooLargeError, TimeUp):
+            self.report.notes.append("There were too many states to compare decisions one by one.")
+            return
+        for route in optimal:
+            route.regret, period = worst[route.name]
+            if route.regret > TOLERANCE:
+                self.report.failures.append(
+                    f"{route.name}: from a state in period {period} its decisions cost "
+                    f"{100 * route.regret:.3g} % more than another route's"
+                )
+
+    def _theorems(self, problem: Problem) -> None:
+        for route in self.report.routes:
+            if route.name == "dp" and route.result.policy is not None:
+                for finding in family_of(problem).theorems(problem, route.result.policy):
+                    if finding.holds:
+                        self.report.notes.append(f"Confirmed: {finding.name}.")
+                    else:
+                        self.report.failures.append(f"dp: it does not hold that {finding.name}")
+
+    def _lower_bound(self, problems: list[Problem]) -> None:
+        """No constraint can lower the expected cost."""
+        report = self.report
+        with suppress(AsipyomoError):
+            free = [
+                solving.solve(p.without(SIDE_KEYS), time_limit=self.time_limit) for p in problems
+            ]
+            if all(result.status == "optimal" for result in free):
+                report.unconstrained = sum(result.objective or 0.0 for result in free)
+        for route in report.routes:
+            cost = route.result.expected_cost
+            if cost is None or report.unconstrained is None:
+                continue
+            if self._exceeds(report.unconstrained, cost):
+                report.failures.append(
+                    f"{route.name}: {cost:.10g} is below the unconstrained optimum {report.unconstrained:.10g}"
+                )
+            elif route.proven and report.constraint_cost is None:
+                binding = self._differ(cost, report.unconstrained)
+                report.constraint_cost = cost - report.unconstrained if binding else 0.0
+
+    def conclude(self) -> CheckReport:
+        report = self.report
+        proven = [route for route in report.routes if route.proven]
+        if not report.routes and not report.interrupted and not self.expressible:
+            raise UnsupportedError(
+                "No route covers this problem. " + " ".join(report.skipped.values())
+            )
+        self._compare()
+        for route in proven:
+            report.objective = (
+                route.result.objective if report.objective is None else report.objective
+            )
+            report.conflicts = report.conflicts or route.result.conflicts
+            report.shadow_prices = report.shadow_prices or route.result.shadow_prices
+        for route in report.routes:
+            if (
+                report.objective
+                and route.result.status == "feasible"
+                and route.result.objective is not None
+            ):
+                differs = self._differ(route.result.objective, report.objective)
+                route.gap = (
+                    differs * (route.result.objective - report.objective) / abs(report.objective)
+                )
+        if report.failures:
+            report.verdict, report.objective = "disagree", None
+        elif report.interrupted:
+            report.notes.append("The check was interrupted before it was complete.")
+        elif len(proven) >= 2:
+            report.verdict = "agree"
+        elif self.expressible == len(proven) == 1 and (
+            report.infeasible or proven[0].repriced is not None
+        ):
+            report.verdict = "single-route"
+        return report
+
+    def _compare(self) -> None:
+        """No route's solution may beat another's bound. An optimum is both."""
+        routes = self.report.routes
+        sense = -1 if any(route.result.maximises for route in routes) else 1
+        for one in routes:
+            for other in routes:
+                found, proof = one.result, other.result
+                if found.objective is None or found.confidence_interval:
+                    continue
+                bound = proof.objective if proof.status == "optimal" else proof.bound
+                if proof.status == "infeasible":
+                    self.report.failures.append(
+                        f"{other.name} says infeasible, but {one.name} has a solution"
+                    )
+                elif bound is not None and self._exceeds(sense * bound, sense * found.objective):
+                    self.report.failures.append(
+                        f"{one.name} reaches {found.objective:.10g}, which beats the {bound:.10g} "
+                        f"that {other.name} claims as its limit"
+                    )

@@ -1,0 +1,138 @@
+"""Runs a policy on random paths, all at once.
+
+Each random number is tied to the seed, what is drawn, the period and the path. So every policy,
+and every length of window, meets the same supply and the same demand.
+"""
+
+import zlib
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from asipyomo.core.arrays import Array, Columns, distinct, stack, take
+from asipyomo.core.errors import InputError
+from asipyomo.core.policy import Policy, TreePolicy
+from asipyomo.core.process import Process
+from asipyomo.core.progress import tick
+from asipyomo.core.supply import NO_FLAGS
+from asipyomo.core.system import TALLIES, System
+from asipyomo.core.tree import ScenarioTree, fan
+
+KEPT = 1000  # paths recorded in full
+_BATCH = 50_000
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Discounted `costs` by path; means over the paths for the rest."""
+
+    costs: Array
+    cost_split: dict[str, float]
+    demand: float
+    unmet: float
+    stockouts: Array  # by charged period
+    records: list[Columns]  # by period, for the first paths
+
+    @property
+    def mean(self) -> float:
+        return float(self.costs.mean())
+
+    @property
+    def confidence_interval(self) -> tuple[float, float]:
+        half = 1.959964 * float(self.costs.std(ddof=1)) / len(self.costs) ** 0.5
+        return self.mean - half, self.mean + half
+
+
+class _Uniform:
+    def __init__(self, seed: int, batch: int, size: int) -> None:
+        self.key, self.size = [seed, batch], size
+
+    def __call__(self, what: str, period: int) -> Array:
+        return np.random.default_rng([*self.key, zlib.crc32(what.encode()), period]).random(
+            self.size
+        )
+
+
+def run_paths(system: System[Any], policy: Policy, count: int, seed: int) -> Paths:
+    process = system.process
+    costs, stockouts = np.zeros(count), np.zeros(process.periods)
+    totals: dict[str, float] = defaultdict(float)
+    records: list[Columns] = []
+    for batch, first in enumerate(range(0, count, _BATCH)):
+        size = min(_BATCH, count - first)
+        uniform, nodes = _Uniform(seed, batch, size), np.full(size, -1)
+        state = take({**system.start(), "flags": NO_FLAGS}, np.zeros(size, dtype=int))
+        for t, draws in enumerate(process.draws, start=1):
+            tick(f"simulating paths {first + 1:,} to {first + size:,}, period {t}")
+            state["flags"] = process.supply.sample(t, state["flags"], uniform)
+            drawn = {
+                name: draw.quantile(uniform(name, t)) if len(draw) > 1 else np.full(size, draw.low)
+                for name, draw in draws.items()
+            }
+            if isinstance(policy, TreePolicy):
+                nodes = _children(
+                    policy.tree, t, {"parent": nodes, "flags": state["flags"], **drawn}
+                )
+                action = take(policy.actions, nodes)
+            else:
+                action = system.decide(policy, t, state)
+            faults = system.faults(t, state, action)
+            events = [system.act(t, state, action)]
+            events += [system.draw(t, state, name, value) for name, value in drawn.items()]
+            period: Columns = defaultdict(lambda: np.zeros(1))
+            for flows in events:
+                faults += system.storage_faults(t, flows)
+                for name, values in flows.items():
+                    period[name] = period[name] + values
+            if faults:
+                raise InputError(f"The policy is not allowed in {faults[0]}. Change the policy.")
+            cost, weight = np.zeros(size), process.discount ** (t - 1)
+            for name in [name for name in period if name not in TALLIES]:
+                cost += period[name]
+                totals[name] += weight * float(period[name].sum()) / count
+            costs[first : first + size] += weight * cost
+            if t >= process.first_charged:
+                totals["demand"] += float(period["demand"].sum()) / count
+                totals["unmet"] += float(period["unmet"].sum()) / count
+                short = (period["inventory"] < 0) | (period.get("lost_sales", 0) > 0)
+                stockouts[t - 1] += short.sum() / count
+            if batch == 0:
+                record = {
+                    "flags": state["flags"],
+                    **action,
+                    **drawn,
+                    "inventory": period["inventory"],
+                    "cost": cost,
+                }
+                records.append({name: values[:KEPT].copy() for name, values in record.items()})
+    demand, unmet = totals.pop("demand"), totals.pop("unmet")
+    return Paths(
+        costs, dict(totals), demand, unmet, stockouts[process.first_charged - 1 :], records
+    )
+
+
+def _children(tree: ScenarioTree, t: int, history: Columns) -> Array:
+    """The node of period t that each path has reached."""
+    level = tree.level(t)
+    own = {"parent": tree.parent[level], "flags": tree.flags[t - 1], **take(tree.draws, level)}
+    rows, group = distinct(stack([{name: own[name] for name in history}, history]))
+    node, size = np.full(len(rows), -1), level.stop - level.start
+    node[group[:size]] = np.arange(level.start, level.stop)
+    if (node < 0).any():
+        raise InputError("The policy's tree belongs to another problem. Solve this one first.")
+    return node[group[size:]]
+
+
+def sampled_tree(process: Process, count: int, seed: int) -> ScenarioTree:
+    """Random scenarios as separate paths of equal probability."""
+    uniform, flags = _Uniform(seed, 0, count), [np.repeat(NO_FLAGS, count, axis=0)]
+    names = dict.fromkeys(name for draws in process.draws for name in draws)
+    drawn = []
+    for t, draws in enumerate(process.draws, start=1):
+        flags.append(process.supply.sample(t, flags[-1], uniform))
+        drawn.append(
+            {n: draws[n].quantile(uniform(n, t)) if n in draws else np.zeros(count) for n in names}
+        )
+    return fan(np.full(count, 1 / count), flags[1:], stack(drawn))

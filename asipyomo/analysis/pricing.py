@@ -1,0 +1,173 @@
+"""The exact cost of a policy, by a forward pass over the states that it reaches.
+
+The pass keeps each state's conditional cost to go, so a rare state is seen as sharply as any.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from asipyomo.core.arrays import Array, Columns, distinct, length, stack, take
+from asipyomo.core.limits import require_memory
+from asipyomo.core.plan import Plan, follow
+from asipyomo.core.policy import Policy, TreePolicy
+from asipyomo.core.progress import tick
+from asipyomo.core.supply import NO_FLAGS
+from asipyomo.core.system import System, cost_of
+
+_WHO = "The exact evaluation of the policy"
+
+
+@dataclass(frozen=True)
+class Priced:
+    """By period, the states in which a decision is made, and the cost to go from each."""
+
+    expected_cost: float
+    faults: list[str]
+    states: list[Columns]
+    to_go: list[Array]
+    plan: Plan | None = None
+
+
+@dataclass(frozen=True)
+class _Move:
+    """From each state to `target` states: a row of them, or those that `source` assigns."""
+
+    cost: Array | float
+    target: Array
+    chance: Array
+    source: Array | None = None
+
+    def back(self, values: Array) -> Array:
+        if self.source is None:
+            return self.cost + values[self.target] @ self.chance
+        return np.bincount(self.source, values[self.target] * self.chance)
+
+
+def price(
+    system: System[Any], policy: Policy, also_from: Mapping[int, Columns] | None = None
+) -> Priced:
+    """Price `policy` from the start, and from the states that `also_from` lists by period."""
+    if isinstance(policy, TreePolicy):
+        return _from_plan(follow(system, policy.tree, policy))
+    process, walk = system.process, _Walk(system)
+    states: list[Columns] = []
+    periods: list[list[_Move]] = []  # the moves from each period's decision to the next's
+    first = walk.announce(1, (also_from or {}).get(1))
+    repeats = False
+    for t in range(1, process.periods + 1):
+        tick(f"pricing the decisions, period {t}")
+        states.append(walk.state)
+        periods.append(
+            [*walk.period(t, policy), walk.announce(t + 1, (also_from or {}).get(t + 1))]
+        )
+        repeats = process.endless and all(
+            np.array_equal(walk.state[k], states[-1][k]) for k in walk.state
+        )
+        if repeats:
+            break
+
+    def back(moves: list[_Move], values: Array) -> Array:
+        values = process.discount * values
+        for move in reversed(moves):
+            values = move.back(values)
+        return values
+
+    values, to_go = np.zeros(length(walk.state)), []
+    for _ in range(process.periods if repeats else 0):  # every later period is like the last
+        values = back(periods[-1], values)
+    for moves in reversed(periods):
+        values = back(moves, values)
+        to_go.append(values)
+    return Priced(float(first.back(values)[0]), walk.faults, states, to_go[::-1])
+
+
+class _Walk:
+    def __init__(self, system: System[Any]) -> None:
+        self.system, self.faults = system, list[str]()
+        self.state: Columns = {**system.start(), "flags": NO_FLAGS}
+        self._rows = 0
+
+    def _make_room(self, rows: int) -> None:
+        self._rows += rows
+        width = sum(column[:1].nbytes for column in self.state.values())
+        require_memory(_WHO, self._rows, 16 * self._rows + rows * (100 + 3 * width))
+
+    def _merge(self, state: Columns) -> Array:
+        rows, group = distinct(state)
+        self.state = take(state, rows)
+        return group.astype(np.int32)
+
+    def announce(self, t: int, extra: Columns | None) -> _Move:
+        supply = self.system.process.supply
+        self._make_room(supply.first_count() if t == 1 else 2 * length(self.state))
+        source, flags, chance = supply.advance(t, self.state["flags"])
+        state = {**take(self.state, source), "flags": flags}
+        target = self._merge(stack([state, extra]) if extra else state)
+        return _Move(0.0, target[: len(source)], chance, source.astype(np.int32))
+
+    def period(self, t: int, policy: Policy) -> list[_Move]:
+        system, state = self.system, dict(self.state)
+        action = system.decide(policy, t, state)
+        self.faults += system.faults(t, state, action)
+        flows = system.act(t, state, action)
+        self.faults += system.storage_faults(t, flows)
+        moves = [_Move(cost_of(flows), self._merge(state)[:, None], np.ones(1))]
+        for name, draw in system.process.draws[t - 1].items():
+            count = length(self.state)
+            self._make_room(count * len(draw))
+            state = {
+                key: np.repeat(column, len(draw), axis=0) for key, column in self.state.items()
+            }
+            flows = system.draw(t, state, name, np.tile(draw.x, count))
+            self.faults += system.storage_faults(t, flows)
+            cost = np.broadcast_to(cost_of(flows), count * len(draw)).reshape(count, -1) @ draw.p
+            moves.append(_Move(cost, self._merge(state).reshape(count, -1), draw.p))
+        return moves
+
+
+def _from_plan(plan: Plan) -> Priced:
+    tree, value = plan.tree, plan.period_cost.copy()
+    for t in range(tree.periods, 1, -1):
+        level = tree.level(t)
+        np.add.at(value, tree.parent[level], plan.discount * tree.conditional[level] * value[level])
+    totals = np.bincount(tree.decision, tree.conditional * value)[tree.decision]
+    to_go = totals / np.bincount(tree.decision, tree.conditional)[tree.decision]
+    by_period = [to_go[tree.level(t)] for t in range(1, tree.periods + 1)]
+    return Priced(plan.expected_cost, plan.faults, plan.states, by_period, plan)
+
+
+def regrets(
+    system: System[Any], priced: Mapping[str, Priced], reference: tuple[str, Policy] | None
+) -> dict[str, tuple[float, int]]:
+    """For each route, the most that it loses in any state against the best known from there.
+
+    Returns the loss, relative to that best cost, and its period. The `reference` policy is
+    started from every state that only other routes reach.
+    """
+    periods = range(min(len(one.states) for one in priced.values()))
+    pool = list(priced.values())
+    if reference and len(pool) > 1 and not system.process.endless:
+        own, unseen = priced[reference[0]], {}
+        for t in periods:
+            states = stack([own.states[t], *(one.states[t] for one in pool if one is not own)])
+            rows, group = distinct(states)
+            new = np.setdiff1d(group, group[: len(own.to_go[t])])
+            if len(new):
+                unseen[t + 1] = take(states, rows[new])
+        if unseen:
+            pool.append(price(system, reference[1], unseen))
+    typical = max(abs(one.expected_cost) for one in pool)
+    floor = max(typical, 1e-6 * max(np.abs(values).max() for values in pool[0].to_go), 1e-9)
+    worst = dict.fromkeys(priced, (0.0, 0))
+    for t in periods:
+        rows, group = distinct(stack([one.states[t] for one in pool]))
+        values, best = np.concatenate([one.to_go[t] for one in pool]), np.full(len(rows), np.inf)
+        np.minimum.at(best, group, values)
+        loss = (values - best[group]) / np.maximum(np.abs(best[group]), floor)
+        parts = np.split(loss, np.cumsum([len(one.to_go[t]) for one in pool]))
+        for name, part in zip(priced, parts):
+            worst[name] = max(worst[name], (float(part.max()), t + 1))
+    return worst

@@ -1,0 +1,135 @@
+"""The outcome of a cross-check."""
+
+from dataclasses import dataclass, field
+from html import escape
+from typing import TYPE_CHECKING, Any, Literal
+
+from asipyomo.core.result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Verdict = Literal["agree", "disagree", "inconclusive", "single-route"]
+
+
+@dataclass
+class Route:
+    """One way to the optimum. `repriced` is its decisions' cost by the forward pass."""
+
+    name: str
+    exact: bool
+    result: Result
+    repriced: float | None = None
+    regret: float | None = None  # the worst of any state, relative
+    gap: float | None = None  # above the optimum, relative
+
+    @property
+    def proven(self) -> bool:
+        return self.exact and self.result.status in ("optimal", "infeasible")
+
+    def row(self) -> dict[str, Any]:
+        result = self.result
+        return {
+            "route": self.name,
+            "status": result.status,
+            "objective": result.objective,
+            "bound": result.bound,
+            "repriced": self.repriced,
+            "regret": self.regret,
+            "gap": self.gap,
+            "seconds": sum(result.timings.values()),
+        }
+
+
+@dataclass
+class CheckReport:
+    """What `check` found.
+
+    Attributes
+    ----------
+    verdict
+        ``"agree"``: two or more exact routes do. ``"disagree"``: see `failures`.
+        ``"inconclusive"``: size or time left fewer than two. ``"single-route"``: only one can
+        express the problem; its decisions were verified, but its optimality was not.
+    objective
+        The optimum, if a route proved one.
+    skipped
+        The routes left out, with the reasons.
+    unconstrained, constraint_cost
+        The optimum without side constraints, and how much they add to the expected cost.
+    """
+
+    verdict: Verdict = "inconclusive"
+    objective: float | None = None
+    routes: list[Route] = field(default_factory=list, repr=False)
+    skipped: dict[str, str] = field(default_factory=dict, repr=False)
+    failures: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list, repr=False)
+    unconstrained: float | None = field(default=None, repr=False)
+    constraint_cost: float | None = field(default=None, repr=False)
+    shadow_prices: dict[str, float] = field(default_factory=dict, repr=False)
+    conflicts: tuple[str, ...] = field(default=(), repr=False)
+    interrupted: bool = field(default=False, repr=False)
+
+    @property
+    def ok(self) -> bool:
+        return self.verdict in ("agree", "single-route")
+
+    @property
+    def infeasible(self) -> bool:
+        return self.verdict != "disagree" and any(
+            r.result.status == "infeasible" for r in self.routes
+        )
+
+    def rows(self) -> list[dict[str, Any]]:
+        """A row for each route, those left out included."""
+        empty = dict.fromkeys(Route("", False, Result(status="no-solution")).row())
+        ran = [{**route.row(), "reason": ""} for route in self.routes]
+        return ran + [
+            {**empty, "route": name, "status": "skipped", "reason": reason}
+            for name, reason in self.skipped.items()
+        ]
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self.rows())
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**vars(self), "ok": self.ok, "routes": [route.row() for route in self.routes]}
+
+    def remarks(self) -> list[str]:
+        """Everything beside the table, in sentences; the verdict comes last."""
+        lines = [f"Left out {name}: {reason}" for name, reason in self.skipped.items()]
+        lines += self.notes
+        if self.constraint_cost is not None:
+            lines.append(
+                f"Without side constraints the optimum is {self.unconstrained:.10g}; "
+                f"they add {self.constraint_cost:.6g} to the expected cost."
+            )
+        prices = list(self.shadow_prices.items())
+        lines += [f"Shadow price of {name}: {value:.6g}" for name, value in prices[:10]]
+        if self.conflicts:
+            lines.append(f"In conflict: {', '.join(self.conflicts)}.")
+        lines += [f"FAILED {failure}." for failure in self.failures]
+        return [*lines, f"Verdict: {self.verdict}. {self._meaning()}"]
+
+    def _meaning(self) -> str:
+        count = sum(route.proven for route in self.routes)
+        found = (
+            "that the problem is infeasible"
+            if self.infeasible
+            else f"the optimum {self.objective or 0:.10g}"
+        )
+        return {
+            "agree": f"{count} exact routes find {found}.",
+            "disagree": "Trust none of these numbers.",
+            "inconclusive": "Size or time left fewer than two exact routes; raise the limits.",
+            "single-route": f"Only one route can express this problem. It finds {found}; "
+            + ("that" if self.infeasible else "its decisions were verified, but optimality")
+            + " was not cross-checked.",
+        }[self.verdict]
+
+    def _repr_html_(self) -> str:
+        table = self.to_frame().drop(columns="reason").to_html(index=False, na_rep="")
+        return str(table) + "".join(f"<p>{escape(line)}</p>" for line in self.remarks())

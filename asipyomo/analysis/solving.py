@@ -1,0 +1,290 @@
+"""One entry to every method, and to the Pyomo models."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from asipyomo.analysis.paths import run_paths
+from asipyomo.analysis.pricing import price
+from asipyomo.core.arrays import tidy
+from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, suggestion
+from asipyomo.core.family import Method, families, family_of, system_of
+from asipyomo.core.limits import limit, limits
+from asipyomo.core.numbers import argument
+from asipyomo.core.policy import TreePolicy
+from asipyomo.core.problem import Problem
+from asipyomo.core.progress import TimeUp, deadline
+from asipyomo.core.result import Result
+from asipyomo.core.tree import ScenarioTree, build_tree
+
+Refusal = (UnsupportedError, TooLargeError)
+_SIMULATED_PATHS = 20_000
+
+
+def scenario_tree(problem: Problem) -> ScenarioTree:
+    """Every history that has a positive probability. It is counted before it is built."""
+    with naming_alternatives(problem):
+        return build_tree(problem.process())
+
+
+def build_model(
+    problem: Problem,
+    formulation: str | None = None,
+    *,
+    constraints: Iterable[Any] = (),
+    order_bound: float | None = None,
+) -> Any:
+    """The problem as a Pyomo ``ConcreteModel``.
+
+    Parameters
+    ----------
+    formulation
+        Left out, the strongest tree formulation that is exact for the problem.
+    constraints
+        `SideConstraint` objects, or functions that add rows to the model.
+    order_bound
+        The one limit on the size of an order in a tree model.
+    """
+    from asipyomo.modeling import build, plugin  # noqa: F401 (the plugin registers with Pyomo)
+
+    problem, custom = build.fold(_checked(problem), constraints)
+    with naming_alternatives(problem):
+        chosen = family_of(problem).formulation(formulation) if formulation else None
+        if chosen and not chosen.on_tree and not custom and order_bound is None:
+            chosen.require(problem)
+            return chosen.load()(problem).model()
+        return build.tree_model(problem, formulation, constraints=custom, order_bound=order_bound)
+
+
+def solve(
+    problem: Any,
+    method: str = "auto",
+    *,
+    formulation: str | None = None,
+    time_limit: float | None = None,
+    constraints: Iterable[Any] = (),
+    warm_start: bool = False,
+    solver_options: Mapping[str, Any] | None = None,
+    seed: int = 0,
+) -> Result:
+    """Solve a problem, or a Pyomo model that holds one.
+
+    Parameters
+    ----------
+    method
+        ``"auto"`` is the fastest exact one. Others: ``"dp"``, ``"closed-form"``, ``"mip"``, and
+        the heuristics ``"heuristic"`` and ``"rolling"``.
+    formulation, constraints
+        As for `build_model`.
+    time_limit
+        Seconds for the solver or the recursion; building a model comes on top.
+    warm_start
+        Give HiGHS the decisions of the dynamic program as a first incumbent.
+    solver_options
+        HiGHS options by name.
+    seed
+        For a heuristic whose cost has to be simulated.
+    """
+    if time_limit is not None and time_limit != np.inf:
+        time_limit = argument("time_limit", time_limit)
+    seed = int(argument("seed", seed, whole=True))
+    if is_model(problem):
+        if method not in ("auto", "mip") or formulation or constraints:
+            raise UnsupportedError(
+                "A Pyomo model is solved as it stands, by HiGHS. Give method, formulation and "
+                "constraints together with a problem instead."
+            )
+        return solve_model(problem, time_limit, solver_options, warm_start=warm_start)
+    custom: list[Any] = []
+    if constraints:
+        from asipyomo.modeling.build import fold
+
+        problem, custom = fold(_checked(problem), constraints)
+    for_solver = {
+        "formulation": formulation,
+        "warm_start": warm_start,
+        "solver_options": solver_options,
+        "a hand-written constraint": custom,
+    }
+    with naming_alternatives(problem):
+        if method != "mip" and (wanted := [name for name, value in for_solver.items() if value]):
+            if method != "auto":
+                _method(problem, method)
+                raise UnsupportedError(
+                    f"Method {method!r} cannot honour {wanted[0]}; only 'mip' can."
+                )
+            method = "mip"
+        if method == "auto":
+            method, formulation = _fastest(problem)
+        if method != "mip":
+            return _run(problem, method, time_limit, seed)
+        (family_of(problem).formulation(formulation).require if formulation else _require_a_tree)(
+            problem
+        )
+    began = time.perf_counter()
+    model = build_model(problem, formulation, constraints=custom)
+    seconds = time.perf_counter() - began
+    result = solve_model(
+        model, time_limit, solver_options, warm_start=warm_start, unchanged=not custom
+    )
+    return replace(result, timings={**result.timings, "build": seconds})
+
+
+def is_model(candidate: object) -> bool:
+    return hasattr(candidate, "component_data_objects")
+
+
+def _checked(problem: Problem) -> Problem:
+    family_of(problem)
+    return problem
+
+
+def solve_model(
+    model: Any,
+    time_limit: float | None,
+    options: Mapping[str, Any] | None = None,
+    *,
+    warm_start: bool = False,
+    unchanged: bool = False,
+) -> Result:
+    from asipyomo.modeling.bridge import solve_tree_model
+    from asipyomo.modeling.dp_solver import dp_decisions
+    from asipyomo.modeling.layout import layouts
+
+    blocks = layouts(model)
+    if (network := getattr(model, "_network", None)) is not None:
+        if warm_start:
+            raise UnsupportedError("warm_start is for tree formulations; the lattice is an LP.")
+        problem, name = network.problem, network.name
+        with deadline(time_limit):
+            result = network.solve(options) if unchanged else network.solve_model(model, options)
+    elif blocks:
+        problem, name = blocks[0].problem if len(blocks) == 1 else None, blocks[0].formulation
+        start = {i: dp_decisions(block)[1] for i, block in enumerate(blocks) if warm_start}
+        with deadline(time_limit):
+            result = solve_tree_model(model, options, start, unchanged=unchanged)
+    else:
+        raise InputError("The model holds no asipyomo problem. Use build_model or InventoryBlock.")
+    return _finished(replace(result, method="mip", formulation=name, problem=problem))
+
+
+def _method(problem: Problem, name: str) -> Method:
+    methods = family_of(problem).methods
+    if name in methods:
+        return methods[name]
+    known = {known for family in families().values() for known in family.methods}
+    if name in known:
+        raise UnsupportedError(f"Model {problem.model!r} has no method {name!r}.")
+    raise InputError(
+        f"Unknown method {name!r}. {suggestion(name, ['auto', *sorted(known), 'mip'])}"
+    )
+
+
+def _run(problem: Problem, name: str, time_limit: float | None, seed: int) -> Result:
+    method = _method(problem, name)
+    method.require(problem)
+    began = time.perf_counter()
+    try:
+        with deadline(time_limit):
+            result = method.solve(problem)
+            if result.objective is None:
+                result = _priced(problem, result, seed)
+    except TimeUp:
+        result = Result(status="no-solution", notes=("The time limit passed; raise it.",))
+    timings = {"build": 0.0, "transfer": 0.0, "solve": time.perf_counter() - began}
+    return _finished(replace(result, method=name, timings=timings, problem=problem))
+
+
+def _priced(problem: Problem, result: Result, seed: int) -> Result:
+    """A heuristic's cost: exact where its states fit, and otherwise simulated."""
+    system = system_of(problem)
+    assert result.policy is not None
+    # A heuristic should answer in seconds, so its states get a fifth of the memory.
+    with suppress(TooLargeError), limits(max_megabytes=limit("max_megabytes") / 5):
+        cost = price(system, result.policy).expected_cost
+        return replace(result, objective=cost, expected_cost=cost)
+    paths = run_paths(system, result.policy, _SIMULATED_PATHS, seed)
+    return replace(
+        result,
+        objective=paths.mean,
+        expected_cost=paths.mean,
+        confidence_interval=paths.confidence_interval,
+        notes=(f"The cost is estimated from {_SIMULATED_PATHS:,} simulated paths, seed {seed}.",),
+    )
+
+
+def _finished(result: Result) -> Result:
+    """Add the first order, if the starting state is certain."""
+    if result.problem is None or result.policy is None:
+        return result
+    system = system_of(result.problem)
+    if (flags := system.process.supply.certain_start()) is None:
+        return result
+    if isinstance(result.policy, TreePolicy):
+        action = result.policy.actions
+    else:
+        action = system.decide(result.policy, 1, {**system.start(), "flags": flags})
+    action = {name: tidy(values[:1], abs(values[0])) for name, values in action.items()}
+    return replace(result, first_order=system.first_order(action))
+
+
+def routes(problem: Problem) -> Iterator[tuple[str, str | None, Callable[[Any], object]]]:
+    """Method, formulation and test of every route: the exact ones first, fastest first."""
+    family = family_of(problem)
+    yield from ((name, None, m.require) for name, m in family.methods.items() if m.exact)
+    yield from (("mip", name, form.require) for name, form in family.formulations.items())
+    yield from ((name, None, m.require) for name, m in family.methods.items() if not m.exact)
+
+
+def is_exact(problem: Problem, method: str) -> bool:
+    return method == "mip" or family_of(problem).methods[method].exact
+
+
+def _first_that_fits(
+    problem: Problem, candidates: Iterable[tuple[str, str | None, Any]]
+) -> tuple[str, str | None]:
+    refusals: list[Exception] = []
+    for method, formulation, require in candidates:
+        try:
+            require(problem)
+            return method, formulation
+        except Refusal as refusal:
+            refusals.append(refusal)
+    raise next((error for error in refusals if isinstance(error, TooLargeError)), refusals[-1])
+
+
+def _fastest(problem: Problem) -> tuple[str, str | None]:
+    return _first_that_fits(problem, (r for r in routes(problem) if is_exact(problem, r[0])))
+
+
+def _require_a_tree(problem: Problem) -> None:
+    forms = family_of(problem).formulations.items()
+    _first_that_fits(
+        problem, (("mip", name, f.require) for name, f in reversed(forms) if f.on_tree)
+    )
+
+
+@contextmanager
+def naming_alternatives(problem: Problem) -> Iterator[None]:
+    """Add to a refusal the routes that do fit."""
+    family_of(problem)
+    try:
+        yield
+    except Refusal as refusal:
+        fitting = []
+        for method, formulation, require in routes(problem):
+            with suppress(*Refusal):
+                require(problem)
+                fitting.append(
+                    f"--formulation {formulation}" if formulation else f"--method {method}"
+                )
+        advice = (
+            f"What fits this problem: {', '.join(fitting)}."
+            if fitting
+            else "No method fits; try fewer periods, a shorter window or larger units."
+        )
+        raise type(refusal)(f"{refusal} {advice}") from None

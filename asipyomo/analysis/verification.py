@@ -1,0 +1,109 @@
+"""Step 3 of the check: what a route's decisions really cost, and whether they are allowed."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from asipyomo.analysis.pricing import Priced, price
+from asipyomo.core.family import system_of
+from asipyomo.core.plan import Plan
+from asipyomo.core.policy import Policy, TreePolicy
+from asipyomo.core.problem import Problem
+from asipyomo.core.tree import build_tree
+
+
+@dataclass
+class Verified:
+    """`objective` and `expected_cost` are worked out from the decisions alone."""
+
+    objective: float | None = None
+    expected_cost: float | None = None
+    faults: list[str] = field(default_factory=list)
+    priced: Priced | None = None
+
+
+def verify_policy(problem: Problem, policy: Policy) -> Verified:
+    system = system_of(problem)
+    if isinstance(policy, TreePolicy) and not policy.tree.same_information(
+        build_tree(system.process)
+    ):
+        return Verified(
+            faults=["the decisions rest on other information than is known at the time"]
+        )
+    priced = price(system, policy)
+    verified = Verified(priced.expected_cost, priced.expected_cost, list(priced.faults), priced)
+    if priced.plan is not None:
+        from asipyomo.modeling.constraints import from_keys
+
+        verified.faults += [
+            text for key in from_keys(problem) for text in key.violations(priced.plan)
+        ]
+        verified.objective = priced.plan.objective(problem.cvar_level, problem.cvar_weight)
+    return verified
+
+
+def verify_model(model: Any) -> Verified:
+    """For a solved model with a user's additions: their rows are evaluated on recomputed stock."""
+    import pyomo.environ as pyo
+
+    from asipyomo.modeling.bridge import policy_of
+    from asipyomo.modeling.layout import layouts
+
+    blocks, faults, plans = layouts(model), [], []
+    for layout in blocks:
+        plan = price(system_of(layout.problem), policy_of(layout)).plan
+        assert plan is not None
+        faults += plan.faults + [
+            text for own in layout.side_constraints for text in own.violations(plan)
+        ]
+        plans.append(plan)
+    (objective,) = model.component_data_objects(pyo.Objective, active=True)
+    with _holding(blocks, plans):
+        faults += _broken_rows(model)
+        value = float(pyo.value(objective))
+    if len(blocks) == 1 and objective.expr is blocks[0].block.risk_adjusted_cost:
+        value = plans[0].objective(*blocks[0].risk)
+    return Verified(value, sum(plan.expected_cost for plan in plans), faults)
+
+
+@contextmanager
+def _holding(blocks: list[Any], plans: list[Plan]) -> Iterator[None]:
+    """Let the stock variables hold the forward pass's values for a while."""
+    before = []
+    for layout, plan in zip(blocks, plans):
+        for name in ("inventory", "on_hand", "backlog"):
+            for variable, value in zip(
+                layout.block.component(name).values(), getattr(plan, name).tolist()
+            ):
+                before.append((variable, variable.value))
+                variable.set_value(value, skip_validation=True)
+    try:
+        yield
+    finally:
+        for variable, value in before:
+            variable.set_value(value, skip_validation=True)
+
+
+def _broken_rows(model: Any) -> list[str]:
+    """Pyomo evaluates these, so the bridge's own reading of the model is checked too."""
+    import pyomo.environ as pyo
+    from pyomo.repn import generate_standard_repn
+
+    faults = []
+    for component in model.component_objects(pyo.Constraint, active=True):
+        if hasattr(component, "_asipyomo"):
+            continue
+        for row in (row for row in component.values() if row.active):
+            form = generate_standard_repn(row.body)
+            terms = [
+                factor * (x.value or 0) for factor, x in zip(form.linear_coefs, form.linear_vars)
+            ]
+            value = sum(terms) + form.constant
+            slack = 1e-6 * (sum(map(abs, terms)) + min(map(abs, form.linear_coefs), default=1))
+            if (row.has_lb() and value < row.lb - slack) or (
+                row.has_ub() and value > row.ub + slack
+            ):
+                faults.append(f"{row.name} is broken")
+                break
+    return faults

@@ -1,0 +1,1 @@
+"""What every route shares: problems, processes, trees, policies and results. No Pyomo."""

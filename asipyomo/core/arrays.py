@@ -1,0 +1,97 @@
+"""Array helpers. A batch of states is a dict of arrays with one row a state."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Columns = dict[str, Array]
+
+
+def take(columns: Mapping[str, Array], rows: Array | slice) -> Columns:
+    return {name: column[rows] for name, column in columns.items()}
+
+
+def stack(batches: Sequence[Mapping[str, Array]]) -> Columns:
+    return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
+
+
+def length(columns: Mapping[str, Array]) -> int:
+    return len(next(iter(columns.values())))
+
+
+def window_index(flags: Array) -> Array:
+    """Rows of 0/1 flags read as binary numbers, the first flag highest."""
+    index = np.zeros(len(flags), dtype=np.int64)
+    for column in flags.T:
+        index <<= 1
+        index |= column
+    return index
+
+
+def all_windows(width: int) -> Array:
+    """Every row of `width` flags, in the order of `window_index`."""
+    return ((np.arange(2**width)[:, None] >> np.arange(width)[::-1]) & 1).astype(np.uint8)
+
+
+def window_text(flags: Array) -> Array:
+    """Rows of flags as text such as ``"01"``."""
+    if flags.shape[1] == 0:
+        return np.full(len(flags), "")
+    digits = np.ascontiguousarray(flags + ord("0"), dtype=np.uint8)
+    return digits.view(f"S{flags.shape[1]}").ravel().astype(str)
+
+
+def tidy(values: Array, scale: float) -> Array:
+    """Round off the noise that sums of numbers as large as `scale` leave, and negative zeros."""
+    return np.round(values, 12 - int(np.ceil(np.log10(scale or 1.0)))) + 0.0
+
+
+def distinct(columns: Mapping[str, Array]) -> tuple[Array, Array]:
+    """Group equal rows: one row of each group, and the group of every row.
+
+    Numbers that differ only by rounding noise count as equal.
+    """
+    key, span = np.zeros(length(columns), dtype=np.int64), 1
+    for codes, size in _codes(columns.values()):
+        if span * size >= 2**62:
+            key, span = _ranks(key, span)
+        key *= size
+        key += codes
+        span *= size
+    group, count = _ranks(key, span)
+    representative = np.empty(count, dtype=np.int64)
+    representative[group] = np.arange(len(group))
+    return representative, group
+
+
+def _codes(columns: Iterable[Array]) -> Iterable[tuple[Array, int]]:
+    """Each column as small non-negative integers, with their range."""
+    for column in columns:
+        if column.size == 0:
+            continue
+        if column.dtype == np.uint8 and column.ndim == 2:
+            for start in range(0, column.shape[1], 24):
+                part = column[:, start : start + 24]
+                yield window_index(part), 2 ** part.shape[1]
+            continue
+        for values in column.reshape(len(column), -1).T:
+            whole = values.astype(np.int64)
+            low, high = int(whole.min()), int(whole.max())
+            if high - low < 2**24 and np.array_equal(whole, values):
+                yield whole - low, high - low + 1
+            else:
+                rounded = tidy(values, float(np.abs(values).max()))
+                levels, codes = np.unique(rounded, return_inverse=True)
+                yield codes, len(levels)
+
+
+def _ranks(key: Array, span: int) -> tuple[Array, int]:
+    if span > 8 * len(key) + 1024:
+        levels, ranks = np.unique(key, return_inverse=True)
+        return ranks, len(levels)
+    present = np.zeros(span, dtype=bool)  # a table beats a sort while the keys are dense
+    present[key] = True
+    return (np.cumsum(present) - 1)[key], int(present.sum())

@@ -1,0 +1,31 @@
+"""The exceptions that asipyomo raises."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class AsipyomoError(Exception):
+    """Base of every error that asipyomo raises on purpose."""
+
+
+class InputError(AsipyomoError):
+    """A file, key or argument is wrong."""
+
+
+class UnsupportedError(AsipyomoError):
+    """This method cannot solve this problem exactly."""
+
+
+class TooLargeError(AsipyomoError):
+    """A count, made before anything was built, is past a limit."""
+
+
+def suggestion(word: object, choices: Iterable[str]) -> str:
+    """The closest of `choices` as a question, or else all of them.
+
+    >>> suggestion("holdng_cost", ["demand", "holding_cost"])
+    "Did you mean 'holding_cost'?"
+    """
+    options = list(choices)
+    close = get_close_matches(str(word).lower(), options, n=1)
+    return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(options)}."

@@ -1,0 +1,124 @@
+"""The registry of model families. Nothing outside a family's folder knows it by name."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pkgutil import resolve_name
+from typing import Any
+
+from asipyomo.core.errors import InputError, UnsupportedError, suggestion
+from asipyomo.core.policy import Policy
+from asipyomo.core.problem import Problem
+from asipyomo.core.system import System
+from asipyomo.core.tree import require_tree
+
+_families: dict[str, "Family"] = {}
+
+
+@dataclass(frozen=True)
+class Method:
+    """A way to solve a problem without a solver.
+
+    `require` raises `UnsupportedError` or `TooLargeError`, quickly, if it does not apply.
+    A heuristic leaves the objective of its result empty, and is priced by a forward pass.
+    """
+
+    require: Callable[[Any], object]
+    solve: Callable[[Any], Any]
+    exact: bool = True
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """A Pyomo model, named as ``module:function`` so that Pyomo loads only when needed.
+
+    On a tree, `target` adds the rows of this formulation and `Family.variables` adds what all
+    tree formulations share. Otherwise `target` builds the whole model and returns its solver.
+    """
+
+    target: str
+    require: Callable[[Any], object] = lambda problem: require_tree(problem.process())
+    on_tree: bool = True
+
+    def load(self) -> Any:
+        return resolve_name(self.target)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The outcome of testing a theorem against a computed policy."""
+
+    name: str
+    holds: bool
+
+
+@dataclass(frozen=True)
+class Family:
+    """One model of the literature.
+
+    Attributes
+    ----------
+    methods, formulations
+        By name; the fastest and the strongest first.
+    mean_value
+        The problem with everything random replaced by its mean.
+    windows
+        The name of what measures information, and the problem for each amount, least first.
+    clairvoyant
+        An equal problem with the whole future announced, if the family can express one.
+    theorems
+        Tests of an optimal policy against closed-form results.
+    tables
+        ``module:function`` that recomputes the published tables.
+    """
+
+    problem: type[Problem]
+    system: type[System[Any]]
+    methods: Mapping[str, Method]
+    variables: str
+    formulations: Mapping[str, Formulation]
+    mean_value: Callable[[Any], Problem]
+    windows: Callable[[Any, int | None], tuple[str, Mapping[int, Problem]]] | None = None
+    clairvoyant: Callable[[Any], Problem | None] = lambda problem: None
+    theorems: Callable[[Any, Policy], Sequence[Finding]] = lambda problem, policy: ()
+    tables: Mapping[str, str] = field(default_factory=dict)
+
+    def formulation(self, name: str) -> Formulation:
+        if name not in self.formulations:
+            elsewhere = any(name in family.formulations for family in _families.values())
+            raise (UnsupportedError if elsewhere else InputError)(
+                f"Model {self.problem.model!r} has no formulation {name!r}. "
+                + suggestion(name, self.formulations)
+            )
+        return self.formulations[name]
+
+
+def register(family: Family) -> None:
+    _families[family.problem.model] = family
+
+
+def families() -> Mapping[str, Family]:
+    return _families
+
+
+def family_named(name: object) -> Family:
+    if not isinstance(name, str) or name not in _families:
+        raise InputError(f"Unknown model {name!r}. {suggestion(name, _families)}")
+    return _families[name]
+
+
+def family_of(problem: Problem) -> Family:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"Expected a problem, not {type(problem).__name__}. Make one with asipyomo.load(...)."
+        )
+    return _families[problem.model]
+
+
+def system_of(problem: Problem) -> System[Any]:
+    return family_of(problem).system(problem)
+
+
+def refuse(who: str, reasons: Mapping[str, object]) -> None:
+    """Raise `UnsupportedError` for those of the `reasons` that are true."""
+    if found := [reason for reason, applies in reasons.items() if applies]:
+        raise UnsupportedError(f"{who} does not cover {', '.join(found)}.")

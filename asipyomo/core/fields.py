@@ -1,0 +1,130 @@
+"""The kinds of value that a key can take, each with its check and its JSON Schema."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic_core import core_schema
+
+from asipyomo.core.distribution import Distribution, parse_distribution
+from asipyomo.core.numbers import is_list, number
+
+
+@dataclass(frozen=True, eq=False)
+class Kind:
+    """How one key is read. `by_period` marks a key whose list has an entry for each period."""
+
+    read: Callable[[Any], Any]
+    schema: dict[str, Any]
+    by_period: bool = False
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
+        return core_schema.no_info_plain_validator_function(self.read)
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
+        return dict(self.schema)
+
+
+def real(low: float = -math.inf, high: float = math.inf, *, whole: bool = False) -> Kind:
+    def read(value: Any) -> float:
+        result = number(value, low, high, whole=whole)
+        return int(result) if whole else result
+
+    bounds = {key: end for key, end in [("minimum", low), ("maximum", high)] if math.isfinite(end)}
+    return Kind(read, {"type": "integer" if whole else "number", **bounds})
+
+
+def excluding(kind: Kind, value: float, reason: str) -> Kind:
+    def read(given: Any) -> Any:
+        if (result := kind.read(given)) == value:
+            raise ValueError(f"{value:g} {reason}")
+        return result
+
+    return Kind(read, {**kind.schema, "not": {"const": value}})
+
+
+def list_of(kind: Kind, entry: str = "entry") -> Kind:
+    def read(values: Any) -> tuple[Any, ...]:
+        if not is_list(values):
+            raise ValueError(f"{values!r:.60} is not a list; put the values in square brackets")
+        result = []
+        for position, value in enumerate(values, start=1):
+            try:
+                result.append(kind.read(value))
+            except ValueError as error:
+                raise ValueError(f"{entry} {position}: {error}") from None
+        return tuple(result)
+
+    return Kind(read, {"type": "array", "items": kind.schema})
+
+
+def by_period(kind: Kind) -> Kind:
+    """One value for all periods, or a list with one for each."""
+    listed = list_of(kind, "period")
+
+    def read(value: Any) -> Any:
+        if is_list(value) and len(value) == 0:
+            raise ValueError("the list is empty; give one value, or one for each period")
+        return listed.read(value) if is_list(value) else kind.read(value)
+
+    return Kind(read, {"anyOf": [kind.schema, listed.schema]}, by_period=True)
+
+
+def optional(kind: Kind) -> Kind:
+    return Kind(
+        lambda value: None if value is None else kind.read(value),
+        {"anyOf": [kind.schema, {"type": "null"}]},
+        kind.by_period,
+    )
+
+
+def word_or(kind: Kind, *words: str) -> Kind:
+    def read(value: Any) -> Any:
+        if not isinstance(value, str):
+            return kind.read(value)
+        if value not in words:
+            quoted = " or ".join(f'"{word}"' for word in words)
+            raise ValueError(f"{value!r} is not understood; write a whole number or {quoted}")
+        return value
+
+    return Kind(read, {"anyOf": [kind.schema, {"enum": list(words)}]})
+
+
+def random(*, whole: bool = False) -> Kind:
+    """A known quantity or a distribution."""
+    known = real(0, whole=whole)
+
+    def read(value: Any) -> float | Distribution:
+        if isinstance(value, Mapping | Distribution) or hasattr(value, "cdf"):
+            return parse_distribution(value)
+        return known.read(value)
+
+    pair = {"type": "array", "items": AMOUNT.schema, "minItems": 2, "maxItems": 2}
+    forms = [
+        {"values": list_of(COUNT).schema, "probabilities": list_of(SHARE).schema},
+        *({name: AMOUNT.schema} for name in ("poisson", "exponential")),
+        *({name: pair} for name in ("uniform", "normal", "gamma")),
+    ]
+    tables = [
+        {"properties": form, "required": list(form), "additionalProperties": False}
+        for form in forms
+    ]
+    return Kind(read, {"anyOf": [known.schema, {"type": "object", "anyOf": tables}]})
+
+
+AMOUNT = real(0)
+COUNT = real(0, whole=True)
+SHARE = real(0, 1)
+PERIODS = real(1, 100_000, whole=True)
+
+Real = Annotated[float, real()]
+Integer = Annotated[int, real(whole=True)]
+Amount = Annotated[float, AMOUNT]
+Count = Annotated[int, COUNT]
+Share = Annotated[float, SHARE]
+Discount = Annotated[float, excluding(SHARE, 0, "ignores the future; use 1 for no discounting")]
+Costs = Annotated[float | tuple[float, ...], by_period(AMOUNT)]
+Quantity = float | Distribution
+Demands = Annotated[Quantity | tuple[Quantity, ...], by_period(random())]
+WholeDemands = Annotated[Quantity | tuple[Quantity, ...], by_period(random(whole=True))]

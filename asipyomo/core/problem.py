@@ -1,0 +1,196 @@
+"""The base of the problem classes: validation, values by period, and side-constraint keys."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from asipyomo.core.arrays import Array
+from asipyomo.core.distribution import Distribution
+from asipyomo.core.errors import InputError, suggestion
+from asipyomo.core.fields import (
+    AMOUNT,
+    PERIODS,
+    SHARE,
+    Kind,
+    by_period,
+    excluding,
+    optional,
+)
+from asipyomo.core.numbers import is_list
+from asipyomo.core.process import Process
+
+ORDER_RULES = ("order_capacity", "min_order", "order_multiple", "storage_capacity")
+TREE_KEYS = (  # these tie states together, so only a tree model can honour them
+    "budget",
+    "max_expected_backorders",
+    "max_stockout_probability",
+    "cvar_level",
+    "cvar_weight",
+)
+SIDE_KEYS = ORDER_RULES + TREE_KEYS
+
+_Limit = Annotated[float | None, optional(AMOUNT)]
+_Limits = float | tuple[float, ...] | None
+
+
+class Problem(BaseModel):
+    """An immutable, validated instance of one family. Bad keys raise `InputError`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    model: ClassVar[str]  # the family's name
+    refused_keys: ClassVar[Mapping[str, str]] = {}  # side constraints without a meaning, and why
+
+    periods: Annotated[int, PERIODS] = Field(description="Length of the horizon")
+    order_capacity: Annotated[_Limits, optional(by_period(AMOUNT))] = Field(
+        default=None, description="Most units in one order"
+    )
+    min_order: _Limit = Field(default=None, description="Fewest units in a positive order")
+    order_multiple: Annotated[
+        float | None, optional(excluding(AMOUNT, 0, "is no lot size; give a positive one"))
+    ] = Field(default=None, description="Every order is a multiple of this")
+    storage_capacity: _Limit = Field(default=None, description="Most net stock after a delivery")
+    budget: _Limit = Field(default=None, description="Most spent on orders on any path")
+    max_expected_backorders: _Limit = Field(
+        default=None, description="Limit on the expected backlog, summed over periods"
+    )
+    max_stockout_probability: Annotated[_Limits, optional(by_period(SHARE))] = Field(
+        default=None, description="Limit on the chance of ending a period with a backlog"
+    )
+    cvar_level: Annotated[
+        float | None, optional(excluding(SHARE, 1, "leaves no tail; use a level such as 0.95"))
+    ] = Field(default=None, description="CVaR is the mean of the worst 1 - level share of paths")
+    cvar_weight: Annotated[float | None, optional(SHARE)] = Field(
+        default=None, description="Weight of CVaR in the objective"
+    )
+
+    def __init__(self, /, **keys: Any) -> None:
+        if (name := keys.pop("model", self.model)) != self.model:
+            raise InputError(f"model is {name!r}, but this class is for {self.model!r}.")
+        if "periods" not in keys and (periods := self._implied_periods(keys)):
+            keys["periods"] = periods
+        try:
+            super().__init__(**keys)
+        except ValidationError as error:
+            raise InputError(self._explain(error)) from None
+        for key in self.given(tuple(self.refused_keys)):
+            raise InputError(
+                f"{key} does not apply to model {self.model!r}: {self.refused_keys[key]}. "
+                "Remove the key."
+            )
+        if len(self.given(("cvar_level", "cvar_weight"))) == 1:
+            raise InputError("cvar_level and cvar_weight go together; give both or neither.")
+        for key in self.period_keys():
+            self._check_length(key)
+        self._validate()
+
+    def _validate(self) -> None:
+        """Checks across keys."""
+
+    def process(self) -> Process:
+        """What is random, and when it becomes known."""
+        raise NotImplementedError
+
+    @classmethod
+    def period_keys(cls) -> list[str]:
+        """The keys that take a list by period."""
+        return [
+            key
+            for key, field in cls.model_fields.items()
+            if any(isinstance(kind, Kind) and kind.by_period for kind in field.metadata)
+        ]
+
+    @classmethod
+    def _implied_periods(cls, keys: Mapping[str, Any]) -> int | None:
+        listed = [key for key in keys if key in cls.period_keys() and is_list(keys[key])]
+        return max(len(keys[listed[0]]), 1) if listed else None
+
+    def _check_length(self, key: str) -> None:
+        value = getattr(self, key)
+        if isinstance(value, tuple) and len(value) != self.periods:
+            raise InputError(
+                f"{key} has {len(value)} entries, but there are {self.periods} periods. Give every "
+                "list the same length, one entry a period, or give one value for all periods."
+            )
+
+    @classmethod
+    def _explain(cls, error: ValidationError) -> str:
+        unknown, wrong, missing = [], [], []
+        for item in error.errors():
+            key = str(item["loc"][0])
+            if item["type"] == "extra_forbidden":
+                unknown.append(cls._explain_unknown(key))
+            elif item["type"] == "missing":
+                mend = ", or give a list by period" if key == "periods" else ""
+                meaning = str(cls.model_fields[key].description)
+                missing.append(
+                    f"{key} is missing ({meaning[0].lower()}{meaning[1:]}); add it{mend}."
+                )
+            else:
+                text = item["msg"].removeprefix("Value error, ")
+                wrong.append(f"{key}: {text}{'' if text.endswith(('.', '?')) else '.'}")
+        return "\n".join(unknown + wrong or missing)  # a misspelt key is also a missing one
+
+    @classmethod
+    def _explain_unknown(cls, key: str) -> str:
+        owners = [repr(kind.model) for kind in _kinds(Problem) if key in kind.model_fields]
+        if owners:
+            return (
+                f"{key} is a key of model {' and '.join(owners)}, not of {cls.model!r}. "
+                "Remove it, or set model."
+            )
+        return f"Unknown key {key!r}. {suggestion(key, ['model', *cls.model_fields])}"
+
+    def given(self, keys: tuple[str, ...]) -> list[str]:
+        """Those of the optional `keys` that have a value."""
+        return [key for key in keys if getattr(self, key) is not None]
+
+    def by_period(self, key: str) -> Array:
+        """A numeric key as an array with one entry a period."""
+        return np.broadcast_to(np.asarray(getattr(self, key), dtype=float), self.periods)
+
+    def distributions(self, key: str) -> list[Distribution]:
+        """A random key as one distribution a period."""
+        value = getattr(self, key)
+        if isinstance(value, tuple):
+            return [Distribution.of(entry) for entry in value]
+        return [Distribution.of(value)] * self.periods
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys that were given, as an instance file would hold them."""
+        names = sorted(type(self).model_fields, key=lambda name: name in SIDE_KEYS)
+        given = self.given(tuple(name for name in names if name in self.model_fields_set))
+        return {"model": self.model, **{name: _plain(getattr(self, name)) for name in given}}
+
+    def replace(self, **keys: Any) -> Self:
+        """A validated copy with some keys changed; None removes a key."""
+        merged = {name: getattr(self, name) for name in self.model_fields_set} | keys
+        fields = type(self).model_fields
+        return type(self)(**{k: v for k, v in merged.items() if v is not None or k not in fields})
+
+    def without(self, keys: tuple[str, ...]) -> Self:
+        return self.replace(**dict.fromkeys(keys))
+
+    def with_means(self, *keys: str) -> Self:
+        """With each of these random keys replaced by its means."""
+        return self.replace(
+            **{key: [d.rounded_mean for d in self.distributions(key)] for key in keys}
+        )
+
+    def __repr_args__(self) -> list[tuple[str, Any]]:
+        return list(self.to_dict().items())[1:]
+
+
+def _kinds(base: type[Problem]) -> list[type[Problem]]:
+    below = [kind for child in base.__subclasses__() for kind in _kinds(child)]
+    return [base, *below] if "model" in vars(base) else below
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Distribution):
+        return value.to_input()
+    if isinstance(value, tuple):
+        return [_plain(entry) for entry in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -1,0 +1,102 @@
+"""The answer of any method."""
+
+from dataclasses import dataclass, field
+from html import escape
+from typing import Any, Literal
+
+from asipyomo.core.policy import Policy
+from asipyomo.core.problem import Problem
+
+Status = Literal["optimal", "feasible", "infeasible", "no-solution"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """What a solve found.
+
+    Attributes
+    ----------
+    status
+        ``"optimal"`` is proven. ``"feasible"`` is a heuristic or a solve stopped early.
+    objective, expected_cost
+        The same, unless a risk term or a user's objective is set. None without a solution.
+    bound
+        A proven bound on the optimal objective, or None.
+    timings
+        Seconds for ``build``, ``transfer`` and ``solve``.
+    first_order
+        What to order now; None unless the starting state is fully known.
+    confidence_interval
+        95 % limits of an `objective` that was estimated by simulation.
+    conflicts
+        For an infeasible problem, constraints that cannot hold together.
+    shadow_prices
+        For an LP, the change of the objective for one more unit of a constraint's limit.
+    interrupted
+        True after Ctrl-C.
+    maximises
+        True for a user's objective that is maximised; `bound` then lies above.
+    """
+
+    status: Status
+    objective: float | None = None
+    expected_cost: float | None = None
+    bound: float | None = None
+    policy: Policy | None = field(default=None, repr=False)
+    first_order: float | tuple[float, ...] | None = None
+    method: str = ""
+    formulation: str | None = None
+    timings: dict[str, float] = field(
+        default_factory=lambda: {"build": 0.0, "transfer": 0.0, "solve": 0.0}, repr=False
+    )
+    confidence_interval: tuple[float, float] | None = field(default=None, repr=False)
+    conflicts: tuple[str, ...] = field(default=(), repr=False)
+    shadow_prices: dict[str, float] = field(default_factory=dict, repr=False)
+    notes: tuple[str, ...] = field(default=(), repr=False)
+    interrupted: bool = field(default=False, repr=False)
+    maximises: bool = field(default=False, repr=False)
+    problem: Problem | None = field(default=None, repr=False)
+
+    @classmethod
+    def optimal(cls, cost: float, policy: Policy) -> "Result":
+        """The result of an exact recursion or formula."""
+        cost = float(cost)
+        return cls(status="optimal", objective=cost, expected_cost=cost, bound=cost, policy=policy)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every field but the policy and the problem."""
+        return {
+            name: value for name, value in vars(self).items() if name not in ("policy", "problem")
+        }
+
+    def summary(self) -> dict[str, str]:
+        """The fields worth showing, as text."""
+        shown = {
+            "status": self.status,
+            "method": self.method + (f" ({self.formulation})" if self.formulation else ""),
+            "objective": self.objective,
+            "expected cost": self.expected_cost if self.expected_cost != self.objective else None,
+            "95 % interval": self.confidence_interval,
+            "bound": self.bound if self.status != "optimal" else None,
+            "first order": self.first_order,
+            "in conflict": ", ".join(self.conflicts) or None,
+            **{f"shadow price of {k}": v for k, v in list(self.shadow_prices.items())[:10]},
+            "seconds": round(sum(self.timings.values()), 3),
+        }
+        return {name: as_text(value) for name, value in shown.items() if value is not None}
+
+    def _repr_html_(self) -> str:
+        rows = (
+            f"<tr><th>{escape(k)}</th><td>{escape(v)}</td></tr>" for k, v in self.summary().items()
+        )
+        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
+        return f"<table>{''.join(rows)}</table>{notes}"
+
+
+def as_text(value: Any) -> str:
+    """A value as a table shows it."""
+    if isinstance(value, tuple | list):
+        return ", ".join(as_text(entry) for entry in value)
+    if value is None or value != value:
+        return ""
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,130 @@
+"""The physical side of a family: how stock moves and what that costs, event by event.
+
+Forward passes (pricing, simulation, verification) run on this description alone. It shares no
+cost logic with the dynamic programs or the Pyomo models, which is what lets it judge them.
+"""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, Generic, TypeVar
+
+import numpy as np
+
+from asipyomo.core.arrays import Array, Columns, take
+from asipyomo.core.policy import Policy
+from asipyomo.core.problem import Problem
+
+P = TypeVar("P", bound=Problem)
+
+# An event returns flows: undiscounted costs by kind, and these tallies.
+TALLIES = (
+    "demand",  # units that fell due
+    "unmet",  # those of them that stock could not serve at once
+    "inventory",  # net stock at the period's end
+    "stored",  # net stock just after a delivery, and 0 without one
+)
+SPENDING = ("fixed", "purchase")  # the costs that count against a budget
+
+
+def cost_of(flows: Columns) -> Array | float:
+    return sum((value for name, value in flows.items() if name not in TALLIES), 0.0)
+
+
+class System(ABC, Generic[P]):
+    """Works on batches of states, in place. The column ``flags`` is kept by the caller."""
+
+    orders: ClassVar[tuple[str, ...]] = ("order",)  # the decisions that are quantities
+    whole: ClassVar[bool] = False  # orders are integers
+
+    def __init__(self, problem: P) -> None:
+        self.problem = problem
+        self.process = problem.process()
+        demands = (draw.high for draws in self.process.draws for draw in draws.values())
+        self.noise = 1e-10 * (max(demands) or 1.0)  # a smaller quantity is a rounding error
+
+    @abstractmethod
+    def start(self) -> Columns:
+        """The starting state, as a batch of one."""
+
+    @abstractmethod
+    def observe(self, t: int, state: Columns) -> Columns:
+        """What a policy sees, apart from supply."""
+
+    @abstractmethod
+    def act(self, t: int, state: Columns, action: Columns) -> Columns:
+        """Place the orders; return the flows."""
+
+    @abstractmethod
+    def draw(self, t: int, state: Columns, name: str, value: Array) -> Columns:
+        """Let one random quantity take effect; return the flows."""
+
+    def broken_rules(self, t: int, state: Columns, action: Columns) -> Columns:
+        """The family's own rules, each with the rows that break it."""
+        return {}
+
+    def first_order(self, action: Columns) -> float | tuple[float, ...]:
+        """The decisions of period 1 as `Result.first_order` gives them."""
+        return float(action["order"][0])
+
+    def decide(self, policy: Policy, t: int, state: Columns) -> Columns:
+        """Ask `policy` wherever supply is available."""
+        flags = state["flags"]
+        action = {name: np.zeros(len(flags)) for name in self.orders}
+        rows = np.flatnonzero(flags[:, 0])
+        if len(rows):
+            seen = {**self.observe(t, state), "supply": flags[:, 0], "supply_ahead": flags[:, 1:]}
+            for name, values in policy.decide(t, take(seen, rows)).items():
+                action.setdefault(name, np.zeros(len(flags)))[rows] = values
+        return action
+
+    def faults(self, t: int, state: Columns, action: Columns) -> list[str]:
+        """Why these decisions are not allowed; empty if they are."""
+        broken = list(self.broken_rules(t, state, action).items())
+        for name in self.orders:
+            order = action[name]
+            broken += [
+                ("an order is negative or not finite", ~np.isfinite(order) | (order < -self.noise)),
+                ("an order is placed without supply", (order > 0) & (state["flags"][:, 0] == 0)),
+            ]
+            if self.whole:
+                broken.append(("an order is fractional", np.abs(order - np.rint(order)) > 1e-6))
+            for key in self.problem.given(("order_capacity", "min_order", "order_multiple")):
+                if t <= self.process.supply.periods:
+                    limit = self.problem.by_period(key)[t - 1]
+                    broken.append((f"an order breaks {key}", breaks(key, order, limit)))
+        return [f"period {t}: {rule}" for rule, rows in broken if rows.any()]
+
+    def storage_faults(self, t: int, flows: Columns) -> list[str]:
+        limit = self.problem.storage_capacity
+        if limit is None or not breaks("storage_capacity", flows.get("stored", 0), limit).any():
+            return []
+        return [f"period {t}: a delivery breaks storage_capacity"]
+
+    def serve(self, state: Columns, demand: Array) -> Columns:
+        """Take `demand` out of the net stock."""
+        before = state["inventory"]
+        after = before - demand
+        state["inventory"] = np.where(np.abs(after) < self.noise, 0.0, after)
+        unmet = np.clip(-state["inventory"], 0, demand)
+        return {"demand": demand, "unmet": unmet}
+
+
+def breaks(key: str, quantity: Array | float, limit: float | Array) -> Array:
+    """Where a quantity breaks the order rule `key`."""
+    slack = 1e-7 * np.maximum(np.abs(quantity), limit)
+    if key == "min_order":
+        return np.asarray((quantity > 0) & (quantity < limit - slack))
+    if key == "order_multiple":
+        return np.asarray(np.abs(quantity - limit * np.rint(quantity / limit)) > slack)
+    return np.asarray(quantity > limit + slack)
+
+
+def ship(state: Columns, order: Array) -> Columns:
+    """Put `order` in transit and deliver the oldest order; ``in_transit`` is (rows, lead time)."""
+    queue = np.column_stack([state["in_transit"], order])
+    state["in_transit"], state["inventory"] = queue[:, 1:], state["inventory"] + queue[:, 0]
+    return {"stored": np.where(queue[:, 0] > 0, state["inventory"], 0.0)}
+
+
+def placed(action: Columns) -> Array:
+    """Where the fixed cost is due: for any order, and for a setup that a user's row forced."""
+    return (action["order"] > 0) | (action.get("setup", 0) > 0.5)

@@ -1,0 +1,273 @@
+"""The scenario tree, held in arrays."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from asipyomo.core.arrays import Array, Columns, take, window_text
+from asipyomo.core.errors import InputError, UnsupportedError
+from asipyomo.core.limits import count_text, require_size
+from asipyomo.core.process import Process
+from asipyomo.core.supply import NO_FLAGS
+
+if TYPE_CHECKING:
+    import networkx as nx
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ScenarioTree:
+    """Histories of the information process, numbered from 0 in order of period.
+
+    A node is a history up to the end of its period. Nodes that differ only in that period's
+    demand share one decision, since the order comes first. With known demand, every node is a
+    decision of its own.
+
+    Attributes
+    ----------
+    period, parent, probability
+        By node. Nodes of period 1 have the parent -1.
+    conditional
+        A node's probability given its parent.
+    decision
+        The first of the nodes that share this node's decision.
+    draws
+        By name, such as ``"demand"``, the value that the node's period brought.
+    flags
+        By period, an array with a row for each node: its supply, then the announcements.
+    """
+
+    period: Array
+    parent: Array
+    conditional: Array
+    probability: Array
+    decision: Array
+    draws: Columns
+    flags: list[Array]
+
+    def __len__(self) -> int:
+        return len(self.period)
+
+    def __repr__(self) -> str:
+        return f"<ScenarioTree: {self.periods} periods, {len(self):,} nodes>"
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "ScenarioTree":
+        return self  # never changed, so clones of a model can share it
+
+    @property
+    def periods(self) -> int:
+        return len(self.flags)
+
+    @cached_property
+    def supply(self) -> Array:
+        """By node, whether an order is possible."""
+        return np.concatenate([flags[:, 0] for flags in self.flags]).astype(bool)
+
+    @property
+    def leaves(self) -> range:
+        return self.nodes_in(self.periods)
+
+    def nodes_in(self, period: int) -> range:
+        """The nodes of a period, counted from 1."""
+        if period not in range(1, self.periods + 1):
+            raise InputError(f"period is {period!r}; the tree has periods 1 to {self.periods}.")
+        return range(*np.searchsorted(self.period, [period, period + 1]).tolist())
+
+    def level(self, period: int) -> slice:
+        """`nodes_in`, for indexing arrays."""
+        nodes = self.nodes_in(period)
+        return slice(nodes.start, nodes.stop)
+
+    def path(self, node: int) -> list[int]:
+        """The nodes from period 1 to `node`."""
+        if node not in range(len(self)):
+            raise InputError(f"node is {node!r}; the tree has nodes 0 to {len(self) - 1}.")
+        nodes = [int(node)]
+        while self.parent[nodes[-1]] >= 0:
+            nodes.append(int(self.parent[nodes[-1]]))
+        return nodes[::-1]
+
+    def known(self, node: int) -> dict[str, Any]:
+        """What the buyer knows when deciding at `node`."""
+        *past, _ = self.path(node)
+        period = int(self.period[node])
+        flags = self.flags[period - 1][[node - self.nodes_in(period).start]]
+        return {
+            "period": period,
+            "supply": bool(flags[0, 0]),
+            "supply_ahead": str(window_text(flags[:, 1:])[0]),
+            "past_supply": self.supply[past].tolist(),
+            **{f"past_{name}": values[past].tolist() for name, values in self.draws.items()},
+        }
+
+    def expectation(self, value: Any, period: int | None = None) -> Any:
+        """The expected value in one period, or its sum over all periods.
+
+        `value` is a function of the node or anything indexed by node, such as ``model.backlog``.
+        """
+        at = value.__getitem__ if hasattr(value, "__getitem__") else value
+        nodes = range(len(self)) if period is None else self.nodes_in(period)
+        return sum(float(self.probability[v]) * at(v) for v in nodes)
+
+    def accumulate(self, values: Array, combine: Callable[..., Array] = np.add) -> Array:
+        """By node, `values` combined along the path to it."""
+        result = np.array(values)
+        for period in range(2, self.periods + 1):
+            level = self.level(period)
+            result[level] = combine(result[self.parent[level]], result[level])
+        return result
+
+    def ancestor(self, steps: int) -> Array:
+        """By node, the node `steps` periods earlier, or -1."""
+        nodes = np.arange(len(self))
+        for _ in range(min(steps, self.periods)):
+            nodes = np.where(nodes >= 0, self.parent[nodes], -1)
+        return nodes
+
+    def same_information(self, other: "ScenarioTree") -> bool:
+        """True if each node knows what its namesake in `other` knows, and is as likely."""
+        pairs = [(self.parent, other.parent), (self.decision, other.decision)]
+        pairs += zip(self.flags, other.flags)
+        pairs += [(values, other.draws.get(name, ())) for name, values in self.draws.items()]
+        return all(np.array_equal(mine, theirs) for mine, theirs in pairs) and bool(
+            np.allclose(self.conditional, other.conditional, rtol=1e-12, atol=0)
+        )
+
+    def with_hindsight(self) -> "ScenarioTree":
+        """One separate path for each scenario, so that every decision knows the whole future."""
+        steps = [self.ancestor(k)[self.level(self.periods)] for k in range(self.periods)][::-1]
+        flags = [
+            f[nodes - self.level(t).start] for t, (f, nodes) in enumerate(zip(self.flags, steps), 1)
+        ]
+        return fan(self.probability[steps[-1]], flags, take(self.draws, np.concatenate(steps)))
+
+    def columns(self) -> Columns:
+        """The tree as a table with a row for each node."""
+        return {
+            "node": np.arange(len(self)),
+            "parent": self.parent,
+            "period": self.period,
+            "probability": self.probability,
+            "supply": self.supply.astype(int),
+            "supply_ahead": np.concatenate([window_text(flags[:, 1:]) for flags in self.flags]),
+            **self.draws,
+        }
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The tree as a pandas table with a row for each node."""
+        import pandas as pd
+
+        return pd.DataFrame(self.columns())
+
+    def to_networkx(self) -> "nx.DiGraph":
+        """The tree as a graph, with a root for each node of period 1.
+
+        Nodes carry the columns of `to_frame`, and edges the conditional ``probability``.
+        """
+        import networkx as nx
+
+        graph = nx.DiGraph()
+        for row in self.to_frame().to_dict("records"):
+            node, parent = row.pop("node"), row.pop("parent")
+            graph.add_node(node, **row)
+            if parent >= 0:
+                graph.add_edge(parent, node, probability=float(self.conditional[node]))
+        return graph
+
+    def _repr_html_(self) -> str:
+        return str(self.to_frame().to_html(max_rows=40, index=False))
+
+
+def require_tree(process: Process) -> int:
+    """The number of nodes, if a tree of that size may be built."""
+    if process.endless:
+        raise UnsupportedError("An infinite horizon has no scenario tree.")
+    nodes = sum(process.level_sizes())
+    require_size("max_nodes", nodes, f"The scenario tree has {count_text(nodes)} nodes")
+    return nodes
+
+
+def require_layers(process: Process, layers: int) -> None:
+    """Refuse a facility-location model with too many shares of demand."""
+    entries = 5 * layers * require_tree(process)
+    what = f"The facility-location model has about {count_text(entries)} matrix entries"
+    require_size("max_entries", entries, what)
+
+
+def build_tree(process: Process) -> ScenarioTree:
+    """Every history of `process` that has a positive probability."""
+    require_tree(process)
+    names = list(dict.fromkeys(name for draws in process.draws for name in draws))
+    levels: list[Columns] = []
+    all_flags: list[Array] = []
+    flags, previous, reach, start = NO_FLAGS, np.array([-1]), np.ones(1), 0
+    for t, draws in enumerate(process.draws, start=1):
+        rows, flags, chance = process.supply.advance(t, flags)
+        shape = [len(rows), *(len(draw) for draw in draws.values())]
+        decision, *outcomes = np.indices(shape).reshape(len(shape), -1)
+        conditional = chance[decision]
+        values = dict.fromkeys(names, np.zeros(len(decision)))
+        for (name, draw), outcome in zip(draws.items(), outcomes):
+            conditional = conditional * draw.p[outcome]
+            values[name] = draw.x[outcome]
+        flags, reach = flags[decision], reach[rows[decision]] * conditional
+        all_flags.append(flags)
+        levels.append(
+            {
+                "period": np.full(len(decision), t),
+                "parent": previous[rows[decision]],
+                "conditional": conditional,
+                "probability": reach,
+                "decision": start + np.searchsorted(decision, decision),
+                **values,
+            }
+        )
+        previous, start = start + np.arange(len(decision)), start + len(decision)
+    joined = {name: np.concatenate([level[name] for level in levels]) for name in levels[0]}
+    drawn = {name: joined.pop(name) for name in names}
+    return ScenarioTree(**joined, draws=drawn, flags=all_flags)
+
+
+def shared_trees(processes: Iterable[Process]) -> list[ScenarioTree]:
+    """One tree for several items with the same supply and independent demands.
+
+    Each item gets a view with the common nodes and its own draws.
+    """
+    first, *others = items = list(processes)
+    if any((item.supply, item.periods) != (first.supply, first.periods) for item in others):
+        raise InputError(
+            "Items on one tree need the same periods and the same supply keys. Make them equal, "
+            "or pass share_tree=False to give each item a tree of its own."
+        )
+    draws = [
+        {
+            f"{i}:{name}": draw
+            for i, item in enumerate(items)
+            for name, draw in item.draws[t].items()
+        }
+        for t in range(first.periods)
+    ]
+    tree = build_tree(replace(first, draws=draws))
+    views: list[Columns] = [{} for _ in items]
+    for label, values in tree.draws.items():
+        item, name = label.split(":")
+        views[int(item)][name] = values
+    return [replace(tree, draws=view) for view in views]
+
+
+def fan(probability: Array, flags: list[Array], draws: Columns) -> ScenarioTree:
+    """Separate paths; `draws` runs through the paths period by period."""
+    paths, periods = len(probability), len(flags)
+    nodes = np.arange(paths * periods)
+    return ScenarioTree(
+        period=nodes // paths + 1,
+        parent=np.maximum(nodes - paths, -1),
+        conditional=np.concatenate([probability, np.ones(len(nodes) - paths)]),
+        probability=np.tile(probability, periods),
+        decision=nodes,
+        draws=draws,
+        flags=flags,
+    )

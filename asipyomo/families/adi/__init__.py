@@ -1,0 +1,57 @@
+"""Advance demand information: Gallego and Özer (2001)."""
+
+from asipyomo.core.distribution import total
+from asipyomo.core.family import Family, Formulation, Method, register
+from asipyomo.core.problem import Problem
+from asipyomo.core.supply_keys import SUPPLY_KEYS
+from asipyomo.core.tree import require_layers
+from asipyomo.families.adi import closed_form, dp
+from asipyomo.families.adi.problem import AdiProblem
+from asipyomo.families.adi.system import AdiSystem
+
+
+def _require_facility_location(problem: AdiProblem) -> None:
+    """A layer lies between two values that the demand so far can take."""
+    process = problem.process()
+    spread = sum(d.high - d.low for draws in process.draws for d in draws.values())
+    require_layers(process, min(int(spread) + process.periods, sum(process.level_sizes())))
+
+
+def _windows(problem: AdiProblem, longest: int | None) -> tuple[str, dict[int, Problem]]:
+    """As in the paper's Table 3: bookings move to shorter leads, and their total stays."""
+    if not problem.process().supply.reliable:
+        return problem.supply_windows(longest)
+    given = problem.bookings[: len(problem.demand_by_lead)]
+    leads = range(len(given) if longest is None else min(longest + 1, len(given)))
+    return "booking_horizon", {
+        n: problem.replace(demand_by_lead=[*given[:n], total(given[n:])]) for n in leads
+    }
+
+
+def _mean_value(problem: AdiProblem) -> Problem:
+    means = [booking.rounded_mean for booking in problem.bookings]
+    return problem.without(SUPPLY_KEYS).replace(demand_by_lead=means)
+
+
+register(
+    Family(
+        problem=AdiProblem,
+        system=AdiSystem,
+        methods={
+            "closed-form": Method(closed_form.require, closed_form.solve),
+            "dp": Method(dp.require, dp.solve),
+            "heuristic": Method(closed_form.require_heuristic, closed_form.heuristic, exact=False),
+        },
+        variables=f"{__name__}.formulations:add_variables",
+        formulations={
+            "facility-location": Formulation(
+                "asipyomo.modeling.lot_sizing:facility_location", _require_facility_location
+            ),
+            "big-m": Formulation("asipyomo.modeling.lot_sizing:big_m"),
+        },
+        mean_value=_mean_value,
+        windows=_windows,
+        theorems=closed_form.theorems,
+        tables={"gallego-ozer": f"{__name__}.published:gallego_ozer"},
+    )
+)

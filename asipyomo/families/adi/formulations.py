@@ -1,0 +1,23 @@
+"""The model on a tree of bookings, with a physical stock balance and no state reduction."""
+
+import numpy as np
+
+from asipyomo.families.adi.problem import AdiProblem
+from asipyomo.modeling.layout import Layout
+from asipyomo.modeling.lot_sizing import add_lot_sizing
+
+
+def add_variables(layout: Layout, problem: AdiProblem) -> None:
+    tree = layout.tree
+    due = np.array([problem.booked(t) for t in range(1, tree.periods + 1)])[tree.period - 1]
+    for name, values in tree.draws.items():
+        booking_node = tree.ancestor(int(name.removeprefix("booked_")))
+        due = due + np.where(booking_node >= 0, values[booking_node], 0)
+    stock = add_lot_sizing(layout, problem.initial_inventory, due, problem.lead_time)
+    charged = tree.period > problem.lead_time
+    credit = problem.discount * problem.salvage_value * (tree.period == tree.periods)
+    layout.charge(layout.setup, problem.fixed_cost, spending=True)
+    layout.charge(layout.total, problem.unit_cost, spending=True)
+    layout.charge_stock(
+        stock, problem.holding_cost * charged - credit, problem.backorder_cost * charged
+    )

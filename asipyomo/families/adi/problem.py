@@ -1,0 +1,125 @@
+"""The problem of Gallego and Özer, joined with announced supply."""
+
+import math
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import Field
+
+from asipyomo.core.distribution import Distribution, total
+from asipyomo.core.errors import InputError
+from asipyomo.core.fields import (
+    AMOUNT,
+    PERIODS,
+    Amount,
+    Count,
+    Discount,
+    Quantity,
+    Real,
+    list_of,
+    random,
+    word_or,
+)
+from asipyomo.core.process import Process
+from asipyomo.core.supply_keys import SupplyProblem
+
+_FORGOTTEN = 1e-12  # an infinite horizon is followed until a period weighs less than this
+
+
+class AdiProblem(SupplyProblem):
+    """Customers book ahead. In the paper's symbols, `demand_by_lead` is D_{t,t} ... D_{t,t+N}."""
+
+    model: ClassVar[str] = "adi"
+
+    periods: Annotated[int | Literal["infinite"], word_or(PERIODS, "infinite")] = Field(  # type: ignore[assignment]
+        description='Periods with an order, or "infinite"'
+    )
+    demand_by_lead: Annotated[tuple[Quantity, ...], list_of(random())] = Field(
+        description="What is booked in a period for 0, 1, 2, ... periods later"
+    )
+    holding_cost: Amount = Field(description="Cost of a unit in stock at a period's end")
+    backorder_cost: Amount = Field(description="Cost of a unit short at a period's end")
+    fixed_cost: Amount = Field(default=0.0, description="Cost of placing an order")
+    unit_cost: Amount = Field(default=0.0, description="Price of a unit")
+    lead_time: Count = Field(default=0, description="Periods from an order to its arrival")
+    discount: Discount = Field(default=1.0, description="Period n is weighted discount^(n-1)")
+    initial_inventory: Real = Field(default=0.0, description="Net stock at the start")
+    observed_demand: Annotated[tuple[float, ...], list_of(AMOUNT)] = Field(
+        default=(), description="Already booked for periods 1, 2, ..."
+    )
+    salvage_value: Real = Field(default=0.0, description="Credit for a unit left at the end")
+
+    def _validate(self) -> None:
+        if not self.demand_by_lead:
+            raise InputError("demand_by_lead is empty; give at least the demand for lead 0.")
+        if self.lead_time > 1000:
+            raise InputError(
+                f"lead_time is {self.lead_time}; use longer periods to get under 1,000."
+            )
+        if self.endless:
+            self._check_endless()
+        else:
+            kept = self.unit_cost + self.discount**self.lead_time * self.holding_cost
+            if self.discount ** (self.lead_time + 1) * self.salvage_value > kept * (1 + 1e-12):
+                raise InputError(
+                    f"salvage_value = {self.salvage_value:g} is more than it costs to buy a unit "
+                    "and hold it to the end, so the problem is unbounded. Lower it."
+                )
+        self._check_supply(self._supply_periods)
+
+    def _check_endless(self) -> None:
+        if self.discount > 0.9997:
+            raise InputError(
+                f"An infinite horizon needs discounting, and discount is {self.discount:g}. "
+                "Set it to 0.9997 or less, or give a number of periods."
+            )
+        if self.salvage_value:
+            raise InputError("An infinite horizon has no end for salvage_value. Remove the key.")
+        if not self.holding_cost + self.unit_cost:
+            raise InputError(
+                "With an infinite horizon and free stock no order is large enough. Give a positive "
+                "holding_cost or unit_cost."
+            )
+
+    @property
+    def endless(self) -> bool:
+        return self.periods == "infinite"
+
+    @property
+    def horizon(self) -> int:
+        """T; for an infinite horizon, the periods that a forward pass follows."""
+        if isinstance(self.periods, int):
+            return self.periods
+        return math.ceil(math.log(_FORGOTTEN) / math.log(self.discount)) + 2
+
+    @property
+    def _supply_periods(self) -> int:
+        extra = self.lead_time + min(self.info_horizon, 1000) + 1 if self.endless else 0
+        return self.horizon + extra
+
+    @property
+    def bookings(self) -> list[Distribution]:
+        """`demand_by_lead`, padded with zeros to reach as far as `observed_demand`."""
+        padding = [0.0] * (len(self.observed_demand) + 1 - len(self.demand_by_lead))
+        return [Distribution.of(entry) for entry in [*self.demand_by_lead, *padding]]
+
+    def booked(self, period: int) -> float:
+        """What is booked for `period` at the start."""
+        return self.observed_demand[period - 1] if period <= len(self.observed_demand) else 0.0
+
+    @property
+    def start_position(self) -> float:
+        """The modified inventory position of period 1, equation (3)."""
+        return self.initial_inventory - sum(self.observed_demand[: self.lead_time + 1])
+
+    def unobserved(self) -> Distribution:
+        """U^L: what will still be booked for this period and the next `lead_time`."""
+        leads = self.bookings[: self.lead_time + 1]
+        return total(d for lead, d in enumerate(leads) for _ in range(self.lead_time + 1 - lead))
+
+    def process(self) -> Process:
+        last = self.horizon + self.lead_time
+        named = [(f"booked_{lead}", d) for lead, d in enumerate(self.bookings)]
+        # A booking that falls due after the last charged period changes nothing.
+        draws = [dict(named if self.endless else named[: last - t]) for t in range(last)]
+        supply = self._supply(self._supply_periods)
+        return Process(supply, draws, self.discount, self.lead_time + 1, self.endless)

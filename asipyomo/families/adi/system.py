@@ -1,0 +1,51 @@
+"""The order of events: order, delivery, new bookings, then serve what is due."""
+
+import numpy as np
+
+from asipyomo.core.arrays import Array, Columns
+from asipyomo.core.system import System, placed, ship
+from asipyomo.families.adi.problem import AdiProblem
+
+
+class AdiSystem(System[AdiProblem]):
+    """``booked`` holds what is booked for this period and each later one."""
+
+    def start(self) -> Columns:
+        problem = self.problem
+        ahead = range(1, max(len(problem.bookings), 2))
+        return {
+            "inventory": np.array([problem.initial_inventory]),
+            "in_transit": np.zeros((1, problem.lead_time)),
+            "booked": np.array([[problem.booked(period) for period in ahead]]),
+        }
+
+    def observe(self, t: int, state: Columns) -> Columns:
+        protected, beyond = np.hsplit(state["booked"], [self.problem.lead_time + 1])
+        position = state["inventory"] + state["in_transit"].sum(axis=1) - protected.sum(axis=1)
+        return {"inventory": position, **{f"observed_{k}": o for k, o in enumerate(beyond.T, 1)}}
+
+    def act(self, t: int, state: Columns, action: Columns) -> Columns:
+        flows = ship(state, action["order"])
+        due, later = state["booked"][:, 0], state["booked"][:, 1:]
+        state["booked"] = np.column_stack([later, np.zeros(len(due))])
+        return {
+            "fixed": self.problem.fixed_cost * placed(action),
+            "purchase": self.problem.unit_cost * action["order"],
+            **flows,
+            **self.serve(state, due),
+        }
+
+    def draw(self, t: int, state: Columns, name: str, value: Array) -> Columns:
+        problem = self.problem
+        if lead := int(name.removeprefix("booked_")):
+            state["booked"] = state["booked"].copy()
+            state["booked"][:, lead - 1] += value
+            return {}
+        flows = self.serve(state, value)
+        flows["inventory"] = net = state["inventory"]
+        if t > problem.lead_time:
+            flows["holding"] = problem.holding_cost * np.maximum(net, 0)
+            flows["backorder"] = problem.backorder_cost * np.maximum(-net, 0)
+        if t == self.process.periods and problem.salvage_value:
+            flows["salvage"] = -problem.discount * problem.salvage_value * np.maximum(net, 0)
+        return flows

@@ -1,0 +1,51 @@
+"""Advance supply information: Atasoy, Güllü and Tan; Jakšič and Rusjan; Li, chapter 3."""
+
+from asipyomo.core.family import Family, Formulation, Method, refuse, register
+from asipyomo.core.problem import Problem
+from asipyomo.core.supply_keys import SUPPLY_KEYS
+from asipyomo.core.tree import require_layers
+from asipyomo.families.asi import closed_form, dp, heuristic, lattice_size, rolling
+from asipyomo.families.asi.problem import AsiProblem
+from asipyomo.families.asi.system import AsiSystem
+
+
+def _require_facility_location(problem: AsiProblem) -> None:
+    refuse("The facility-location model", {"random demand": not problem.known_demand})
+    require_layers(problem.process(), problem.periods)
+
+
+def _clairvoyant(problem: AsiProblem) -> Problem | None:
+    if not problem.known_demand or (problem.process().supply.noisy and problem.known_supply[1:]):
+        return None
+    return problem.replace(info_horizon=problem.periods, false_alarm=None, missed_outage=None)
+
+
+register(
+    Family(
+        problem=AsiProblem,
+        system=AsiSystem,
+        methods={
+            "closed-form": Method(closed_form.require, closed_form.solve),
+            "dp": Method(dp.require, dp.solve),
+            "heuristic": Method(heuristic.require, heuristic.solve, exact=False),
+            "rolling": Method(rolling.require, rolling.solve, exact=False),
+        },
+        variables=f"{__name__}.formulations:add_variables",
+        formulations={
+            "facility-location": Formulation(
+                "asipyomo.modeling.lot_sizing:facility_location", _require_facility_location
+            ),
+            "big-m": Formulation("asipyomo.modeling.lot_sizing:big_m"),
+            "lattice": Formulation(
+                f"{__name__}.lattice:Lattice", lattice_size.require, on_tree=False
+            ),
+        },
+        mean_value=lambda problem: problem.without(SUPPLY_KEYS).with_means("demand"),
+        windows=AsiProblem.supply_windows,
+        clairvoyant=_clairvoyant,
+        tables={
+            "atasoy": f"{__name__}.published:atasoy",
+            "jaksic-rusjan": f"{__name__}.published:jaksic_rusjan",
+        },
+    )
+)

@@ -1,0 +1,238 @@
+"""The closed forms without a fixed cost: K(w) and Algorithm A of Atasoy, Güllü and Tan.
+
+An order covers a whole number of periods, and that number depends on the window only through
+the *gap* l: how many outages come before the next announced supply. So nothing here runs over
+the 2^M windows. Periods count from 1, and the names follow the paper.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from asipyomo.core.arrays import Array, Columns, tidy
+from asipyomo.core.errors import InputError
+from asipyomo.core.family import refuse
+from asipyomo.core.limits import require_memory
+from asipyomo.core.policy import Policy
+from asipyomo.core.progress import tick
+from asipyomo.core.result import Result
+from asipyomo.families.asi.levels import cumulative_demand
+from asipyomo.families.asi.problem import AsiProblem
+from asipyomo.families.asi.scope import extensions
+
+_TIE = 1e-12
+
+
+def require(problem: AsiProblem) -> None:
+    varying = {
+        f"a {key} that varies": np.ptp(problem.by_period(key)) > 0
+        for key in ("holding_cost", "backorder_cost")
+    }
+    fixed = {"a fixed_cost": problem.by_period("fixed_cost").any()}
+    refuse("The closed form", fixed | varying | extensions(problem))
+    require_memory("The closed form", problem.periods**2, 40 * problem.periods**2)
+
+
+def solve(problem: AsiProblem) -> Result:
+    form = ClosedForm(problem)
+    return Result.optimal(form.expected_cost(), CoverPolicy(form))
+
+
+class ClosedForm:
+    """The paper's quantities for one problem.
+
+    Examples
+    --------
+    >>> problem = AsiProblem(
+    ...     periods=8, demand=10, availability=0.5, info_horizon=2, holding_cost=1, backorder_cost=20
+    ... )
+    >>> form = ClosedForm(problem)
+    >>> form.K("01"), form.P(1, 3), form.Q(1, 3, 5), form.periods_covered(1, "00")
+    (2, 0.5, 0.875, 5)
+    """
+
+    def __init__(self, problem: AsiProblem) -> None:
+        if not isinstance(problem, AsiProblem):
+            raise InputError("ClosedForm needs a problem of model 'asi'.")
+        require(problem)
+        self._problem, self._supply = problem, problem.process().supply
+        self._n, self._m = problem.periods, self._supply.window
+        self._h = float(problem.by_period("holding_cost")[0])
+        self._b = float(problem.by_period("backorder_cost")[0])
+        self._p = np.array([0.0, *(row[0] for row in self._supply.chain)])  # by period
+        gaps = np.arange(max(self._m, 1))
+        self._k = self._cover_for_gap(gaps)
+
+    def _cover_for_gap(self, gap: Array) -> Array:
+        """Equation (11): the smallest i with i (h + b) >= (l + 1) b."""
+        share = self._b / (self._h + self._b) if self._b else 0.0
+        return np.clip(np.ceil((gap + 1) * share * (1 - _TIE)), 1, gap + 1).astype(int)
+
+    def K(self, window: str | int) -> int:
+        """Proposition 3: the periods to cover when the window, such as ``"01"``, shows supply.
+
+        A number is taken as the gap l.
+        """
+        gap = _checked(window).find("1") if isinstance(window, str) else window
+        if not isinstance(gap, int | np.integer) or gap < 0:
+            raise InputError(
+                f"K(w) needs a window with supply or a gap of 0 or more, not {window!r}. "
+                "For a window without supply, use periods_covered."
+            )
+        return int(self._cover_for_gap(np.array(gap)))
+
+    def P(self, n: int, i: int) -> float:
+        """Equation (4): the chance of no supply in n+1 ... n+i, with none in the window of n."""
+        self._check_periods(n, i)
+        return float(np.prod(1 - self._p[n + self._m + 1 : n + i + 1]))
+
+    def Q(self, n: int, i: int, j: int) -> float:
+        """Equation (5): the chance that stock for n ... n+j is not topped up in n+1 ... n+i.
+
+        Supply in n+k tops it up if its window shows no supply, or has K(w) >= j - k + 1. The
+        paper's appendix uses j - i + 1 at every step k, which is wrong.
+        """
+        self._check_periods(n, i)
+        self._check_periods(n, j)
+        survives = np.ones(self._n + 2)  # by the next supply period; N + 1 is none
+        for t in range(n + i, n + self._m, -1):
+            chance = self._gap_chances(t)
+            ends = self._k[: len(chance)] >= self._needed(t - n, i, j)
+            survives[t] = (chance * ~ends) @ survives[t + 1 : t + 1 + len(chance)]
+        result = 1.0
+        for t in range(n + i, n + self._m, -1):
+            result = self._p[t] * survives[t] + (1 - self._p[t]) * result
+        return float(result)
+
+    def _needed(self, k: int, i: int, j: int) -> int:
+        """The cover with which supply at step k reaches period n + j."""
+        return j - k + 1
+
+    def periods_covered(self, n: int, window: str | None = None) -> int:
+        """How many periods' demand to order up to in period n; left out, `window` has no supply."""
+        self._check_periods(n, 0)
+        width = self._supply.width(n)
+        if window is not None and len(_checked(window)) != width:
+            raise InputError(f"Period {n} has a window of {width} flags, not {window!r}.")
+        return self.K(window) if window and "1" in window else int(self._algorithm_a[n])
+
+    def _check_periods(self, n: int, ahead: int) -> None:
+        if not (n >= 1 and 0 <= ahead <= self._n - n):
+            raise InputError(f"Periods {n} to {n + ahead} are not within 1 to {self._n}.")
+
+    def _gap_chances(self, t: int) -> Array:
+        """The chance of each gap l that the window of period t can show."""
+        ahead = self._p[t + 1 : t + 1 + self._m]
+        return ahead * np.cumprod(np.append(1.0, 1 - ahead))[:-1]
+
+    @cached_property
+    def _algorithm_a(self) -> Array:
+        """By period, the cover when the window shows no supply (Theorem 2).
+
+        Inequality (6) is taken strictly, so that a tie goes to the smaller order.
+        """
+        cover = np.ones(self._n + 1, dtype=int)
+        for n in range(self._n - 1, 0, -1):
+            j = np.arange(1, cover[n + 1] + 1)
+            outage = np.where(np.arange(n + 1, self._n + 1) > n + self._m, 1 - self._p[n + 1 :], 1)
+            short = np.cumsum(np.cumprod(outage)[::-1])[::-1][j - 1]  # the sum of P from j on
+            gains = self._b * short > self._h * (1 + self._sum_of_q(n, j)) * (1 + _TIE)
+            cover[n] = 1 + j[gains].max(initial=0)
+        return cover
+
+    def _sum_of_q(self, n: int, j: Array) -> Array:
+        """Q_n(1, j) + ... + Q_n(j-1, j): the expected periods before n+j without a top-up."""
+        first = min(n + self._m + 1, self._n + 1)
+        return self._top_up_time[first, n + j] - n - 1
+
+    @cached_property
+    def _top_up_time(self) -> Array:
+        """Entry [t, T]: when period T's demand is bought, T at the latest, from supply in t on."""
+        due = np.arange(self._n + 1)
+        return self._one_unit(lambda t: np.minimum(t, due), np.full(self._n + 1, self._n), self._p)
+
+    def expected_cost(self) -> float:
+        """The exact cost of following these covers: a sum over the units of each period."""
+        due = np.arange(self._n + 1)
+        p = self._p.copy()
+        p[1 : 1 + len(self._supply.known)] = self._supply.known
+        unit_cost = self._one_unit(
+            lambda t: np.where(due > t, self._h * (due - t), self._b * (t - due)),
+            self._algorithm_a,
+            p,
+        )[1, 1:]
+        start = self._problem.initial_inventory
+        idle = start - cumulative_demand(self._problem)[1:]
+        to_buy = np.diff(np.maximum(-idle, 0), prepend=0)
+        return float(to_buy @ unit_cost + self._h * np.maximum(idle, 0).sum())
+
+    def _one_unit(self, if_bought: Callable[[int], Array], blind_cover: Array, p: Array) -> Array:
+        """Entry [t, T]: the expected outcome for a unit due in T that is not bought before t.
+
+        `if_bought(t)` is the outcome, by T, of buying in t, and t = N + 1 is never. Supply in t
+        buys the unit if its cover reaches T; otherwise the unit waits for the next supply.
+        """
+        last = self._n
+        at_supply, onward = np.empty((last + 2, last + 1)), np.empty((last + 2, last + 1))
+        onward[last + 1] = if_bought(last + 1)
+        for t in range(last, 0, -1):
+            tick(f"closed form, period {t}")
+            now, ahead = if_bought(t), p[t + 1 : t + 1 + self._m]
+            outages = np.cumprod(np.append(1.0, 1 - ahead))
+            distance, width = np.arange(last + 1) - t, len(ahead)
+            reached = distance < self._k[:width, None]
+            with_gap = np.where(reached, now, at_supply[t + 1 : t + 1 + width])
+            blind = np.where(distance < blind_cover[t], now, onward[t + width + 1])
+            at_supply[t] = (ahead * outages[:-1]) @ with_gap + outages[-1] * blind
+            onward[t] = p[t] * at_supply[t] + (1 - p[t]) * onward[t + 1]
+        return onward
+
+
+def _checked(window: str) -> str:
+    if not isinstance(window, str) or set(window) - {"0", "1"}:
+        raise InputError(f"The window {window!r} must be text of 0 and 1, such as '01'.")
+    return window
+
+
+class CoverPolicy(Policy):
+    """Order up to the demand of the periods covered; the table has a row for each gap."""
+
+    rule_text = (
+        "When supply is available and inventory is strictly below reorder_point, order up to "
+        "order_up_to, the demand of periods_covered periods. gap counts the outages before the "
+        "next announced supply; supply_ahead shows only how such a window begins."
+    )
+
+    def __init__(self, form: ClosedForm) -> None:
+        self._form, self.periods = form, form._n
+        self._so_far = cumulative_demand(form._problem)
+
+    def _covers(self, period: int) -> tuple[Array, Array]:
+        """By gap, the periods covered and their demand. The last entry is for no supply."""
+        form = self._form
+        cover = np.append(form._k[: form._supply.width(period)], form._algorithm_a[period])
+        return cover, self._so_far[period - 1 + cover] - self._so_far[period - 1]
+
+    def decide(self, period: int, seen: Columns) -> Columns:
+        ahead = seen["supply_ahead"]
+        gap = np.column_stack([ahead, np.ones(len(ahead), np.uint8)]).argmax(axis=1)
+        order = self._covers(period)[1][gap] - seen["inventory"]
+        return {"order": np.where(order > 1e-12 * self._so_far[-1], order, 0.0)}
+
+    def _rule_everywhere(self) -> bool:
+        return True
+
+    def _rule(self, period: int) -> Columns:
+        return self._orders(period)
+
+    def _orders(self, period: int) -> Columns:
+        cover, level = self._covers(period)
+        width, level = len(cover) - 1, tidy(level, self._so_far[-1])
+        return {
+            "supply_ahead": np.array([("0" * gap + "1")[:width] for gap in range(width + 1)]),
+            "gap": np.arange(width + 1),
+            "periods_covered": cover,
+            "reorder_point": level,
+            "order_up_to": level,
+        }

@@ -1,0 +1,123 @@
+"""The recursion for known demand, in O(N^2 2^M) whatever the size of demand.
+
+A *level* is the starting stock plus all orders so far; inventory is the level minus the demand
+so far. G has its convex kinks at cumulative-demand points only, so orders end there, and demand
+leaves the level unchanged.
+
+Arrays have the shape (current flag, orders left, level, window). The first two axes have length
+1 where they do not matter.
+"""
+
+import numpy as np
+
+from asipyomo.core.arrays import Array
+from asipyomo.core.limits import require_memory
+from asipyomo.core.progress import tick
+from asipyomo.core.recursion import TIE
+from asipyomo.families.asi.dp.costs import cost_before_first_arrival, stock_rates
+from asipyomo.families.asi.levels import cumulative_demand, demand_points
+from asipyomo.families.asi.problem import AsiProblem
+
+_BLOCK = 2**15  # states handled at a time, few enough to stay in the processor's cache
+
+
+def require(problem: AsiProblem, *, keep_values: bool = False) -> None:
+    supply = problem.process().supply
+    rows = len(demand_points(problem)) * ((problem.order_limit or 0) + 1)
+    windows = [2 ** min(supply.width(t), 200) for t in range(1, problem.periods + 1)]
+    states = rows * sum(windows)
+    working = windows[0] * (12 * rows * supply.memory + (1500 if supply.noisy else 200))
+    who = "The table of reorder points" if keep_values else "The dynamic program"
+    require_memory(who, states, working + (16 * states if keep_values else states // 4))
+
+
+class Recursion:
+    """Runs the recursion, and keeps two bits a state.
+
+    ``orders[t]`` says that ordering beats waiting. ``stops[t]`` says that no higher level is a
+    cheaper place for an order to end. With `keep_values`, ``values[t]`` holds G + c y too.
+    """
+
+    def __init__(
+        self, problem: AsiProblem, levels: Array | None = None, *, keep_values: bool = False
+    ) -> None:
+        self.problem, self.supply = problem, problem.process().supply
+        self.levels = demand_points(problem) if levels is None else levels
+        self.demand_so_far = cumulative_demand(problem)
+        self.noise = 1e-13 * float(np.abs(demand_points(problem)).max())
+        self.limited = problem.order_limit is not None
+        self.orders: dict[int, Array] = {}
+        self.stops: dict[int, Array] = {}
+        self.values: dict[int, Array] = {}
+        self._keep_values = keep_values
+        self._start = int(np.abs(self.levels - problem.initial_inventory).argmin())
+        self.cost = cost_before_first_arrival(problem)
+        future = np.zeros((self.supply.memory, (problem.order_limit or 0) + 1, len(self.levels), 1))
+        for t in range(problem.periods, 0, -1):
+            tick(f"dynamic program, period {t}")
+            future = self._period(t, future)
+
+    def stock_cost(self, t: int, level: Array) -> tuple[Array, Array]:
+        """L_t at these levels, and its slope to their left."""
+        over, short = stock_rates(self.problem, t)
+        net = level - self.demand_so_far[min(t + self.problem.lead_time, self.problem.periods)]
+        slope = np.where(net > self.noise, over, -short)
+        return np.where(np.abs(net) > self.noise, slope * net, 0.0), slope
+
+    def _period(self, t: int, future: Array) -> Array:
+        """From discount * E C_{t+1} to discount * E C_t, reusing the array."""
+        problem = self.problem
+        fixed, price = problem.by_period("fixed_cost")[t - 1], problem.by_period("unit_cost")[t - 1]
+        memory, layers, count, windows = future.shape
+        stock = self.stock_cost(t, self.levels)[0][:, None]
+        wider = 2 ** self.supply.width(t - 1) if t > 1 else windows
+        earlier = future if wider == windows else np.empty((memory, layers, count, wider))
+        average = self.supply.expectation(t - 1) if t > 1 else None
+        bits = (layers, count, -(-windows // 8))
+        self.orders[t], self.stops[t] = np.empty(bits, np.uint8), np.empty(bits, np.uint8)
+        if self._keep_values:
+            self.values[t] = np.empty(future.shape[1:])
+        best = np.full((layers, windows), np.inf)
+        size = max(_BLOCK // (layers * windows), 1)
+        for stop in range(count, 0, -size):
+            block = slice(max(stop - size, 0), stop)
+            g = future[:, :, block]
+            g += stock[block]
+            outlay = price * self.levels[block, None]
+            h = g[-1] + outlay if price else g[-1]
+            above, best = _least_above(h, best)
+            tolerant = h - TIE * np.abs(h) if price or problem.salvage_value else h * (1 - TIE)
+            self.stops[t][:, block] = np.packbits(tolerant <= above, axis=-1)
+            if self.limited:  # an order leads to the layer with one order fewer
+                above = np.concatenate([np.full_like(above[:1], np.inf), above[:-1]])
+            above += fixed
+            self.orders[t][:, block] = np.packbits(above < tolerant, axis=-1)
+            if self._keep_values:
+                self.values[t][:, block] = h
+            if price:
+                above -= outlay
+            with_supply = np.minimum(g[-1], above, out=above)
+            if average:
+                earlier[:, :, block] = average(g[0], with_supply)
+                if problem.discount != 1:
+                    earlier[:, :, block] *= problem.discount
+            elif block.start <= self._start < stop:
+                row = self._start - block.start
+                self.cost += self.supply.average_at_start(g[0, -1, row], with_supply[-1, row])
+        return earlier
+
+
+def _least_above(cost: Array, higher: Array) -> tuple[Array, Array]:
+    """For each level of a block, the least cost strictly above it; and the least of all.
+
+    `higher` is the least cost above the block.
+    """
+    if cost.shape[1] == 1:
+        return higher[:, None], np.minimum(higher, cost[:, 0])
+    running = np.concatenate([cost, higher[:, None]], axis=1)
+    if higher.size < 128:
+        running = np.minimum.accumulate(running[:, ::-1], axis=1)[:, ::-1]
+    else:  # on wide rows a plain loop is several times faster than accumulate
+        for row in range(cost.shape[1] - 1, -1, -1):
+            np.minimum(running[:, row], running[:, row + 1], out=running[:, row])
+    return running[:, 1:], running[:, 0]

@@ -1,0 +1,35 @@
+"""The model on a scenario tree: variables and costs. The two ways to tie orders to stock,
+``big-m`` and ``facility-location``, are in `asipyomo.modeling.lot_sizing`."""
+
+import numpy as np
+
+from asipyomo.families.asi.problem import AsiProblem
+from asipyomo.modeling.layout import Layout, linear
+from asipyomo.modeling.lot_sizing import add_lot_sizing
+
+
+def add_variables(layout: Layout, problem: AsiProblem) -> None:
+    tree = layout.tree
+    demand, start, largest = tree.draws["demand"], problem.initial_inventory, 0.0
+    if problem.salvage_pays():  # then an order goes as far as the rules let it
+        room = (problem.storage_capacity or 0) + tree.accumulate(demand).max() + abs(start)
+        largest = (
+            room if problem.order_capacity is None else problem.by_period("order_capacity").max()
+        )
+    stock = add_lot_sizing(layout, start, demand, problem.lead_time, largest)
+
+    def by_node(key: str) -> np.ndarray:
+        return problem.by_period(key)[tree.period - 1]
+
+    credit = problem.discount * problem.salvage_value * (tree.period == problem.periods)
+    layout.charge(layout.setup, by_node("fixed_cost"), spending=True)
+    layout.charge(layout.orders["order"], by_node("unit_cost"), spending=True)
+    layout.charge_stock(stock, by_node("holding_cost") - credit, by_node("backorder_cost"))
+
+    if problem.order_limit is not None:
+        rows = {}
+        for v in np.unique(tree.decision[tree.level(tree.periods)]).tolist():
+            setups = [layout.setup[u] for u in tree.path(v) if tree.supply[u]]
+            if len(setups) > problem.order_limit:
+                rows[v] = linear([1.0] * len(setups), setups) <= problem.order_limit
+        layout.rows("max_orders", rows, role="limit")

@@ -1,0 +1,103 @@
+"""Algorithm B of Atasoy, Güllü and Tan: a Silver-Meal rule for supply that can fail.
+
+Ordering in period n up to the demand of n ... T has the average cost
+
+    C_n(T) = E[(A + holding until T + backorders until the next supply) / periods until then],
+
+taken over the first period after T with supply, or the end of the horizon. The paper prints the
+case in which that period is announced; the expectation is our reading of the others. T grows
+until C_n rises, and the order is placed if that beats not ordering.
+"""
+
+import numpy as np
+
+from asipyomo.core.arrays import Array, Columns, all_windows, distinct, take, tidy
+from asipyomo.core.family import refuse
+from asipyomo.core.grid_policy import by_state
+from asipyomo.core.limits import require_memory
+from asipyomo.core.policy import Policy
+from asipyomo.core.result import Result
+from asipyomo.families.asi.levels import cumulative_demand, demand_points, state_axes
+from asipyomo.families.asi.problem import AsiProblem
+from asipyomo.families.asi.scope import extensions
+
+
+def require(problem: AsiProblem) -> None:
+    refuse("Algorithm B", extensions(problem))
+
+
+def solve(problem: AsiProblem) -> Result:
+    return Result(status="feasible", policy=AlgorithmB(problem))
+
+
+class OnlinePolicy(Policy):
+    """A rule for known demand that is worked out for each state when it is met."""
+
+    def __init__(self, problem: AsiProblem) -> None:
+        self.problem, self.periods = problem, problem.periods
+        self.supply = problem.process().supply
+        self.so_far = cumulative_demand(problem)
+        self.scale = float(np.abs(demand_points(problem)).max())
+
+    def target(self, period: int, level: Array, ahead: Array) -> Array:
+        """The starting stock plus all orders, after this period's order."""
+        raise NotImplementedError
+
+    def decide(self, period: int, seen: Columns) -> Columns:
+        state = {
+            "level": seen["inventory"] + self.so_far[period - 1],
+            "ahead": seen["supply_ahead"],
+        }
+        rows, group = distinct(state)
+        order = self.target(period, **take(state, rows))[group] - state["level"]
+        return {"order": np.where(order > 1e-11 * self.scale, order, 0.0)}
+
+    def _orders(self, period: int) -> Columns:
+        inventory = tidy(demand_points(self.problem) - self.so_far[period - 1], self.scale)
+        width = self.supply.width(period)
+        rows = 2**width * len(inventory)
+        require_memory("The heuristic's table", rows * self.periods, rows * self.periods * 100)
+        seen = {
+            "inventory": np.tile(inventory, 2**width),
+            "supply_ahead": np.repeat(all_windows(width), len(inventory), axis=0),
+        }
+        order = tidy(self.decide(period, seen)["order"], self.scale)
+        return by_state(state_axes(self.problem, self.supply, period), inventory, {"order": order})
+
+
+class AlgorithmB(OnlinePolicy):
+    def target(self, period: int, level: Array, ahead: Array) -> Array:
+        fixed = self.problem.by_period("fixed_cost")[period - 1]
+        covered = np.searchsorted(self.so_far, level + 1e-11 * self.scale, side="right") - 1
+        result = level.copy()
+        levels, group = np.unique(level, return_inverse=True)
+        for index, stock in enumerate(levels):
+            rows = np.flatnonzero(group == index)
+            last = int(covered[rows[0]])
+            best = self._average_cost(period, max(last, period), stock, 0.0, ahead[rows])
+            previous = np.full(len(rows), np.inf)
+            for end in range(max(last + 1, period), self.periods + 1):
+                cost = self._average_cost(period, end, self.so_far[end], fixed, ahead[rows])
+                result[rows[cost < best * (1 - 1e-12)]] = self.so_far[end]
+                falling = cost <= previous * (1 + 1e-12)
+                rows, previous, best = rows[falling], cost[falling], np.minimum(best, cost)[falling]
+                if not len(rows):
+                    break
+        return result
+
+    def _average_cost(self, n: int, end: int, level: float, fixed: float, ahead: Array) -> Array:
+        """C_n(end) for each window, if the level stays put until the first supply after `end`."""
+        net = level - self.so_far[n:]
+        holding, backorder = (
+            self.problem.by_period(key)[n - 1 :] for key in ("holding_cost", "backorder_cost")
+        )
+        costs = fixed + np.cumsum(np.where(net > 0, holding * net, -backorder * net))
+        average = costs / np.arange(1, len(net) + 1)  # entry k: the next supply is in n + k + 1
+        width = ahead.shape[1]
+        unseen = max(end - n, width)
+        p = np.array([*(row[0] for row in self.supply.chain[n + unseen :]), 1.0])
+        beyond = (p * np.cumprod(np.append(1.0, 1 - p[:-1]))) @ average[unseen:]
+        announced = ahead[:, end - n :]
+        if announced.shape[1] == 0:
+            return np.full(len(ahead), beyond)
+        return np.where(announced.any(axis=1), average[end - n + announced.argmax(axis=1)], beyond)

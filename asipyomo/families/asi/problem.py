@@ -1,0 +1,76 @@
+"""The problem of Atasoy, Güllü and Tan, with the extensions of Jakšič and Rusjan and of Li."""
+
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from asipyomo.core.errors import InputError
+from asipyomo.core.fields import COUNT, Costs, Count, Demands, Discount, Real, optional
+from asipyomo.core.problem import ORDER_RULES
+from asipyomo.core.process import Process
+from asipyomo.core.supply_keys import SupplyProblem
+
+
+class AsiProblem(SupplyProblem):
+    """One item, all-or-nothing supply, and a window of announced periods.
+
+    In the paper's symbols: `periods` is N, `demand` D, `availability` p, `info_horizon` M,
+    `holding_cost` h, `backorder_cost` b and `fixed_cost` A.
+    """
+
+    model: ClassVar[str] = "asi"
+
+    demand: Demands = Field(description="Demand of a period")
+    holding_cost: Costs = Field(description="Cost of a unit in stock at a period's end")
+    backorder_cost: Costs = Field(description="Cost of a unit short at a period's end")
+    fixed_cost: Costs = Field(default=0.0, description="Cost of placing an order")
+    unit_cost: Costs = Field(default=0.0, description="Price of a unit")
+    discount: Discount = Field(default=1.0, description="Period n is weighted discount^(n-1)")
+    initial_inventory: Real = Field(default=0.0, description="Net stock at the start")
+    max_orders: Annotated[int | None, optional(COUNT)] = Field(
+        default=None, description="Orders allowed on each path"
+    )
+    lead_time: Count = Field(default=0, description="Periods from an order to its arrival")
+    salvage_value: Real = Field(default=0.0, description="Credit for a unit left at the end")
+
+    def _validate(self) -> None:
+        self._check_supply(self.periods)
+        bounded = self.order_capacity is not None or self.storage_capacity is not None
+        if self.salvage_pays() and not bounded:
+            raise InputError(
+                f"salvage_value = {self.salvage_value:g} is more than it costs to buy a unit and "
+                "hold it to the end, so the problem is unbounded. Lower it, or set order_capacity."
+            )
+
+    def process(self) -> Process:
+        draws = [{"demand": demand} for demand in self.distributions("demand")]
+        return Process(self._supply(self.periods), draws, self.discount)
+
+    @property
+    def known_demand(self) -> bool:
+        return all(len(demand) == 1 for demand in self.distributions("demand"))
+
+    @property
+    def needs_grid(self) -> bool:
+        """False if optimal orders end at cumulative-demand points."""
+        return not self.known_demand or bool(self.given(ORDER_RULES))
+
+    @property
+    def order_limit(self) -> int | None:
+        """`max_orders`, unless it is too large to matter."""
+        binding = self.max_orders is not None and self.max_orders < self.periods
+        return self.max_orders if binding else None
+
+    def salvage_pays(self) -> bool:
+        """True if buying only to salvage makes a profit in some period."""
+        useful = self.periods - self.lead_time
+        if self.salvage_value <= 0 or useful <= 0 or self.max_orders == 0:
+            return False
+        weight = self.discount ** np.arange(self.periods)
+        holding = np.cumsum((weight * self.by_period("holding_cost"))[::-1])[::-1]
+        cost = (weight * self.by_period("unit_cost"))[:useful] + holding[self.lead_time :]
+        possible = self.by_period("availability")[:useful] > 0
+        possible[: len(self.known_supply)] |= np.array(self.known_supply[:useful], dtype=bool)
+        credit = self.discount**self.periods * self.salvage_value
+        return bool((cost[possible] < credit * (1 - 1e-12)).any())

@@ -1,0 +1,20 @@
+"""What lies outside the paper's basic model, for the methods that cover only that."""
+
+from asipyomo.core.problem import SIDE_KEYS
+from asipyomo.families.asi.problem import AsiProblem
+
+
+def extensions(problem: AsiProblem) -> dict[str, object]:
+    """By name, whether the problem uses each extension."""
+    supply = problem.process().supply
+    return {
+        "random demand": not problem.known_demand,
+        "Markov supply": supply.markov,
+        "false_alarm or missed_outage": supply.noisy,
+        "unit_cost": problem.by_period("unit_cost").any(),
+        "discount": problem.discount != 1,
+        "lead_time": problem.lead_time,
+        "salvage_value": problem.salvage_value,
+        "max_orders": problem.order_limit is not None,
+        **dict.fromkeys(problem.given(SIDE_KEYS), True),
+    }

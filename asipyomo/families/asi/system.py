@@ -1,0 +1,48 @@
+"""The order of events in a period: order, delivery, demand, then the cost of what is left."""
+
+import numpy as np
+
+from asipyomo.core.arrays import Array, Columns
+from asipyomo.core.system import System, placed, ship
+from asipyomo.families.asi.problem import AsiProblem
+
+
+class AsiSystem(System[AsiProblem]):
+    def start(self) -> Columns:
+        problem = self.problem
+        state = {
+            "inventory": np.array([problem.initial_inventory]),
+            "in_transit": np.zeros((1, min(problem.lead_time, problem.periods))),
+        }
+        if problem.order_limit is not None:
+            state["orders_left"] = np.array([problem.order_limit])
+        return state
+
+    def observe(self, t: int, state: Columns) -> Columns:
+        seen = {"inventory": state["inventory"] + state["in_transit"].sum(axis=1)}
+        if "orders_left" in state:
+            seen["orders_left"] = state["orders_left"]
+        return seen
+
+    def broken_rules(self, t: int, state: Columns, action: Columns) -> Columns:
+        return {"an order breaks max_orders": placed(action) & (state.get("orders_left", 1) <= 0)}
+
+    def act(self, t: int, state: Columns, action: Columns) -> Columns:
+        if "orders_left" in state:
+            state["orders_left"] = state["orders_left"] - placed(action)
+        return {
+            "fixed": self.problem.by_period("fixed_cost")[t - 1] * placed(action),
+            "purchase": self.problem.by_period("unit_cost")[t - 1] * action["order"],
+            **ship(state, action["order"]),
+        }
+
+    def draw(self, t: int, state: Columns, name: str, value: Array) -> Columns:
+        problem = self.problem
+        flows = self.serve(state, value)
+        net = state["inventory"]
+        flows["inventory"] = net
+        flows["holding"] = problem.by_period("holding_cost")[t - 1] * np.maximum(net, 0)
+        flows["backorder"] = problem.by_period("backorder_cost")[t - 1] * np.maximum(-net, 0)
+        if t == problem.periods and problem.salvage_value:
+            flows["salvage"] = -problem.discount * problem.salvage_value * np.maximum(net, 0)
+        return flows

@@ -1,0 +1,43 @@
+"""Information on orders in the pipeline: Jakšič and Marinč."""
+
+from asipyomo.core.distribution import Distribution
+from asipyomo.core.errors import UnsupportedError
+from asipyomo.core.family import Family, Formulation, Method, register
+from asipyomo.core.problem import Problem
+from asipyomo.families.pipeline import dp
+from asipyomo.families.pipeline.problem import PipelineProblem
+from asipyomo.families.pipeline.system import PipelineSystem
+
+
+def _windows(problem: PipelineProblem, longest: int | None) -> tuple[str, dict[int, Problem]]:
+    """From no information, a delay of the whole lead time, towards full information."""
+    if any(problem.pipeline_orders):
+        raise UnsupportedError(
+            "pipeline_orders belong to one info_delay. Remove them to compare delays."
+        )
+    delays = range(problem.lead_time, -1, -1)[: None if longest is None else longest + 1]
+    return "info_delay", {m: problem.replace(info_delay=m, pipeline_orders=None) for m in delays}
+
+
+def _mean_value(problem: PipelineProblem) -> Problem:
+    return problem.replace(
+        demand=[demand.rounded_mean for demand in problem.demands],
+        capacity=Distribution.of(problem.capacity).rounded_mean,
+    )
+
+
+register(
+    Family(
+        problem=PipelineProblem,
+        system=PipelineSystem,
+        methods={
+            "dp": Method(dp.require, dp.solve),
+            "heuristic": Method(dp.require, dp.myopic, exact=False),
+        },
+        variables=f"{__name__}.formulations:add_variables",
+        formulations={"big-m": Formulation(f"{__name__}.formulations:segments")},
+        mean_value=_mean_value,
+        windows=_windows,
+        tables={"jaksic-marinc": f"{__name__}.published:jaksic_marinc"},
+    )
+)

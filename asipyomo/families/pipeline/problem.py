@@ -1,0 +1,90 @@
+"""The problem of Jakšič and Marinč: random capacity, revealed some time after the order."""
+
+from collections.abc import Mapping
+from typing import Annotated, ClassVar
+
+from pydantic import Field
+
+from asipyomo.core.distribution import Distribution
+from asipyomo.core.errors import InputError
+from asipyomo.core.fields import (
+    COUNT,
+    Amount,
+    Count,
+    Discount,
+    Integer,
+    Quantity,
+    WholeDemands,
+    list_of,
+    random,
+)
+from asipyomo.core.problem import Problem
+from asipyomo.core.process import Process
+from asipyomo.core.supply import Supply
+
+
+class PipelineProblem(Problem):
+    """In the paper's symbols: `lead_time` is L, `info_delay` m and `capacity` Q."""
+
+    model: ClassVar[str] = "pipeline"
+    refused_keys: ClassVar[Mapping[str, str]] = {"budget": "ordering is free"}
+
+    demand: WholeDemands = Field(description="Demand of a period")
+    capacity: Annotated[Quantity, random(whole=True)] = Field(
+        description="Most that the supplier delivers of one order"
+    )
+    holding_cost: Amount = Field(description="Cost of a unit in stock at a period's end")
+    backorder_cost: Amount = Field(description="Cost of a unit short at a period's end")
+    lead_time: Count = Field(default=0, description="Periods from an order to its arrival")
+    info_delay: Count = Field(default=0, description="Periods until an order's capacity is known")
+    discount: Discount = Field(default=1.0, description="Period n is weighted discount^(n-1)")
+    initial_inventory: Integer = Field(
+        default=0, description="Inventory position, with pipeline_orders at full size"
+    )
+    pipeline_orders: Annotated[tuple[int, ...], list_of(COUNT)] = Field(
+        default=(), description="The orders whose capacity is not yet known, oldest first"
+    )
+
+    def _check_length(self, key: str) -> None:
+        value = getattr(self, key)
+        if not (
+            key == "demand"
+            and isinstance(value, tuple)
+            and len(value) == self.periods + self.lead_time
+        ):
+            super()._check_length(key)
+
+    def _validate(self) -> None:
+        if self.lead_time > 1000:
+            raise InputError(
+                f"lead_time is {self.lead_time}; use longer periods to get under 1,000."
+            )
+        if self.info_delay > self.lead_time:
+            raise InputError(
+                f"info_delay is {self.info_delay}, above lead_time {self.lead_time}, but an order's "
+                "size is known once it arrives. Lower info_delay or raise lead_time."
+            )
+        if self.pipeline_orders and len(self.pipeline_orders) != self.info_delay:
+            raise InputError(
+                f"pipeline_orders has {len(self.pipeline_orders)} entries; give one for each of "
+                f"the info_delay = {self.info_delay} orders that are still uncertain."
+            )
+
+    @property
+    def pending(self) -> tuple[int, ...]:
+        return self.pipeline_orders or (0,) * self.info_delay
+
+    @property
+    def demands(self) -> list[Distribution]:
+        """For periods 1 ... T+L; the last one given is repeated."""
+        given = self.distributions("demand")
+        return given + given[-1:] * (self.periods + self.lead_time - len(given))
+
+    def process(self) -> Process:
+        """Period t reveals the capacity for the order of t - m, if that can be positive."""
+        placed = [*self.pending, *[1] * self.periods, *[0] * self.lead_time]
+        draws = [
+            {"capacity": Distribution.of(self.capacity if order else 0), "demand": demand}
+            for order, demand in zip(placed, self.demands)
+        ]
+        return Process(Supply.certain(self.periods), draws, self.discount, self.lead_time + 1)

@@ -1,0 +1,67 @@
+"""Li's chapter 2: a selling season with one chance to order again."""
+
+from collections.abc import Mapping
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import Field
+
+from asipyomo.core.errors import InputError
+from asipyomo.core.fields import PERIODS, Amount, Costs, Count, Real, WholeDemands, word_or
+from asipyomo.core.problem import Problem
+from asipyomo.core.process import Process
+from asipyomo.core.supply import Supply
+
+
+class SecondOrderProblem(Problem):
+    """`timing` is ``"static"`` for Model I, a period for Model II, ``"dynamic"`` for Model III."""
+
+    model: ClassVar[str] = "second-order"
+    refused_keys: ClassVar[Mapping[str, str]] = {
+        "min_order": "the second order must be placed, and may be 0",
+        "storage_capacity": "it does not model storage",
+        "max_stockout_probability": "after the second order a shortage is lost, not backordered",
+    }
+
+    demand: WholeDemands = Field(description="Demand of a period")
+    first_unit_cost: Amount = Field(description="Price of a unit bought before the season")
+    unit_cost: Costs = Field(description="Price of a unit in the second order")
+    backorder_cost: Costs = Field(description="Cost of a unit on backorder at a period's end")
+    lost_sale_cost: Amount = Field(description="Cost of a unit of demand that is lost")
+    disposal_cost: Real = Field(default=0.0, description="Cost of a unit left; negative is salvage")
+    lead_time: Count = Field(default=0, description="Periods from the second order to its arrival")
+    timing: Annotated[int | Literal["static", "dynamic"], word_or(PERIODS, "static", "dynamic")] = (
+        Field(
+            default="dynamic", description='"static", the period of the second order, or "dynamic"'
+        )
+    )
+
+    def _validate(self) -> None:
+        last = self._last_chance
+        if last < 1 or self.order_periods[-1] > last:
+            mend = f"Set timing to {last} or earlier, or shorten" if last >= 1 else "Shorten"
+            raise InputError(
+                f"With lead_time {self.lead_time} and timing {self.timing!r} the second order would "
+                f"arrive after the season of {self.periods} periods. {mend} lead_time."
+            )
+        cheapest = min(self.first_unit_cost, self.by_period("unit_cost").min())
+        if cheapest + self.disposal_cost < 0:
+            raise InputError(
+                f"disposal_cost = {self.disposal_cost:g} pays more than the cheapest unit costs, "
+                f"so the problem is unbounded. Raise it to at least {-cheapest:g}."
+            )
+
+    @property
+    def _last_chance(self) -> int:
+        return min(self.periods, self.periods - self.lead_time + 1)
+
+    @property
+    def order_periods(self) -> range:
+        """When the second order may be placed. In the last of these, it must be."""
+        if self.timing == "dynamic":
+            return range(1, self._last_chance + 1)
+        period = 1 if self.timing == "static" else self.timing
+        return range(period, period + 1)
+
+    def process(self) -> Process:
+        draws = [{"demand": demand} for demand in self.distributions("demand")]
+        return Process(Supply.certain(self.periods), draws)

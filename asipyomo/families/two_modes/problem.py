@@ -1,0 +1,37 @@
+"""Li's chapter 4: a fast and a slow supply mode within each period."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+from pydantic import Field
+
+from asipyomo.core.fields import Costs, Integer, WholeDemands
+from asipyomo.core.problem import Problem
+from asipyomo.core.process import Process
+from asipyomo.core.supply import Supply
+
+
+class TwoModesProblem(Problem):
+    """The slow order arrives between the early and the late demand. Lists run in calendar order."""
+
+    model: ClassVar[str] = "two-modes"
+    refused_keys: ClassVar[Mapping[str, str]] = {
+        "min_order": "it has two orders a period, and no setup for each",
+        "storage_capacity": "it has two deliveries a period",
+    }
+
+    demand_early: WholeDemands = Field(description="Demand before the slow order arrives")
+    demand_late: WholeDemands = Field(description="Demand after it")
+    fast_unit_cost: Costs = Field(description="Price of a unit that arrives at once")
+    slow_unit_cost: Costs = Field(description="Price of a unit that arrives in mid-period")
+    holding_cost_early: Costs = Field(description="Cost of a unit left after the early demand")
+    holding_cost_late: Costs = Field(description="Cost of a unit left at the period's end")
+    backorder_cost_early: Costs = Field(description="Cost of a shortage that the slow order fills")
+    backorder_cost_late: Costs = Field(description="Cost of a unit of late demand that is unmet")
+    carryover_cost: Costs = Field(description="Cost of an early shortage that it does not fill")
+    initial_inventory: Integer = Field(default=0, description="Net stock at the start")
+
+    def process(self) -> Process:
+        pairs = zip(self.distributions("demand_early"), self.distributions("demand_late"))
+        draws = [{"demand_early": early, "demand_late": late} for early, late in pairs]
+        return Process(Supply.certain(self.periods), draws)

@@ -1,0 +1,1 @@
+"""Instance files, tables, saved results, plots and the report."""

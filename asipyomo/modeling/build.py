@@ -1,0 +1,134 @@
+"""Builds a problem into a Pyomo block."""
+
+from collections.abc import Callable, Iterable
+from pkgutil import resolve_name
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
+from pyomo.common.modeling import unique_component_name
+
+from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError
+from asipyomo.core.family import family_of
+from asipyomo.core.numbers import argument
+from asipyomo.core.problem import Problem
+from asipyomo.core.tree import ScenarioTree, build_tree
+from asipyomo.modeling.constraints import ReadyMade, SideConstraint, from_keys
+from asipyomo.modeling.layout import Layout
+from asipyomo.modeling.order_bound import is_set, raise_to
+
+Constraint = SideConstraint | Callable[[Any], object]  # a function adds rows to the model
+
+
+def fold(problem: Problem, constraints: Iterable[Constraint]) -> tuple[Problem, list[Constraint]]:
+    """Turn ready-made constraints into keys, which more methods can honour; return the rest."""
+    rest = []
+    for constraint in constraints if isinstance(constraints, Iterable) else [constraints]:
+        if isinstance(constraint, ReadyMade):
+            if problem.given(constraint.keys):
+                raise InputError(f"{constraint.keys[0]} is given twice; keep one of the two.")
+            problem = problem.replace(**constraint.as_keys())
+        elif isinstance(constraint, SideConstraint) or callable(constraint):
+            rest.append(constraint)
+        else:
+            raise InputError(
+                f"{constraint!r:.60} is no constraint. Give a SideConstraint, or a function that "
+                "adds rows to the model."
+            )
+    return problem, rest
+
+
+def strongest_formulation(problem: Problem) -> str:
+    """The first tree formulation that is exact for `problem` and fits."""
+    for name, formulation in family_of(problem).formulations.items():
+        if formulation.on_tree:
+            try:
+                formulation.require(problem)
+                return name
+            except (UnsupportedError, TooLargeError) as error:
+                refusal = error
+    raise refusal
+
+
+def fill(
+    block: Any,
+    problem: Problem,
+    formulation: str | None = None,
+    *,
+    constraints: Iterable[Constraint] = (),
+    order_bound: float | None = None,
+    tree: ScenarioTree | None = None,
+) -> None:
+    """Add the variables, rows and ``expected_cost`` of `problem` to `block`."""
+    problem, custom = fold(problem, constraints)
+    family = family_of(problem)
+    name = formulation or strongest_formulation(problem)
+    if not family.formulation(name).on_tree:
+        raise UnsupportedError(
+            f"The {name} formulation has no nodes to put constraints on. Use a tree formulation, "
+            f"such as {list(family.formulations)[-2]!r}."
+        )
+    family.formulation(name).require(problem)
+    block.tree = tree or build_tree(problem.process())
+    block._layout = layout = Layout(block, problem, block.tree)
+    with PauseGC():
+        block.nodes = pyo.RangeSet(0, len(block.tree) - 1)
+        resolve_name(family.variables)(layout, problem)
+        if order_bound is not None:
+            layout.bound_is_set = True
+            block.order_bound.set_value(argument("order_bound", order_bound))
+        block.expected_cost = pyo.Expression(expr=layout.expected(layout.costs))
+        block.risk_adjusted_cost = pyo.Expression(expr=block.expected_cost)
+        formulate(layout, name)
+        block.side_constraints = pyo.Block()
+        for constraint in from_keys(problem):
+            _attach(layout, constraint)
+    for own in custom:
+        add_constraint(layout, own)
+
+
+def formulate(layout: Layout, name: str) -> None:
+    """Put the rows of formulation `name` into the sub-block ``formulation``, replacing others."""
+    block = layout.block
+    block.del_component("formulation")
+    layout.target = block.formulation = pyo.Block(concrete=True)
+    with PauseGC():
+        family_of(layout.problem).formulation(name).load()(layout)
+    layout.formulation, layout.target = name, block
+
+
+def add_constraint(layout: Layout, constraint: Constraint) -> None:
+    """Add a constraint to a block that is already built."""
+    problem, _ = fold(layout.problem, [constraint])
+    if not isinstance(constraint, SideConstraint):
+        constraint(layout.block)
+        return
+    lots = [(p.min_order or 0) + (p.order_multiple or 0) for p in (layout.problem, problem)]
+    if not is_set(layout):
+        raise_to(layout, layout.default_bound + lots[1] - lots[0])
+    layout.problem = problem
+    _attach(layout, constraint)
+
+
+def _attach(layout: Layout, constraint: SideConstraint) -> None:
+    holder, block = layout.block.side_constraints, pyo.Block(concrete=True)
+    holder.add_component(unique_component_name(holder, constraint.name), block)
+    block._side_constraint = True
+    layout.target = block
+    try:
+        constraint.add(layout.block, block)
+    finally:
+        layout.target = layout.block
+    layout.side_constraints.append(constraint)
+
+
+def tree_model(problem: Problem, formulation: str | None = None, **options: Any) -> Any:
+    """A model of its own for `problem`, with an objective."""
+    constraints = options.pop("constraints", ())
+    problem, custom = fold(problem, constraints)
+    model = pyo.ConcreteModel(name=problem.model)
+    fill(model, problem, formulation, **options)
+    model.objective = pyo.Objective(expr=model.risk_adjusted_cost)
+    for constraint in custom:  # these may replace the objective
+        add_constraint(model._layout, constraint)
+    return model

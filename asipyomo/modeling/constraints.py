@@ -1,0 +1,268 @@
+"""Side constraints: one small interface, and the ready-made ones, written once for all families.
+
+Each constraint says how to add itself to a model and, separately, how to verify a plan.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar
+
+import numpy as np
+import pyomo.environ as pyo
+
+from asipyomo.core.arrays import Array
+from asipyomo.core.plan import Plan
+from asipyomo.core.problem import Problem
+from asipyomo.core.system import breaks
+from asipyomo.modeling.layout import Layout, linear
+
+
+class SideConstraint(ABC):
+    """Implement `add` and `violations` to make a constraint of your own."""
+
+    @property
+    def name(self) -> str:
+        """What conflicts and reports call it."""
+        return type(self).__name__
+
+    @abstractmethod
+    def add(self, model: Any, block: Any) -> None:
+        """Put Pyomo components on the empty `block`, in terms of `model`'s variables."""
+
+    @abstractmethod
+    def violations(self, plan: Plan) -> list[str]:
+        """Say how `plan` breaks the constraint, without using the model; empty if it holds."""
+
+
+class ReadyMade(SideConstraint):
+    """A constraint that an instance can also give as keys, one for each field."""
+
+    keys: ClassVar[tuple[str, ...]]
+
+    @property
+    def name(self) -> str:
+        return self.keys[0]
+
+    def as_keys(self) -> dict[str, Any]:
+        values = (getattr(self, field.name) for field in fields(self))  # type: ignore[arg-type]
+        return dict(zip(self.keys, values))
+
+    def add(self, model: Any, block: Any) -> None:
+        self._add(model._layout)
+
+    @abstractmethod
+    def _add(self, layout: Layout) -> None: ...
+
+    def _broken(self, where: Array, what: str) -> list[str]:
+        found = np.flatnonzero(where)
+        return [f"{self.name} is broken at {what} {found[0]}"] if len(found) else []
+
+
+def _limit_rows(layout: Layout, rows: dict[Any, Any], per_unit: float | None = None) -> None:
+    """`per_unit` is how far each row's limit moves with the constraint's, for its price."""
+    layout.rows("limit", rows, role="limit")._per_unit = per_unit
+
+
+def _open_orders(layout: Layout) -> list[tuple[int, str, Any]]:
+    """Node, name and variable of every order that supply allows."""
+    nodes = [u for u in layout.decisions if layout.tree.supply[u]]
+    return [(u, name, order[u]) for name, order in layout.orders.items() for u in nodes]
+
+
+def _by_node(limit: float | Sequence[float], period: Array) -> Array:
+    """A limit for each node, from one number or a list by period."""
+    values = np.atleast_1d(np.asarray(limit, dtype=float))
+    return values[np.clip(period, 1, len(values)) - 1]
+
+
+class _OrderRule(ReadyMade):
+    units: Any
+
+    def violations(self, plan: Plan) -> list[str]:
+        limit = _by_node(self.units, plan.tree.period)
+        broken = [breaks(self.name, plan.actions[name], limit) for name in plan.orders]
+        return self._broken(np.any(broken, axis=0), "node")
+
+
+@dataclass(frozen=True)
+class OrderCapacity(_OrderRule):
+    """No order is larger than `units`, a number or a list by period."""
+
+    units: float | Sequence[float]
+    keys = ("order_capacity",)
+
+    def _add(self, layout: Layout) -> None:
+        limit = _by_node(self.units, layout.tree.period).tolist()
+        rows = {(u, name): order <= limit[u] for u, name, order in _open_orders(layout)}
+        _limit_rows(layout, rows, per_unit=1.0)
+
+
+@dataclass(frozen=True)
+class MinOrder(_OrderRule):
+    """A positive order is at least `units`."""
+
+    units: float
+    keys = ("min_order",)
+
+    def _add(self, layout: Layout) -> None:
+        rows = {u: self.units * layout.setup[u] <= order for u, _, order in _open_orders(layout)}
+        _limit_rows(layout, rows)
+
+
+@dataclass(frozen=True)
+class OrderMultiple(_OrderRule):
+    """Every order is a multiple of `units`."""
+
+    units: float
+    keys = ("order_multiple",)
+
+    def _add(self, layout: Layout) -> None:
+        orders = {(u, name): order for u, name, order in _open_orders(layout)}
+        lots = layout.variable(
+            "lots", orders, domain=pyo.NonNegativeIntegers, weight=layout.decision_weight
+        )
+        _limit_rows(layout, {key: order == self.units * lots[key] for key, order in orders.items()})
+
+
+@dataclass(frozen=True)
+class StorageCapacity(ReadyMade):
+    """Net stock just after a delivery is at most `units`. A larger starting stock may run down."""
+
+    units: float
+    keys = ("storage_capacity",)
+
+    def _add(self, layout: Layout) -> None:
+        assert layout.deliveries is not None
+        nodes, demand = layout.deliveries.nodes, layout.deliveries.demand
+        room = np.maximum(self.units - demand, layout.deliveries.idle)
+        rows = {v: layout.block.inventory[v] <= float(room[v]) for v in nodes.tolist()}
+        _limit_rows(layout, rows, per_unit=1.0 * (room == self.units - demand)[nodes])
+
+    def violations(self, plan: Plan) -> list[str]:
+        return self._broken(breaks(self.name, plan.stored, self.units), "node")
+
+
+@dataclass(frozen=True)
+class Budget(ReadyMade):
+    """Fixed and unit costs, undiscounted, are at most `amount` on every path."""
+
+    amount: float
+    keys = ("budget",)
+
+    def _add(self, layout: Layout) -> None:
+        tree = layout.tree
+        last = tree.decision[tree.level(layout.process.supply.periods)]
+        spent = {v: layout.along_path(layout.spending, v) for v in np.unique(last).tolist()}
+        rows = {v: total <= self.amount for v, total in spent.items() if total.nargs() > 1}
+        _limit_rows(layout, rows, per_unit=1.0)
+
+    def violations(self, plan: Plan) -> list[str]:
+        return self._broken(
+            breaks(self.name, plan.tree.accumulate(plan.spending), self.amount), "node"
+        )
+
+
+@dataclass(frozen=True)
+class MaxExpectedBackorders(ReadyMade):
+    """The expected backlog at the ends of the periods sums to at most `units`."""
+
+    units: float
+    keys = ("max_expected_backorders",)
+
+    def _add(self, layout: Layout) -> None:
+        tree, backlog = layout.tree, layout.block.backlog
+        nodes = np.flatnonzero(tree.period >= layout.process.first_charged).tolist()
+        if self.units == 0:
+            _limit_rows(layout, {v: backlog[v] <= 0 for v in nodes})
+            return
+        scale = min(max(1 / self.units, 1.0), 1e12)  # so that no term that matters is tiny
+        total = linear((scale * tree.probability[nodes]).tolist(), (backlog[v] for v in nodes))
+        _limit_rows(layout, {0: total <= scale * self.units}, per_unit=scale)
+
+    def violations(self, plan: Plan) -> list[str]:
+        total = float(plan.tree.probability @ (plan.backlog * plan.charged))
+        broken = breaks(self.name, total, self.units)
+        return [f"{self.name} is broken: the expected backlog is {total:g}"] if broken else []
+
+
+@dataclass(frozen=True)
+class MaxStockoutProbability(ReadyMade):
+    """Each period ends with a backlog with at most this `probability`, or list by period."""
+
+    probability: float | Sequence[float]
+    keys = ("max_stockout_probability",)
+
+    def _add(self, layout: Layout) -> None:
+        tree, backlog, first = layout.tree, layout.block.backlog, layout.process.first_charged
+        limit = _by_node(self.probability, tree.period - first + 1)
+        most = np.maximum(-layout.splits[0].idle, 0)
+        at_risk = (tree.period >= first) & (most > 0) & (limit < 1)
+        may_fail = at_risk & (tree.probability <= limit * (1 + 1e-9)) & (limit > 0)
+        nodes = np.flatnonzero(may_fail).tolist()
+        short = layout.variable("short", nodes, domain=pyo.Binary, quantity=False)
+        layout.rows("link", {v: backlog[v] <= float(most[v]) * short[v] for v in nodes})
+        rows = {("node", v): backlog[v] <= 0 for v in np.flatnonzero(at_risk & ~may_fail).tolist()}
+        for t in np.unique(tree.period[may_fail]).tolist():
+            here = np.flatnonzero(may_fail & (tree.period == t))
+            share = tree.probability[here] / limit[here]  # relative, so that no entry is dropped
+            rows["period", t] = linear(share.tolist(), (short[v] for v in here.tolist())) <= 1
+        _limit_rows(layout, rows)
+
+    def violations(self, plan: Plan) -> list[str]:
+        tree, first = plan.tree, int(plan.tree.period[plan.charged][0])
+        chance = np.bincount(tree.period, tree.probability * (plan.charged & (plan.backlog > 0)))
+        limit = _by_node(self.probability, np.arange(len(chance)) - first + 1)
+        return self._broken(breaks(self.name, chance, limit), "period")
+
+
+@dataclass(frozen=True)
+class MeanCVaR(ReadyMade):
+    """Minimise (1 - weight) E[cost] + weight * (mean of the worst 1 - level share of paths).
+
+    The linear form is that of Rockafellar and Uryasev.
+    """
+
+    level: float
+    weight: float
+    keys = ("cvar_level", "cvar_weight")
+
+    @property
+    def name(self) -> str:
+        return "cvar"
+
+    def _add(self, layout: Layout) -> None:
+        tree, block = layout.tree, layout.block
+        layout.risk = (self.level, self.weight)
+        leaves = list(tree.leaves)
+        threshold = layout.variable("threshold", [0], domain=pyo.Reals, weight=np.ones(1))[0]
+        excess = layout.variable("excess", leaves)
+        rows = {v: layout.along_path(layout.costs, v) <= threshold + excess[v] for v in leaves}
+        layout.rows("tail", rows)
+        tail = linear((tree.probability[leaves] / (1 - self.level)).tolist(), excess.values())
+        risk = self.weight * (threshold + tail)
+        block.risk_adjusted_cost.set_value((1 - self.weight) * block.expected_cost + risk)
+
+    def violations(self, plan: Plan) -> list[str]:
+        return []  # it limits nothing; the objective is priced again instead
+
+
+READY_MADE: tuple[type[ReadyMade], ...] = (
+    OrderCapacity,
+    MinOrder,
+    OrderMultiple,
+    StorageCapacity,
+    Budget,
+    MaxExpectedBackorders,
+    MaxStockoutProbability,
+    MeanCVaR,
+)
+
+
+def from_keys(problem: Problem) -> list[ReadyMade]:
+    """The constraints that the keys of `problem` ask for."""
+    return [
+        kind(*(getattr(problem, key) for key in kind.keys))
+        for kind in READY_MADE
+        if problem.given(kind.keys)
+    ]

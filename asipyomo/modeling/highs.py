@@ -1,0 +1,231 @@
+"""Runs HiGHS on programs in arrays: in threads, within the deadline, and open to Ctrl-C."""
+
+import math
+import os
+import time
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import highspy
+import numpy as np
+
+from asipyomo.core.arrays import Array
+from asipyomo.core.errors import InputError, UnsupportedError
+from asipyomo.core.progress import log, seconds_left
+from asipyomo.modeling.program import Pieces, Program
+
+OPTIONS: dict[str, Any] = {  # the defaults are too loose for a cross-check
+    "output_flag": False,
+    "threads": 1,
+    "mip_rel_gap": 1e-9,
+    "mip_abs_gap": 1e-9,
+    "mip_feasibility_tolerance": 1e-9,
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+    "small_matrix_value": 1e-12,
+}
+_BATCH = 5_000  # columns; smaller linear pieces are solved together
+_AT_ONCE = 32  # integer pieces; each needs its turn to find an incumbent before time runs out
+_Status = highspy.HighsModelStatus
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`stopped` may come with or without a solution `x`."""
+
+    status: Literal["optimal", "stopped", "infeasible", "unbounded"]
+    x: Array | None = None
+    bound: float = -math.inf
+    duals: Array | None = None
+
+
+class Solver:
+    """One user's solve, which may take several runs of HiGHS."""
+
+    def __init__(self, options: Mapping[str, Any] | None = None) -> None:
+        self.options = {**OPTIONS, **(options or {})}
+        self.interrupted = False
+        self._started = time.monotonic()
+        self._gaps: dict[int, float] = {}
+        self._new_highs()
+
+    def _new_highs(self) -> Any:
+        highs = highspy.Highs()
+        for name, value in self.options.items():
+            try:
+                accepted = highs.setOptionValue(name, value) == highspy.HighsStatus.kOk
+            except TypeError:
+                accepted = False
+            if not accepted:
+                raise InputError(
+                    f"HiGHS does not accept the option {name} = {value!r}. See its list of options."
+                )
+        return highs
+
+    def optimise(
+        self, program: Program, start: Array | None = None, *, urgent: bool = False
+    ) -> Outcome:
+        """Solve piece by piece: the relaxations first, then the pieces that stay fractional.
+
+        `start` may hold NaN for unknown values. An `urgent` run tidies an incumbent, and goes
+        ahead after the deadline or a first Ctrl-C.
+        """
+        pieces = Pieces(program)
+        if pieces.contradiction:
+            return Outcome("infeasible")
+        free = pieces.program
+        x, duals = np.full(len(free.cost), np.nan), np.zeros(len(program.row_lower))
+        sizes = np.bincount(pieces.of_column, minlength=pieces.count)
+
+        batches = pieces.batches(np.cumsum(sizes) // _BATCH)
+        relaxed = replace(free, integer=np.zeros_like(free.integer))
+        outcomes = self.run_all([(relaxed.part(*batch), None) for batch in batches], urgent=urgent)
+        for (rows, columns), outcome in zip(batches, outcomes):
+            if outcome.x is not None and outcome.duals is not None:
+                x[columns] = outcome.x
+                duals[pieces.rows[rows]] = outcome.duals * pieces.cost_unit[pieces.of_row[rows]]
+        if failed := _failure(outcomes):
+            return failed
+        bounds = np.nan_to_num(
+            np.bincount(pieces.of_column, free.cost * x, pieces.count), nan=-np.inf, neginf=-np.inf
+        )
+
+        fractional = pieces.largest(free.integer & ~(np.abs(x - np.rint(x)) <= 1e-12)) > 0
+        batches = pieces.batches(np.where(fractional, np.arange(pieces.count), -1))
+        if batches:
+            hint = None if start is None else start[pieces.columns]
+            jobs = [(free.part(*b), None if hint is None else hint[b[1]]) for b in batches]
+            searches = self.run_all(jobs, urgent=urgent)
+            if failed := _failure(searches):
+                return failed
+            outcomes += searches
+            for (_, columns), outcome in zip(batches, searches):
+                piece = pieces.of_column[columns[0]]
+                bounds[piece] = max(bounds[piece], outcome.bound)
+                if outcome.x is not None:
+                    x[columns] = outcome.x
+                else:  # rounding up pays for every setup in use, which is often feasible
+                    x[columns] = np.ceil(x[columns] - 1e-12)
+
+        status: Any = "optimal" if all(o.status == "optimal" for o in outcomes) else "stopped"
+        bound = pieces.constant + float(bounds @ pieces.cost_unit)
+        if np.isnan(x).any():
+            return Outcome("stopped", None, bound)
+        solution = pieces.constants.copy()
+        solution[pieces.columns] = np.where(free.integer, np.rint(x), x)
+        if batches:  # a setup of 1e-9 can still buy goods, so price the rounded decisions
+            rounded = self.optimise(program.fixing(program.integer, solution), urgent=True)
+            return Outcome(status if rounded.x is not None else "stopped", rounded.x, bound)
+        return Outcome(status, solution, bound, None if free.integer.any() else duals)
+
+    def run_all(
+        self, jobs: Sequence[tuple[Program, Array | None]], *, urgent: bool = False
+    ) -> list[Outcome]:
+        """Run HiGHS on each program with its start, reporting progress meanwhile."""
+        end = math.inf if urgent else time.monotonic() + seconds_left()
+        stop = [self.interrupted and not urgent]
+        searching = any(program.integer.any() for program, _ in jobs)
+        self._gaps.clear()
+        # New threads also keep clear of the thread count that an earlier HiGHS run has fixed.
+        with ThreadPoolExecutor(_AT_ONCE if searching else os.cpu_count()) as pool:
+            futures = [pool.submit(self._run, *job, end, stop) for job in jobs]
+            while True:
+                try:
+                    if not (pending := wait(futures, timeout=0.5).not_done):
+                        break
+                    gap = max(self._gaps.copy().values(), default=math.inf)
+                    log.info(
+                        f"HiGHS, {time.monotonic() - self._started:.0f} s: {len(pending)} of "
+                        f"{len(jobs)} pieces open" + (f", gap {gap:.2%}" if gap < math.inf else "")
+                    )
+                except KeyboardInterrupt:
+                    self.interrupted = stop[0] = True
+        return [future.result() for future in futures]
+
+    def _run(self, program: Program, start: Array | None, end: float, stop: list[bool]) -> Outcome:
+        if stop[0] or time.monotonic() >= end:
+            return Outcome("stopped")
+        highs = self._new_highs()
+        _load(highs, program)
+        if start is not None and (known := np.flatnonzero(~np.isnan(start))).size:
+            highs.setSolution(len(known), known.astype(np.int32), start[known])
+        is_mip = bool(program.integer.any())
+
+        def watch(event: Any) -> None:
+            if is_mip:
+                self._gaps[id(program)] = event.data_out.mip_gap
+            if stop[0] or time.monotonic() >= end:
+                event.interrupt()
+
+        for hook in (
+            [highs.cbMipInterrupt] if is_mip else [highs.cbSimplexInterrupt, highs.cbIpmInterrupt]
+        ):
+            hook.subscribe(watch)
+        if end < math.inf:
+            highs.setOptionValue("time_limit", max(end - time.monotonic(), 0.0))
+        highs.run()
+        if highs.getModelStatus() in (
+            _Status.kUnboundedOrInfeasible,
+            _Status.kInfeasible,
+            _Status.kUnknown,
+            _Status.kSolveError,
+        ):
+            highs.setOptionValue("presolve", "off")  # presolve's word alone is not enough
+            highs.clearSolver()
+            highs.run()
+        self._gaps.pop(id(program), None)
+        return _outcome(highs, is_mip)
+
+
+def _load(highs: Any, program: Program) -> None:
+    matrix = program.matrix
+    status = highs.passModel(
+        matrix.shape[1],
+        matrix.shape[0],
+        matrix.nnz,
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize),
+        0.0,
+        program.cost,
+        program.lower,
+        program.upper,
+        program.row_lower,
+        program.row_upper,
+        matrix.indptr.astype(np.int32),
+        matrix.indices.astype(np.int32),
+        matrix.data,
+        program.integer.astype(np.int32),
+    )
+    if status == highspy.HighsStatus.kError:
+        raise UnsupportedError(
+            "HiGHS rejected the model's numbers. Rescale any coefficient or bound beyond 1e15."
+        )
+
+
+def _outcome(highs: Any, is_mip: bool) -> Outcome:
+    status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
+    if status == _Status.kInfeasible:
+        return Outcome("infeasible")
+    if status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible):
+        return Outcome("unbounded")
+    optimal = status == _Status.kOptimal
+    if not is_mip:
+        if not optimal:
+            return Outcome("stopped")
+        x, duals = np.array(solution.col_value), np.array(solution.row_dual)
+        return Outcome("optimal", x, info.objective_function_value, duals)
+    found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    incumbent = np.array(solution.col_value) if found else None
+    bound = info.mip_dual_bound if info.mip_node_count >= 0 and (optimal or found) else -math.inf
+    return Outcome("optimal" if optimal else "stopped", incumbent, bound)
+
+
+def _failure(outcomes: Sequence[Outcome]) -> Outcome | None:
+    """One infeasible piece makes the whole infeasible, whatever the others do."""
+    for status in ("infeasible", "unbounded"):
+        for outcome in outcomes:
+            if outcome.status == status:
+                return outcome
+    return None

@@ -1,0 +1,46 @@
+"""Keeps the default bound on an order's size out of the way of what a user adds."""
+
+import numpy as np
+
+from asipyomo.modeling.layout import Layout
+from asipyomo.modeling.transfer import Transfer
+
+
+def is_set(layout: Layout) -> bool:
+    """True if the user chose the bound, which makes it part of the problem."""
+    return layout.bound_is_set or layout.block.order_bound.value != layout.default_bound
+
+
+def raise_to(layout: Layout, bound: float) -> None:
+    layout.spare += bound - layout.default_bound
+    layout.default_bound = bound
+    layout.block.order_bound.set_value(bound)
+
+
+def make_room(transfer: Transfer, blocks: list[Layout]) -> bool:
+    """Raise bounds past the quantities that a user's rows may call for; True if any was."""
+    raised = False
+    for layout in blocks:
+        if (most := min(_called_for(transfer, layout), 1e6 * layout.unit)) > layout.spare:
+            raise_to(layout, layout.default_bound + 2 * most)
+            raised = True
+    return raised
+
+
+def _called_for(transfer: Transfer, layout: Layout) -> float:
+    """An estimate from the numbers in the rows and bounds that push orders or stock upwards."""
+    program, block = transfer.program, layout.block
+    goods = [*layout.orders.values(), block.inventory.values(), block.on_hand.values()]
+    columns = np.unique(np.concatenate([transfer.columns(variables) for variables in goods]))
+    most = float(program.lower[columns].max())
+    rows = np.flatnonzero(transfer.rows_with("user"))
+    if len(rows):
+        matrix = program.matrix[rows]
+        part = matrix[:, columns]
+        others = abs(matrix).sum(axis=1) - abs(part).sum(axis=1)
+        for sign, limit in ((1, program.row_lower[rows]), (-1, -program.row_upper[rows])):
+            push = (sign * part).maximum(0).max(axis=1).toarray().ravel()
+            pushes = (push > 0) & np.isfinite(limit)
+            needed = (np.maximum(limit, 0) + others)[pushes] / push[pushes]
+            most = max(most, needed.max(initial=0))
+    return most

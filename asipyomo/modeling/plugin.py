@@ -1,0 +1,104 @@
+"""What asipyomo registers with Pyomo: a block, transformations and a solver."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData, declare_custom_block
+
+from asipyomo.core.errors import InputError
+from asipyomo.core.family import family_of
+from asipyomo.core.policy import Policy
+from asipyomo.core.problem import Problem
+from asipyomo.core.tree import ScenarioTree, shared_trees
+from asipyomo.modeling import dp_solver  # noqa: F401 (registers the solver)
+from asipyomo.modeling.bridge import policy_of
+from asipyomo.modeling.build import Constraint, add_constraint, fill
+from asipyomo.modeling.constraints import READY_MADE, ReadyMade
+from asipyomo.modeling.layout import Layout, layouts
+
+InventoryBlock: Any  # made by the decorator below
+
+
+@declare_custom_block(name="InventoryBlock", rule="build")
+class InventoryBlockData(BlockData):
+    """One item's tree model inside a model of your own, which supplies the objective.
+
+    ``InventoryBlock(problem=problem)`` is one item. ``InventoryBlock(names, problem=problems)``
+    takes a mapping from name to problem; the items then share one tree, with the same supply
+    and independent demands, unless ``share_tree=False``.
+    """
+
+    def build(
+        self,
+        *index: Any,
+        problem: Problem | Mapping[Any, Problem] | None = None,
+        formulation: str | None = None,
+        constraints: Iterable[Constraint] = (),
+        order_bound: float | None = None,
+        share_tree: bool = True,
+    ) -> None:
+        component = self.parent_component()
+        keys = list(component.index_set()) if component.is_indexed() else [None]
+        problems = problem if isinstance(problem, Mapping) else dict.fromkeys(keys, problem)
+        items: dict[Any, Any] = {key: problems.get(key) for key in keys}
+        for key, item in items.items():
+            if item is None:
+                raise InputError(f"{component.name} needs problem=... for {key or 'its item'}.")
+            family_of(item)
+        tree: ScenarioTree | None = None
+        if share_tree and len(keys) > 1:
+            if not hasattr(component, "_trees"):
+                component._trees = dict(
+                    zip(keys, shared_trees(p.process() for p in items.values()))
+                )
+            tree = component._trees[self.index()]
+        options = {"constraints": constraints, "order_bound": order_bound, "tree": tree}
+        fill(self, items[self.index()], formulation, **options)
+
+    def policy(self) -> Policy:
+        """This item's decisions after a solve."""
+        return policy_of(self._layout)
+
+
+def _blocks_in(model: Any) -> list[Layout]:
+    parts = model.values() if model.is_indexed() else [model]
+    if found := [layout for part in parts for layout in layouts(part)]:
+        return found
+    raise InputError(
+        "The model holds no asipyomo tree model. Build one with build_model or InventoryBlock; "
+        "the lattice takes side constraints only as keys."
+    )
+
+
+def _register(kind: type[ReadyMade]) -> None:
+    name = "cvar" if len(kind.keys) > 1 else kind.keys[0]
+
+    @pyo.TransformationFactory.register(f"asipyomo.{name}", doc=str(kind.__doc__).splitlines()[0])
+    class AddConstraint(pyo.Transformation):
+        def _apply_to(self, model: Any, **options: Any) -> None:
+            try:
+                constraint = kind(**options)
+            except TypeError:
+                wanted = " and ".join(f"{field}=..." for field in vars(kind)["__match_args__"])
+                raise InputError(f"The transformation asipyomo.{name} takes {wanted}.") from None
+            for layout in _blocks_in(model):
+                add_constraint(layout, constraint)
+
+
+for _kind in READY_MADE:
+    _register(_kind)
+
+
+@pyo.TransformationFactory.register(
+    "asipyomo.exact_stock", doc="Binaries that keep on_hand and backlog from both being positive."
+)
+class ExactStock(pyo.Transformation):
+    """For solvers other than `asipyomo.solve`, which adds them only where they prove needed."""
+
+    def _apply_to(self, model: Any) -> None:
+        for layout in _blocks_in(model):
+            for split in layout.splits:
+                if layout.block.component(f"{split.name}_exact_short") is None:
+                    layout.make_exclusive(split, np.asarray(split.nodes), "_exact")

@@ -1,0 +1,174 @@
+"""A mixed-integer linear program in arrays, and the ways to cut it down."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from asipyomo.core.arrays import Array
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise ``cost @ x + offset`` within the bounds on x and on ``matrix @ x``."""
+
+    cost: Array
+    offset: float
+    matrix: sparse.csr_array
+    row_lower: Array
+    row_upper: Array
+    lower: Array
+    upper: Array
+    integer: Array
+
+    def objective(self, x: Array) -> float:
+        return float(self.cost @ x + self.offset)
+
+    def same_as(self, other: "Program") -> bool:
+        plain = [name for name in vars(self) if name != "matrix"]
+        return (
+            self.matrix.shape == other.matrix.shape
+            and (self.matrix != other.matrix).nnz == 0
+            and all(np.array_equal(getattr(self, name), getattr(other, name)) for name in plain)
+        )
+
+    def part(self, rows: Array, columns: Array) -> "Program":
+        return Program(
+            self.cost[columns],
+            0.0,
+            self.matrix[rows][:, columns],
+            self.row_lower[rows],
+            self.row_upper[rows],
+            self.lower[columns],
+            self.upper[columns],
+            self.integer[columns],
+        )
+
+    def fixing(self, columns: Array, x: Array) -> "Program":
+        """With the masked `columns` held at their values in `x`."""
+        lower, upper = np.where(columns, x, self.lower), np.where(columns, x, self.upper)
+        return replace(self, lower=lower, upper=upper)
+
+    def with_rows(self, matrix: sparse.sparray, lower: Array, upper: Array) -> "Program":
+        """With more rows; columns that `matrix` has beyond this program's are new binaries."""
+        new = matrix.shape[1] - len(self.cost)
+        old = self.matrix
+        padded = sparse.csr_array(
+            (old.data, old.indices, old.indptr), (old.shape[0], matrix.shape[1])
+        )
+        return Program(
+            np.append(self.cost, np.zeros(new)),
+            self.offset,
+            sparse.vstack([padded, matrix], format="csr"),
+            np.append(self.row_lower, lower),
+            np.append(self.row_upper, upper),
+            np.append(self.lower, np.zeros(new)),
+            np.append(self.upper, np.ones(new)),
+            np.append(self.integer, np.ones(new, dtype=bool)),
+        )
+
+    def row_range(self) -> tuple[Array, Array]:
+        """The smallest and the largest magnitude in each row; 1 for an empty row."""
+        filled = np.diff(self.matrix.indptr) > 0
+        size, starts = np.abs(self.matrix.data), self.matrix.indptr[:-1][filled]
+        smallest, largest = np.ones(len(filled)), np.ones(len(filled))
+        if len(size):
+            smallest[filled] = np.minimum.reduceat(size, starts)
+            largest[filled] = np.maximum.reduceat(size, starts)
+        return smallest, largest
+
+    def broken_rows(self, x: Array) -> Array:
+        """The rows that `x` violates, judged against the size of each row's own terms."""
+        activity = self.matrix @ x
+        excess = np.maximum(self.row_lower - activity, activity - self.row_upper)
+        return excess > 1e-7 * (abs(self.matrix) @ np.abs(x) + self.row_range()[0])
+
+    def scaled(self, unit: Array) -> tuple["Program", Array]:
+        """In x / `unit`, with rows of about size 1; also returns what each row was divided by.
+
+        HiGHS has absolute tolerances and drops tiny entries. A row weighted by probabilities
+        spans many magnitudes, and is scaled up so that its small terms and its limit count.
+        """
+        matrix = (self.matrix @ sparse.diags_array(unit)).tocsr()
+        smallest, largest = replace(self, matrix=matrix).row_range()
+        size = np.maximum(np.sqrt(smallest * largest), 1e-6 * largest)
+        limit = np.minimum(np.abs(self.row_lower), np.abs(self.row_upper))
+        wide = (smallest < 1e-6 * largest) & (limit > 0)
+        size = power_of_two(np.where(wide, np.clip(limit, 1e-9 * largest, size), size))
+        return Program(
+            self.cost * unit,
+            self.offset,
+            (sparse.diags_array(1 / size) @ matrix).tocsr(),
+            self.row_lower / size,
+            self.row_upper / size,
+            self.lower / unit,
+            self.upper / unit,
+            self.integer,
+        ), size
+
+
+def power_of_two(values: Array | float) -> Array:
+    """The nearest power of two, which scales without a rounding error."""
+    return np.exp2(np.rint(np.log2(values)))
+
+
+class Pieces:
+    """A program without its fixed columns, and the independent pieces into which that falls.
+
+    A random first window alone splits a tree in several, and solving them apart spares the
+    solver from branching on their combinations. Each piece's costs are scaled on their own.
+    """
+
+    def __init__(self, whole: Program) -> None:
+        free = whole.lower != whole.upper
+        self.constants = np.where(free, 0.0, whole.lower)
+        self.columns = np.flatnonzero(free)
+        matrix = whole.matrix[:, self.columns]
+        filled = np.diff(matrix.indptr) > 0
+        self.rows = np.flatnonzero(filled)
+        self.contradiction = bool(
+            (whole.lower > whole.upper).any()
+            or (whole.integer & (self.constants != np.rint(self.constants))).any()
+            or (whole.broken_rows(self.constants) & ~filled).any()
+        )
+        matrix, used = matrix[self.rows], (whole.matrix @ self.constants)[self.rows]
+        first = matrix.indices[matrix.indptr[:-1]]
+        size = len(self.columns)
+        links = (
+            np.ones(matrix.nnz, dtype=bool),
+            (np.repeat(first, np.diff(matrix.indptr)), matrix.indices),
+        )
+        self.count, self.of_column = connected_components(
+            sparse.coo_array(links, (size, size)), directed=False
+        )
+        self.of_row = self.of_column[first]
+        largest = self.largest(np.abs(whole.cost[self.columns]))
+        self.cost_unit = power_of_two(np.where(largest > 0, largest, 1.0) / 4096)
+        self.constant = whole.objective(self.constants)
+        self.program = Program(
+            whole.cost[self.columns] / self.cost_unit[self.of_column],
+            0.0,
+            matrix,
+            whole.row_lower[self.rows] - used,
+            whole.row_upper[self.rows] - used,
+            whole.lower[self.columns],
+            whole.upper[self.columns],
+            whole.integer[self.columns],
+        )
+
+    def largest(self, values: Array) -> Array:
+        """By piece, the largest of the non-negative `values` of its columns."""
+        result = np.zeros(self.count)
+        np.maximum.at(result, self.of_column, values)
+        return result
+
+    def batches(self, batch_of_piece: Array) -> list[tuple[Array, Array]]:
+        """The rows and the columns of each batch; a piece in batch -1 is left out."""
+        names = np.unique(batch_of_piece[batch_of_piece >= 0])
+
+        def members(piece: Array) -> list[Array]:
+            order = np.argsort(batch_of_piece[piece], kind="stable")
+            return np.split(order, np.searchsorted(batch_of_piece[piece][order], names))[1:]
+
+        return list(zip(members(self.of_row), members(self.of_column)))
