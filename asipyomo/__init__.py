@@ -15,7 +15,9 @@ from typing import TYPE_CHECKING, Any
 
 from asipyomo.analysis.checking import check
 from asipyomo.analysis.report import CheckReport
-from asipyomo.analysis.solving import build_model, scenario_tree, solve
+from asipyomo.analysis.simulation import Simulation, simulate
+from asipyomo.analysis.solving import build_model, export, scenario_tree, solve
+from asipyomo.analysis.value import InformationValue, value_of_information
 from asipyomo.core.errors import AsipyomoError, InputError, TooLargeError, UnsupportedError
 from asipyomo.core.limits import limits
 from asipyomo.core.plan import Plan
@@ -31,3 +33,87 @@ from asipyomo.families.pipeline.problem import PipelineProblem
 from asipyomo.families.second_order.problem import SecondOrderProblem
 from asipyomo.families.two_modes.problem import TwoModesProblem
 from asipyomo.io.instances import load
+from asipyomo.io.results import load_result, save
+
+if TYPE_CHECKING:
+    from asipyomo.io.plots import plot
+    from asipyomo.modeling.constraints import (
+        Budget,
+        MaxExpectedBackorders,
+        MaxStockoutProbability,
+        MeanCVaR,
+        MinOrder,
+        OrderCapacity,
+        OrderMultiple,
+        SideConstraint,
+        StorageCapacity,
+    )
+    from asipyomo.modeling.decomposition import Scenarios
+    from asipyomo.modeling.plugin import InventoryBlock
+
+__version__ = "0.1.0"
+__all__ = [
+    "AdiProblem",
+    "AsiProblem",
+    "AsipyomoError",
+    "Budget",
+    "CheckReport",
+    "ClosedForm",
+    "InformationValue",
+    "InputError",
+    "InventoryBlock",
+    "MaxExpectedBackorders",
+    "MaxStockoutProbability",
+    "MeanCVaR",
+    "MinOrder",
+    "OrderCapacity",
+    "OrderMultiple",
+    "PipelineProblem",
+    "Plan",
+    "Policy",
+    "Problem",
+    "Result",
+    "ScenarioTree",
+    "Scenarios",
+    "SecondOrderProblem",
+    "SideConstraint",
+    "Simulation",
+    "StorageCapacity",
+    "TooLargeError",
+    "TwoModesProblem",
+    "UnsupportedError",
+    "build_model",
+    "check",
+    "export",
+    "limits",
+    "load",
+    "load_result",
+    "myopic_bounds",
+    "plot",
+    "save",
+    "scenario_tree",
+    "simulate",
+    "solve",
+    "value_of_information",
+]
+
+# These load Pyomo or Matplotlib, so they are imported on first use.
+_LATE = {
+    "plot": "io.plots",
+    "Scenarios": "modeling.decomposition",
+    "InventoryBlock": "modeling.plugin",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'asipyomo' has no attribute {name!r}")
+    return getattr(import_module(f"asipyomo.{_LATE.get(name, 'modeling.constraints')}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+if "pyomo.environ" in sys.modules:  # Pyomo is in use, so register with it now
+    import_module("asipyomo.modeling.plugin")

@@ -3,7 +3,7 @@
 The pass keeps each state's conditional cost to go, so a rare state is seen as sharply as any.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,6 +29,7 @@ class Priced:
     states: list[Columns]
     to_go: list[Array]
     plan: Plan | None = None
+    moves: Sequence[Sequence["_Move"]] = ()  # to the decisions of period 1, of period 2, ...
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,21 @@ class _Move:
         if self.source is None:
             return self.cost + values[self.target] @ self.chance
         return np.bincount(self.source, values[self.target] * self.chance)
+
+    def forward(self, origin: Array, state: Array, mass: Array) -> Columns:
+        """Push probability on, keeping apart the `origin` that each part came from."""
+        source = (
+            np.arange(len(self.target)).repeat(len(self.chance))
+            if self.source is None
+            else self.source
+        )
+        chance = np.broadcast_to(self.chance, self.target.shape).ravel()
+        first, count = np.searchsorted(source, state), np.bincount(source)[state]
+        part = np.arange(len(state)).repeat(count)
+        arc = first[part] + np.arange(len(part)) - (np.cumsum(count) - count)[part]
+        reached = {"origin": origin[part], "state": self.target.ravel()[arc]}
+        rows, group = distinct(reached)
+        return {**take(reached, rows), "mass": np.bincount(group, mass[part] * chance[arc])}
 
 
 def price(
@@ -81,7 +97,9 @@ def price(
     for moves in reversed(periods):
         values = back(moves, values)
         to_go.append(values)
-    return Priced(float(first.back(values)[0]), walk.faults, states, to_go[::-1])
+    return Priced(
+        float(first.back(values)[0]), walk.faults, states, to_go[::-1], moves=[[first], *periods]
+    )
 
 
 class _Walk:
@@ -171,3 +189,30 @@ def regrets(
         for name, part in zip(priced, parts):
             worst[name] = max(worst[name], (float(part.max()), t + 1))
     return worst
+
+
+def stock_flows(system: System[Any], policy: Policy, periods: int) -> list[Columns]:
+    """For the first periods: the probability (``mass``) of going from each inventory at the
+    start of a period (``origin``) to each at the start of the next (``end``)."""
+    priced, flows = price(system, policy), []
+    stock = [system.observe(t, state)["inventory"] for t, state in enumerate(priced.states, 1)]
+    mass = np.ones(0)
+    if priced.plan is None:
+        mass = priced.moves[0][0].forward(np.zeros(1), np.zeros(1, dtype=int), np.ones(1))["mass"]
+    for t in range(1, min(periods + 1, len(stock))):
+        if priced.plan is None:
+            part = {"origin": stock[t - 1], "state": np.arange(len(mass)), "mass": mass}
+            for move in priced.moves[t]:
+                part = move.forward(**part)
+            mass = np.bincount(part["state"], part["mass"])
+            pairs, weight = {"origin": part["origin"], "end": stock[t][part["state"]]}, part["mass"]
+        else:
+            tree = priced.plan.tree
+            parents = tree.parent[tree.level(t + 1)] - tree.level(t).start
+            pairs, weight = (
+                {"origin": stock[t - 1][parents], "end": stock[t]},
+                tree.probability[tree.level(t + 1)],
+            )
+        rows, group = distinct(pairs)
+        flows.append({**take(pairs, rows), "mass": np.bincount(group, weight)})
+    return flows

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from html import escape
 from typing import TYPE_CHECKING, Any, Literal
 
-from asipyomo.core.result import Result
+from asipyomo.core.result import Result, as_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -90,6 +90,27 @@ class CheckReport:
             for name, reason in self.skipped.items()
         ]
 
+    def shown_rows(self) -> list[dict[str, str]]:
+        """The routes that ran, as text for a reader."""
+        rows = []
+        for route in self.routes:
+            result, cost = route.result, as_text(route.result.objective)
+            if route.exact and not route.proven and result.bound is not None:
+                ends = [as_text(result.bound), cost or "?"]
+                cost = " to ".join(ends[::-1] if result.maximises else ends)
+            rows.append(
+                {
+                    "route": route.name,
+                    "status": result.status,
+                    "objective": cost,
+                    "repriced": as_text(route.repriced),
+                    "regret": "" if route.regret is None else f"{round(route.regret, 12):.1g}",
+                    "gap": "" if route.gap is None else f"{route.gap:.2%}",
+                    "seconds": f"{sum(result.timings.values()):.2f}",
+                }
+            )
+        return rows
+
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
 
@@ -131,5 +152,7 @@ class CheckReport:
         }[self.verdict]
 
     def _repr_html_(self) -> str:
-        table = self.to_frame().drop(columns="reason").to_html(index=False, na_rep="")
+        import pandas as pd
+
+        table = pd.DataFrame(self.shown_rows()).to_html(index=False)
         return str(table) + "".join(f"<p>{escape(line)}</p>" for line in self.remarks())

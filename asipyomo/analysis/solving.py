@@ -13,6 +13,7 @@ from asipyomo.analysis.pricing import price
 from asipyomo.core.arrays import tidy
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, suggestion
 from asipyomo.core.family import Method, families, family_of, system_of
+from asipyomo.core.files import PathLike, output_path
 from asipyomo.core.limits import limit, limits
 from asipyomo.core.numbers import argument
 from asipyomo.core.policy import TreePolicy
@@ -134,6 +135,18 @@ def solve(
     return replace(result, timings={**result.timings, "build": seconds})
 
 
+def export(problem: Any, path: PathLike, formulation: str | None = None) -> None:
+    """Write a problem or a Pyomo model as .mps or .lp, with .gz for a compressed file."""
+    from asipyomo.modeling import export as files
+
+    output_path(path, files.ENDINGS)
+    if is_model(problem) and formulation:
+        raise InputError("A model has its formulation already. Give one only with a problem.")
+    model = problem.clone() if is_model(problem) else build_model(problem, formulation)
+    files.prepare(model, changed=is_model(problem))
+    files.write(model, path)
+
+
 def is_model(candidate: object) -> bool:
     return hasattr(candidate, "component_data_objects")
 
@@ -161,7 +174,7 @@ def solve_model(
             raise UnsupportedError("warm_start is for tree formulations; the lattice is an LP.")
         problem, name = network.problem, network.name
         with deadline(time_limit):
-            result = network.solve(options) if unchanged else network.solve_model(model, options)
+            result = network.solve(model, options)
     elif blocks:
         problem, name = blocks[0].problem if len(blocks) == 1 else None, blocks[0].formulation
         start = {i: dp_decisions(block)[1] for i, block in enumerate(blocks) if warm_start}
@@ -170,6 +183,14 @@ def solve_model(
     else:
         raise InputError("The model holds no asipyomo problem. Use build_model or InventoryBlock.")
     return _finished(replace(result, method="mip", formulation=name, problem=problem))
+
+
+def check_names(problem: Problem, method: str, formulation: str | None) -> None:
+    """Refuse a method or formulation that the problem's family does not have."""
+    if method not in ("auto", "mip"):
+        _method(problem, method)
+    if formulation:
+        family_of(problem).formulation(formulation)
 
 
 def _method(problem: Problem, name: str) -> Method:
@@ -221,7 +242,7 @@ def _finished(result: Result) -> Result:
     """Add the first order, if the starting state is certain."""
     if result.problem is None or result.policy is None:
         return result
-    system = system_of(result.problem)
+    system, result.policy.problem = system_of(result.problem), result.problem
     if (flags := system.process.supply.certain_start()) is None:
         return result
     if isinstance(result.policy, TreePolicy):
@@ -288,3 +309,13 @@ def naming_alternatives(problem: Problem) -> Iterator[None]:
             else "No method fits; try fewer periods, a shorter window or larger units."
         )
         raise type(refusal)(f"{refusal} {advice}") from None
+
+
+def certified_optimum(problem: Problem) -> float | None:
+    """The optimum by a method that uses no solver, if one applies."""
+    for method in family_of(problem).methods.values():
+        with suppress(*Refusal):
+            if method.exact:
+                method.require(problem)
+                return float(method.solve(problem).objective)
+    return None

@@ -11,6 +11,7 @@ from asipyomo.core.problem import Problem
 from asipyomo.core.system import System
 from asipyomo.core.tree import require_tree
 
+DEFAULT_MODEL = "asi"
 _families: dict[str, "Family"] = {}
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 from pydantic_core import core_schema
@@ -18,6 +18,7 @@ class Kind:
     read: Callable[[Any], Any]
     schema: dict[str, Any]
     by_period: bool = False
+    share: bool = False  # between 0 and 1, so a table may give it in per cent
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
         return core_schema.no_info_plain_validator_function(self.read)
@@ -32,7 +33,7 @@ def real(low: float = -math.inf, high: float = math.inf, *, whole: bool = False)
         return int(result) if whole else result
 
     bounds = {key: end for key, end in [("minimum", low), ("maximum", high)] if math.isfinite(end)}
-    return Kind(read, {"type": "integer" if whole else "number", **bounds})
+    return Kind(read, {"type": "integer" if whole else "number", **bounds}, share=high == 1)
 
 
 def excluding(kind: Kind, value: float, reason: str) -> Kind:
@@ -41,7 +42,7 @@ def excluding(kind: Kind, value: float, reason: str) -> Kind:
             raise ValueError(f"{value:g} {reason}")
         return result
 
-    return Kind(read, {**kind.schema, "not": {"const": value}})
+    return replace(kind, read=read, schema={**kind.schema, "not": {"const": value}})
 
 
 def list_of(kind: Kind, entry: str = "entry") -> Kind:
@@ -68,7 +69,7 @@ def by_period(kind: Kind) -> Kind:
             raise ValueError("the list is empty; give one value, or one for each period")
         return listed.read(value) if is_list(value) else kind.read(value)
 
-    return Kind(read, {"anyOf": [kind.schema, listed.schema]}, by_period=True)
+    return Kind(read, {"anyOf": [kind.schema, listed.schema]}, by_period=True, share=kind.share)
 
 
 def optional(kind: Kind) -> Kind:
@@ -76,6 +77,7 @@ def optional(kind: Kind) -> Kind:
         lambda value: None if value is None else kind.read(value),
         {"anyOf": [kind.schema, {"type": "null"}]},
         kind.by_period,
+        kind.share,
     )
 
 
@@ -113,6 +115,7 @@ def random(*, whole: bool = False) -> Kind:
     return Kind(read, {"anyOf": [known.schema, {"type": "object", "anyOf": tables}]})
 
 
+LABEL = Kind(str, {"type": "string"})
 AMOUNT = real(0)
 COUNT = real(0, whole=True)
 SHARE = real(0, 1)

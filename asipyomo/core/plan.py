@@ -86,7 +86,7 @@ def follow(system: System[Any], tree: ScenarioTree, policy: Policy) -> Plan:
     faults: list[str] = []
     states: list[Columns] = []
     state, start = system.start(), -1
-    for t, draws in enumerate(process.draws, start=1):
+    for t, draws in enumerate(process.draws[: tree.periods], start=1):
         level = tree.level(t)
         state = {**take(state, tree.parent[level] - start), "flags": tree.flags[t - 1]}
         states.append(dict(state))

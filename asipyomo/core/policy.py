@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -26,6 +26,7 @@ class Policy(ABC):
     """
 
     periods: int
+    problem: Any = None  # the problem that it was made for, once `solve` has returned it
     rule_name: ClassVar[str] = REORDER_RULE
     rule_text: ClassVar[str] = (
         "When supply is available and inventory (with any goods on order) is strictly below "

@@ -11,11 +11,13 @@ from asipyomo.core.distribution import Distribution
 from asipyomo.core.errors import InputError, suggestion
 from asipyomo.core.fields import (
     AMOUNT,
+    LABEL,
     PERIODS,
     SHARE,
     Kind,
     by_period,
     excluding,
+    list_of,
     optional,
 )
 from asipyomo.core.numbers import is_list
@@ -44,6 +46,9 @@ class Problem(BaseModel):
     refused_keys: ClassVar[Mapping[str, str]] = {}  # side constraints without a meaning, and why
 
     periods: Annotated[int, PERIODS] = Field(description="Length of the horizon")
+    period_labels: Annotated[tuple[str, ...], list_of(LABEL)] = Field(
+        default=(), description="Names of the periods, for tables"
+    )
     order_capacity: Annotated[_Limits, optional(by_period(AMOUNT))] = Field(
         default=None, description="Most units in one order"
     )
@@ -84,6 +89,8 @@ class Problem(BaseModel):
             raise InputError("cvar_level and cvar_weight go together; give both or neither.")
         for key in self.period_keys():
             self._check_length(key)
+        if self.period_labels:
+            self._check_length("period_labels")
         self._validate()
 
     def _validate(self) -> None:

@@ -1,5 +1,6 @@
 """The answer of any method."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from html import escape
 from typing import Any, Literal
@@ -86,11 +87,12 @@ class Result:
         return {name: as_text(value) for name, value in shown.items() if value is not None}
 
     def _repr_html_(self) -> str:
-        rows = (
-            f"<tr><th>{escape(k)}</th><td>{escape(v)}</td></tr>" for k, v in self.summary().items()
-        )
-        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
-        return f"<table>{''.join(rows)}</table>{notes}"
+        return html_summary(self.summary(), self.notes)
+
+
+def html_summary(figures: Mapping[str, str], notes: Iterable[str]) -> str:
+    rows = (f"<tr><th>{escape(k)}</th><td>{escape(v)}</td></tr>" for k, v in figures.items())
+    return f"<table>{''.join(rows)}</table>" + "".join(f"<p>{escape(note)}</p>" for note in notes)
 
 
 def as_text(value: Any) -> str:

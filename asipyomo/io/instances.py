@@ -1,6 +1,167 @@
-from asipyomo.core.family import family_named
+"""Instance files: TOML or JSON with the keys of a family, or a table by period."""
+
+import json
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from asipyomo.core.errors import AsipyomoError, InputError
+from asipyomo.core.family import DEFAULT_MODEL, families, family_named
+from asipyomo.core.problem import Problem
+from asipyomo.io.text import decode, read_bytes
+
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
+_TABLE_KEYS = {
+    "table": {
+        "type": "string",
+        "description": "A CSV, TSV or xlsx file with a row for each period",
+    },
+    "sheet": {"type": "string", "description": "The sheet of the workbook that holds the table"},
+    "decimal": {"enum": [".", ","], "description": "The table's decimal mark, where it is unclear"},
+}
 
 
-def load(d, **k):
-    d = {**d, **k}
-    return family_named(d.get("model", "asi")).problem(**d)
+def load(source: Any = None, /, **overrides: Any) -> Problem:
+    """Read a problem.
+
+    Parameters
+    ----------
+    source
+        A path (TOML, JSON, CSV, TSV or xlsx), a mapping of keys, a DataFrame or a problem.
+    overrides
+        Keys that replace those of the source; None removes one.
+    """
+    if isinstance(source, str | os.PathLike):
+        path = Path(source)
+        if path.suffix.lower() in _TABLES:
+            return _assemble({"table": path}, overrides, Path())
+        with _naming(path):
+            return _assemble(_read_keys(path), overrides, path.parent)
+    if isinstance(source, Problem):
+        source = source.to_dict()
+    elif hasattr(source, "to_numpy") and hasattr(source, "columns"):
+        source = {"table": source}
+    elif source is not None and not isinstance(source, Mapping):
+        raise InputError(
+            f"Cannot load {type(source).__name__}. Give a path, a mapping or a DataFrame."
+        )
+    return _assemble(dict(source or {}), overrides, Path())
+
+
+@contextmanager
+def _naming(source: object) -> Iterator[None]:
+    try:
+        yield
+    except AsipyomoError as error:
+        raise type(error)(f"{source}: {error}") from None
+
+
+def _assemble(keys: dict[str, Any], overrides: Mapping[str, Any], folder: Path) -> Problem:
+    merged = {str(key): value for key, value in {**keys, **overrides}.items()}
+    merged.pop("$schema", None)
+    kind = family_named(merged.pop("model", DEFAULT_MODEL)).problem
+    table, sheet, decimal = (merged.pop(key, None) for key in _TABLE_KEYS)
+    if table is not None:
+        from asipyomo.io.tables import read_table
+
+        if isinstance(table, str | os.PathLike):
+            table = Path(table) if "table" in overrides else folder / table
+        elif not hasattr(table, "columns"):
+            raise InputError(f"table is {table!r:.60}; give the name of a file, or a DataFrame.")
+        with _naming(table if isinstance(table, Path) else "table"):
+            columns = read_table(table, kind, skip=overrides, sheet=sheet, decimal=decimal)
+            for key in columns.keys() & merged.keys() - overrides.keys():
+                raise InputError(f"{key} is both a column and a key of the instance. Keep one.")
+        merged = {**columns, **merged}
+    elif sheet is not None or decimal is not None:
+        raise InputError("sheet and decimal say how to read a table. Give one, or remove them.")
+    return kind(**{k: v for k, v in merged.items() if v is not None or k not in kind.model_fields})
+
+
+def _read_keys(path: Path) -> dict[str, Any]:
+    if path.suffix.lower() in (".xls", ".ods", ".numbers", ".yaml", ".yml"):
+        raise InputError("this format is not read. Save it as .xlsx, .csv, .toml or .json.")
+    text = decode(read_bytes(path))
+    is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
+    try:
+        keys = json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        form = (
+            '{"key": value}'
+            if is_json
+            else "key = value, with lists in [brackets] and text in quotes"
+        )
+        raise InputError(
+            f"this is not valid {'JSON' if is_json else 'TOML'}: {error}. Write {form}."
+        ) from None
+    if not isinstance(keys, dict):
+        raise InputError('an instance is one object of keys, as in {"demand": [5, 10]}.')
+    return keys["instance"] if "format_version" in keys and keys.get("instance") else keys
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    result: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in result:
+            raise InputError(f"{key} is given twice. Keep one.")
+        result[key] = value
+    return result
+
+
+def parse_value(text: str) -> Any:
+    """A value typed on the command line: TOML or JSON, a list without brackets, or a word."""
+    if text.strip().lower() in ("none", "null"):
+        return None
+    for candidate in (text, f"[{text}]" if ", " in text or text.count(",") > 1 else text):
+        for parse in (lambda t: tomllib.loads(f"value = {t}")["value"], json.loads, float):
+            try:
+                return parse(candidate)
+            except ValueError:
+                continue
+    return text
+
+
+def to_toml(problem: Problem) -> str:
+    """The problem as an instance file."""
+
+    def text(value: Any) -> str:
+        if isinstance(value, dict):
+            return "{" + ", ".join(f"{key} = {text(entry)}" for key, entry in value.items()) + "}"
+        if isinstance(value, list):
+            return f"[{', '.join(map(text, value))}]"
+        return json.dumps(
+            int(value) if isinstance(value, float) and value.is_integer() else value,
+            ensure_ascii=False,
+        )
+
+    return "".join(f"{key} = {text(value)}\n" for key, value in problem.to_dict().items())
+
+
+def json_schema() -> dict[str, Any]:
+    """The schema of instance files. Rules that span several keys are left to `load`."""
+    variants = []
+    for name, family in sorted(families().items()):
+        schema = family.problem.model_json_schema()
+        keys = {
+            k: v for k, v in schema["properties"].items() if k not in family.problem.refused_keys
+        }
+        required = [key for key in schema["required"] if key != "periods"]
+        variants.append(
+            {
+                "title": name,
+                "properties": {
+                    "$schema": {"type": "string"},
+                    "model": {"const": name},
+                    **keys,
+                    **_TABLE_KEYS,
+                },
+                "required": [] if name == DEFAULT_MODEL else ["model"],
+                "anyOf": [{"required": required}, {"required": ["table"]}],
+                "additionalProperties": False,
+            }
+        )
+    draft = "https://json-schema.org/draft/2020-12/schema"
+    return {"$schema": draft, "title": "asipyomo instance", "type": "object", "oneOf": variants}

@@ -1,6 +1,8 @@
 """Builds a problem into a Pyomo block."""
 
+import math
 from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
 from pkgutil import resolve_name
 from typing import Any
 
@@ -10,6 +12,7 @@ from pyomo.common.modeling import unique_component_name
 
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError
 from asipyomo.core.family import family_of
+from asipyomo.core.limits import limits
 from asipyomo.core.numbers import argument
 from asipyomo.core.problem import Problem
 from asipyomo.core.tree import ScenarioTree, build_tree
@@ -50,6 +53,11 @@ def strongest_formulation(problem: Problem) -> str:
     raise refusal
 
 
+def _sizes_of(tree: ScenarioTree | None) -> AbstractContextManager[None]:
+    """A tree that is given has been built already, so the problem's own size does not count."""
+    return nullcontext() if tree is None else limits(max_nodes=math.inf, max_entries=math.inf)
+
+
 def fill(
     block: Any,
     problem: Problem,
@@ -62,13 +70,14 @@ def fill(
     """Add the variables, rows and ``expected_cost`` of `problem` to `block`."""
     problem, custom = fold(problem, constraints)
     family = family_of(problem)
-    name = formulation or strongest_formulation(problem)
-    if not family.formulation(name).on_tree:
-        raise UnsupportedError(
-            f"The {name} formulation has no nodes to put constraints on. Use a tree formulation, "
-            f"such as {list(family.formulations)[-2]!r}."
-        )
-    family.formulation(name).require(problem)
+    with _sizes_of(tree):
+        name = formulation or strongest_formulation(problem)
+        if not family.formulation(name).on_tree:
+            raise UnsupportedError(
+                f"The {name} formulation has no nodes to put constraints on. Use a tree "
+                "formulation, such as 'big-m'."
+            )
+        family.formulation(name).require(problem)
     block.tree = tree or build_tree(problem.process())
     block._layout = layout = Layout(block, problem, block.tree)
     with PauseGC():

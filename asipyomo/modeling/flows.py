@@ -16,7 +16,7 @@ from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.policy import Policy
 from asipyomo.core.problem import Problem
 from asipyomo.core.result import Result
-from asipyomo.modeling.highs import Solver
+from asipyomo.modeling.highs import Job, Solver
 from asipyomo.modeling.layout import linear
 from asipyomo.modeling.program import Program, power_of_two
 from asipyomo.modeling.transfer import Transfer
@@ -37,7 +37,7 @@ class FlowModel(pyo.ConcreteModel):
 
 
 class _NotOnLattice(UnsupportedError, AttributeError):
-    pass
+    """Also an AttributeError, so that ``hasattr`` keeps working."""
 
 
 class FlowNetwork:
@@ -51,13 +51,15 @@ class FlowNetwork:
         self._states = self._arcs = 0
         self._columns: list[list[Array]] = []  # source, target or -1, cost, units ordered
         self._entries: list[list[Array]] = []  # state, arc, share that arrives
+        self._periods: list[Array] = []
         self._start: list[tuple[Array, Array]] = []
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "FlowNetwork":
         return self
 
-    def states(self, shape: tuple[int, ...]) -> Array:
+    def states(self, period: int, shape: tuple[int, ...]) -> Array:
         first, self._states = self._states, self._states + int(np.prod(shape))
+        self._periods.append(np.full(self._states - first, period))
         return np.arange(first, self._states).reshape(shape)
 
     def arcs(self, source: Array, target: Array | None, cost: Any, units: Any = 0.0) -> Array:
@@ -117,7 +119,7 @@ class FlowNetwork:
             model.objective = pyo.Objective(expr=model.expected_cost)
         return model
 
-    def solve_model(self, model: Any, options: Mapping[str, Any] | None) -> Result:
+    def solve(self, model: Any, options: Mapping[str, Any] | None) -> Result:
         """Solve the model that `model` built, provided that it is still the same."""
         began = time.perf_counter()
         transfer, own = Transfer(model), self.program()
@@ -127,42 +129,44 @@ class FlowNetwork:
                 f"honour other constraints or objectives. {_USE_A_TREE}"
             )
         seconds = time.perf_counter() - began
-        result, choice = self._solve(own, options)
-        if choice is not None:
-            x = np.zeros(self._arcs)
-            x[choice] = spsolve(own.matrix[:, choice].tocsc(), own.row_lower)
-            transfer.load(np.maximum(x, 0))
-        return replace(result, timings={**result.timings, "transfer": seconds})
-
-    def solve(self, options: Mapping[str, Any] | None) -> Result:
-        """Solve straight from the arrays."""
-        return self._solve(self.program(), options)[0]
-
-    def _solve(
-        self, program: Program, options: Mapping[str, Any] | None
-    ) -> tuple[Result, Array | None]:
-        """Solve with a unit of probability entering at every state.
-
-        The true flow never visits rare states, and so decides nothing there. This one does, its
-        basis is optimal for any start, and its duals are the costs to go.
-        """
-        began = time.perf_counter()
-        solver = Solver({**self.solver_options, **(options or {})})
-        unit = float(power_of_two(np.abs(program.cost).max() or 1.0)) / 4096
-        everywhere = np.ones(self._states)
-        scaled = replace(
-            program, cost=program.cost / unit, row_lower=everywhere, row_upper=everywhere
-        )
-        (outcome,) = solver.run_all([(scaled, None)])
-        result, choice = Result(status="no-solution"), None
-        if outcome.duals is not None:
-            choice = self._choose(scaled, outcome.duals)
-            cost = unit * float(program.row_lower @ outcome.duals) + self.constant
+        began, solver = time.perf_counter(), Solver(options)
+        unit = float(power_of_two(np.abs(own.cost).max() or 1.0)) / 4096
+        ones = np.ones(self._states)
+        # The true flow never visits rare states, and so decides nothing there. With a unit
+        # entering at every state it does; that basis is optimal for any start, and its duals are
+        # the costs to go.
+        everywhere = replace(own, cost=own.cost / unit, row_lower=ones, row_upper=ones)
+        values = self._by_period(solver, everywhere)
+        if values is not None:
+            basis = self._choose(everywhere, values)
+            values = solver.run_all([Job(everywhere, basis=basis)])[0].duals
+        result = Result(status="no-solution")
+        if values is not None:
+            choice, flow = self._choose(everywhere, values), np.zeros(self._arcs)
+            flow[choice] = spsolve(own.matrix[:, choice].tocsc(), own.row_lower)
+            transfer.load(np.maximum(flow, 0))
+            cost = unit * float(own.row_lower @ values) + self.constant
             result = Result.optimal(cost, self.policy(self._units(choice)))
-        timings = {"build": 0.0, "transfer": 0.0, "solve": time.perf_counter() - began}
-        return replace(result, timings=timings, interrupted=solver.interrupted), choice
+        timings = {"build": 0.0, "transfer": seconds, "solve": time.perf_counter() - began}
+        return replace(result, timings=timings, interrupted=solver.interrupted)
 
-    solver_options: Mapping[str, Any] = {}
+    def _by_period(self, solver: Solver, program: Program) -> Array | None:
+        """Duals for a starting basis, from HiGHS on each period's block, the last one first.
+
+        From a cold start the simplex method needs minutes on a long horizon. From this basis it
+        has only to confirm, on the whole program, that nothing improves it.
+        """
+        period, values = np.concatenate(self._periods), np.zeros(self._states)
+        of_arc = period[np.concatenate([columns[0] for columns in self._columns])]
+        by_arc = program.matrix.T.tocsr()
+        for t in range(period.max(), 0, -1):
+            arcs, states = np.flatnonzero(of_arc == t), np.flatnonzero(period == t)
+            cost = program.cost[arcs] - by_arc[arcs] @ values
+            (outcome,) = solver.run_all([Job(replace(program.part(states, arcs), cost=cost))])
+            if outcome.duals is None:
+                return None
+            values[states] = outcome.duals
+        return values
 
     def _choose(self, program: Program, values: Array) -> Array:
         """By state, the first arc whose reduced cost is as low as any."""

@@ -41,6 +41,15 @@ class Outcome:
     duals: Array | None = None
 
 
+@dataclass(frozen=True)
+class Job:
+    """A program, perhaps with a first incumbent or the columns of a first basis."""
+
+    program: Program
+    start: Array | None = None
+    basis: Array | None = None
+
+
 class Solver:
     """One user's solve, which may take several runs of HiGHS."""
 
@@ -81,7 +90,7 @@ class Solver:
 
         batches = pieces.batches(np.cumsum(sizes) // _BATCH)
         relaxed = replace(free, integer=np.zeros_like(free.integer))
-        outcomes = self.run_all([(relaxed.part(*batch), None) for batch in batches], urgent=urgent)
+        outcomes = self.run_all([Job(relaxed.part(*batch)) for batch in batches], urgent=urgent)
         for (rows, columns), outcome in zip(batches, outcomes):
             if outcome.x is not None and outcome.duals is not None:
                 x[columns] = outcome.x
@@ -96,7 +105,7 @@ class Solver:
         batches = pieces.batches(np.where(fractional, np.arange(pieces.count), -1))
         if batches:
             hint = None if start is None else start[pieces.columns]
-            jobs = [(free.part(*b), None if hint is None else hint[b[1]]) for b in batches]
+            jobs = [Job(free.part(*b), None if hint is None else hint[b[1]]) for b in batches]
             searches = self.run_all(jobs, urgent=urgent)
             if failed := _failure(searches):
                 return failed
@@ -120,17 +129,15 @@ class Solver:
             return Outcome(status if rounded.x is not None else "stopped", rounded.x, bound)
         return Outcome(status, solution, bound, None if free.integer.any() else duals)
 
-    def run_all(
-        self, jobs: Sequence[tuple[Program, Array | None]], *, urgent: bool = False
-    ) -> list[Outcome]:
-        """Run HiGHS on each program with its start, reporting progress meanwhile."""
+    def run_all(self, jobs: Sequence[Job], *, urgent: bool = False) -> list[Outcome]:
+        """Run HiGHS on each job, reporting progress meanwhile."""
         end = math.inf if urgent else time.monotonic() + seconds_left()
         stop = [self.interrupted and not urgent]
-        searching = any(program.integer.any() for program, _ in jobs)
+        searching = any(job.program.integer.any() for job in jobs)
         self._gaps.clear()
         # New threads also keep clear of the thread count that an earlier HiGHS run has fixed.
         with ThreadPoolExecutor(_AT_ONCE if searching else os.cpu_count()) as pool:
-            futures = [pool.submit(self._run, *job, end, stop) for job in jobs]
+            futures = [pool.submit(self._run, job, end, stop) for job in jobs]
             while True:
                 try:
                     if not (pending := wait(futures, timeout=0.5).not_done):
@@ -144,13 +151,16 @@ class Solver:
                     self.interrupted = stop[0] = True
         return [future.result() for future in futures]
 
-    def _run(self, program: Program, start: Array | None, end: float, stop: list[bool]) -> Outcome:
+    def _run(self, job: Job, end: float, stop: list[bool]) -> Outcome:
+        program, start = job.program, job.start
         if stop[0] or time.monotonic() >= end:
             return Outcome("stopped")
         highs = self._new_highs()
         _load(highs, program)
         if start is not None and (known := np.flatnonzero(~np.isnan(start))).size:
             highs.setSolution(len(known), known.astype(np.int32), start[known])
+        if job.basis is not None:
+            _set_basis(highs, program, job.basis)
         is_mip = bool(program.integer.any())
 
         def watch(event: Any) -> None:
@@ -202,6 +212,15 @@ def _load(highs: Any, program: Program) -> None:
         raise UnsupportedError(
             "HiGHS rejected the model's numbers. Rescale any coefficient or bound beyond 1e15."
         )
+
+
+def _set_basis(highs: Any, program: Program, columns: Array) -> None:
+    basis, kinds = highspy.HighsBasis(), highspy.HighsBasisStatus
+    status = np.full(len(program.cost), kinds.kLower, dtype=object)
+    status[columns] = kinds.kBasic
+    basis.col_status, basis.row_status = status.tolist(), [kinds.kLower] * len(program.row_lower)
+    basis.alien = False
+    highs.setBasis(basis)
 
 
 def _outcome(highs: Any, is_mip: bool) -> Outcome:

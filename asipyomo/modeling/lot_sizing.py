@@ -6,7 +6,6 @@ Both are exact under any side constraint. They differ in how orders are tied to 
 from dataclasses import dataclass
 
 import numpy as np
-import pyomo.environ as pyo
 
 from asipyomo.core.arrays import Array, tidy
 from asipyomo.modeling.layout import Deliveries, Layout, Split, linear

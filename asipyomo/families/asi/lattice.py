@@ -40,8 +40,8 @@ class Lattice(FlowNetwork):
         for t in periods:
             layers = (problem.order_limit or 0) + 1
             shape = (layers, 2 ** self._supply.width(t), len(self._levels[t]))
-            self._choosing[t] = self.states(shape)
-            self._holding[t] = self.states((self._supply.memory, *shape))
+            self._choosing[t] = self.states(t, shape)
+            self._holding[t] = self.states(t, (self._supply.memory, *shape))
         for t in periods:
             self._add_decisions(t)
             self._add_period_end(t)
@@ -69,7 +69,7 @@ class Lattice(FlowNetwork):
                 self.arcs(choosing[..., : top - size], holding[..., size:top], cost, units)
             return
         rise = np.diff(levels)
-        ordering = self.states(holding[..., 1:].shape)
+        ordering = self.states(t, holding[..., 1:].shape)
         self.arcs(choosing[..., :-1], ordering, fixed + price * rise, rise)
         self.arcs(ordering, holding[..., 1:], 0.0)
         self.arcs(ordering[..., :-1], ordering[..., 1:], price * rise[1:], rise[1:])

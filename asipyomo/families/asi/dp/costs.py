@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from asipyomo.core.arrays import Array
 from asipyomo.core.distribution import total
 from asipyomo.core.recursion import leftover, shortfall
 from asipyomo.families.asi.problem import AsiProblem

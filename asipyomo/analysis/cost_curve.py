@@ -1,0 +1,69 @@
+"""G(y), the function whose minimum is S, priced by the forward pass."""
+
+from typing import Any
+
+import numpy as np
+
+from asipyomo.analysis.pricing import price
+from asipyomo.core.arrays import Array, Columns, distinct, stack, take
+from asipyomo.core.errors import InputError, UnsupportedError
+from asipyomo.core.grid_policy import GridPolicy
+from asipyomo.core.policy import Policy
+from asipyomo.core.system import System
+
+
+class _Waiting(Policy):
+    """Orders nothing in one period, and otherwise follows `policy`."""
+
+    def __init__(self, policy: Policy, period: int) -> None:
+        self._policy, self._period, self.periods = policy, period, policy.periods
+
+    def decide(self, period: int, seen: Columns) -> Columns:
+        return {} if period == self._period else self._policy.decide(period, seen)
+
+    def _orders(self, period: int) -> Columns:
+        return self._policy.columns(period)
+
+
+def cost_curve(
+    system: System[Any], policy: Policy, period: int, window: str
+) -> tuple[Array, Array, float, float]:
+    """Levels y, the cost G(y) + c y of going on from each without an order, and s and S."""
+    table = policy.columns(period)
+    if "reorder_point" not in table or {"orders_left", "otherwise"} & set(table):
+        raise UnsupportedError(
+            "G(y) is drawn for (s, S) policies without a limit on the number of orders."
+        )
+    width = system.process.supply.width(period)
+    if not isinstance(window, str) or len(window) != width or set(window) - {"0", "1"}:
+        raise InputError(
+            f"The window of period {period} is {width} flags of 0 and 1, not {window!r}."
+        )
+    start = {**system.start(), "flags": np.array([[1, *map(int, window)]], dtype=np.uint8)}
+    seen = system.observe(period, start)
+    rows = np.char.startswith(window, table.get("supply_ahead", np.full(len(table["period"]), "")))
+    for name in seen.keys() & table.keys():
+        rows &= table[name] == seen[name]
+    low, high = float(table["reorder_point"][rows][0]), float(table["order_up_to"][rows][0])
+
+    demand = sum(draw.mean for draw in system.process.draws[period - 1].values()) or 1.0
+    left, right = (low, high) if np.isfinite(low) else (0.0, demand)
+    margin = max(0.45 * (right - left), demand)
+    y = np.unique(np.append(np.linspace(left - margin, right + 1.5 * margin, 150), [left, right]))
+    if isinstance(policy, GridPolicy):
+        stage = policy.stages[period - 1]
+        y = np.unique(np.clip(np.rint(y / stage.step) * stage.step, *stage.levels[[0, -1]]))
+    states = take(start, np.zeros(len(y), dtype=int))
+    states["inventory"] = states["inventory"] + y - seen["inventory"]
+    priced = price(system, _Waiting(policy, period), {period: states})
+    known = priced.to_go[period - 1]
+    groups, group = distinct(stack([priced.states[period - 1], states]))
+    values = np.zeros(len(groups))
+    values[group[: len(known)]] = known
+    unit_cost = np.atleast_1d(system.problem.unit_cost)
+    return (
+        y,
+        values[group[len(known) :]] + unit_cost[min(period, len(unit_cost)) - 1] * y,
+        low,
+        high,
+    )

@@ -1,0 +1,36 @@
+"""The published tables of all sources, beside what the package computes."""
+
+from pkgutil import resolve_name
+from typing import Any
+
+from asipyomo.core.errors import InputError, suggestion
+from asipyomo.core.family import families
+from asipyomo.core.progress import log
+
+
+def sources() -> dict[str, str]:
+    return {
+        name: target for family in families().values() for name, target in family.tables.items()
+    }
+
+
+def reproduce(names: list[str]) -> list[dict[str, Any]]:
+    """A row for each printed figure of the named sources, or of all."""
+    for name in names:
+        if name not in sources():
+            raise InputError(f"Unknown source {name!r}. {suggestion(name, sources())}")
+    rows = []
+    for name in names or sorted(sources()):
+        log.info(f"reproducing {name}")
+        rows += [
+            {
+                "source": name,
+                "table": cell.table,
+                "cell": cell.name,
+                "printed": float(cell.printed),
+                "computed": float(cell.computed),
+                "verdict": cell.verdict,
+            }
+            for cell in resolve_name(sources()[name])()
+        ]
+    return rows

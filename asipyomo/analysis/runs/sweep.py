@@ -1,0 +1,37 @@
+"""A grid of parameter values, solved into one table."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from asipyomo.analysis.runs.process import Row
+from asipyomo.analysis.runs.runner import Settings, run
+from asipyomo.analysis.solving import check_names, solve
+from asipyomo.core.problem import Problem
+
+RESULTS = ("status", "objective", "expected_cost", "bound", "first_order", "method", "formulation")
+
+
+def sweep(
+    points: Sequence[tuple[Row, Problem]],
+    settings: Settings,
+    method: str = "auto",
+    formulation: str | None = None,
+) -> list[dict[str, str]]:
+    """Solve each problem; its row starts with the values that made it."""
+    check_names(points[0][1], method, formulation)
+    task = f"{__name__}:solve_point"
+    jobs = [
+        settings.job(task, problem, values, method=method, formulation=formulation)
+        for values, problem in points
+    ]
+    return run(jobs, settings, [*points[0][0], *RESULTS, "seconds", "message"])
+
+
+def solve_point(problem: Problem, **options: Any) -> Iterator[Row]:
+    result = solve(problem, **options)
+    row = {name: getattr(result, name) for name in RESULTS}
+    yield {
+        **row,
+        "seconds": round(sum(result.timings.values()), 4),
+        "message": " ".join(result.notes),
+    }

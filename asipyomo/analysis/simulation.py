@@ -1,0 +1,254 @@
+"""Simulates any policy, a user's own function too, and compares it with the optimum."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from asipyomo.analysis.paths import KEPT, run_paths
+from asipyomo.analysis.pricing import price
+from asipyomo.analysis.solving import Refusal, solve
+from asipyomo.core.arrays import Columns, distinct, take, window_text
+from asipyomo.core.errors import InputError, UnsupportedError
+from asipyomo.core.family import system_of
+from asipyomo.core.limits import require_memory
+from asipyomo.core.numbers import argument, number
+from asipyomo.core.plan import follow
+from asipyomo.core.policy import Policy, TreePolicy
+from asipyomo.core.problem import TREE_KEYS, Problem
+from asipyomo.core.progress import TimeUp, deadline
+from asipyomo.core.result import Result, as_text, html_summary
+from asipyomo.core.system import System
+from asipyomo.core.tree import build_tree
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+_EXACT_SECONDS = 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class Simulation:
+    """What a policy did on random paths. Costs are discounted.
+
+    Attributes
+    ----------
+    confidence_interval
+        95 % limits of `mean`.
+    fill_rate
+        The share of demand served from stock when it fell due.
+    stockout_probability
+        The chance that a period ends short, averaged over the periods.
+    exact_cost, optimum, gap
+        The policy's exact expected cost, that of the optimal policy, and the relative excess.
+        None where the states do not fit.
+    """
+
+    paths: int
+    seed: int
+    mean: float
+    confidence_interval: tuple[float, float]
+    cost_split: dict[str, float]
+    fill_rate: float
+    stockout_probability: float
+    stockouts_by_period: list[float] = field(repr=False)
+    quantiles: dict[float, float]
+    exact_cost: float | None
+    optimum: float | None
+    gap: float | None
+    notes: tuple[str, ...] = ()
+    costs: np.ndarray = field(repr=False)
+    _records: list[Columns] = field(repr=False)
+
+    def path_rows(self, number: int) -> list[dict[str, Any]]:
+        """`path` as a list of rows."""
+        kept = min(self.paths, KEPT)
+        if number not in range(kept):
+            raise InputError(f"path is {number!r}; paths 0 to {kept - 1} were recorded.")
+        rows = []
+        for period, record in enumerate(self._records, start=1):
+            flags = record["flags"][[number]]
+            row = {
+                "period": period,
+                "supply": int(flags[0, 0]),
+                "supply_ahead": str(window_text(flags[:, 1:])[0]),
+            }
+            rows.append(row | {k: float(v[number]) for k, v in record.items() if k != "flags"})
+        return rows
+
+    def path(self, number: int = 0) -> "pd.DataFrame":
+        """One of the first 1,000 paths, a row a period. Costs here are undiscounted."""
+        import pandas as pd
+
+        return pd.DataFrame(self.path_rows(number))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            name: value for name, value in vars(self).items() if name not in ("costs", "_records")
+        }
+
+    def summary(self) -> dict[str, str]:
+        """The figures as text."""
+        shown: dict[str, Any] = {
+            "paths": f"{self.paths:,} (seed {self.seed})",
+            "mean cost": f"{self.mean:.6g}",
+            "95 % interval": "{:.6g} to {:.6g}".format(*self.confidence_interval),
+            **{
+                f"  {kind.replace('_', ' ')}": f"{cost:.6g}"
+                for kind, cost in self.cost_split.items()
+            },
+            "fill rate": f"{self.fill_rate:.2%}",
+            "stockout probability": f"{self.stockout_probability:.2%}",
+            **{
+                f"cost quantile {level:.0%}": f"{cost:.6g}"
+                for level, cost in self.quantiles.items()
+            },
+            "exact cost": self.exact_cost,
+            "optimum": self.optimum,
+            "gap": None if self.gap is None else f"{self.gap:.2%}",
+        }
+        return {name: as_text(value) for name, value in shown.items() if value is not None}
+
+    def _repr_html_(self) -> str:
+        return html_summary(self.summary(), self.notes)
+
+
+class FunctionPolicy(Policy):
+    """Calls a user's function once for each distinct state."""
+
+    def __init__(self, rule: Callable[[Any], Any], system: System[Any]) -> None:
+        self._function, self._names, self.periods = rule, system.orders, system.process.periods
+
+    def _orders(self, period: int) -> Columns:
+        raise UnsupportedError("A function has no table.")
+
+    def decide(self, period: int, seen: Columns) -> Columns:
+        rows, group = distinct(seen)
+        states = take(seen, rows)
+        states["supply_ahead"] = window_text(states["supply_ahead"])
+        answers = [
+            self._ask(SimpleNamespace(period=period, **dict(zip(states, values))))
+            for values in zip(*(column.tolist() for column in states.values()))
+        ]
+        names = dict.fromkeys(name for answer in answers for name in answer)
+        if "setup" in names:
+            answers = [{"setup": float(answer.get("order", 0) > 0), **answer} for answer in answers]
+        return {
+            name: np.array([answer.get(name, 0.0) for answer in answers])[group] for name in names
+        }
+
+    def _ask(self, state: SimpleNamespace) -> dict[str, float]:
+        try:
+            answer = self._function(state)
+        except Exception as error:
+            raise InputError(f"The policy function raised {error!r} for {vars(state)}.") from error
+        if not isinstance(answer, Mapping):
+            values = answer if isinstance(answer, tuple | list) else [answer]
+            answer = dict(zip(self._names, values)) if len(values) == len(self._names) else {"": 0}
+        try:
+            if not set(answer) <= {*self._names, "setup"}:
+                raise ValueError(f"it must give {' and '.join(self._names)}")
+            return {k: float(bool(v)) if k == "setup" else number(v, 0) for k, v in answer.items()}
+        except ValueError as error:
+            raise InputError(
+                f"The policy function's answer for {vars(state)} is wrong: {error}."
+            ) from None
+
+
+def simulate(
+    problem: Problem,
+    policy: Policy | Result | Callable[[Any], Any] | None = None,
+    *,
+    paths: int = 10_000,
+    seed: int = 0,
+) -> Simulation:
+    """Run a policy on seeded random paths; the same seed gives every policy the same paths.
+
+    Parameters
+    ----------
+    policy
+        Left out, the optimal one. A function is called, wherever supply is available, with a
+        state that has ``period``, ``inventory`` and ``supply_ahead`` (text such as ``"01"``), and
+        returns the order.
+    """
+    system = system_of(problem)
+    paths, seed = (
+        int(argument("paths", paths, 2, whole=True)),
+        int(argument("seed", seed, whole=True)),
+    )
+    require_memory("The simulation", paths, 24 * paths)
+    best: Result | None = None
+    if policy is None:
+        policy = best = solve(problem)
+    rule = policy_from(policy, system)
+    run = run_paths(system, rule, paths, seed)
+    exact = optimum = gap = None
+    with suppress(*Refusal, TimeUp), deadline(_EXACT_SECONDS):
+        exact = best.expected_cost if best else price(system, rule).expected_cost
+        best = best or solve(problem, time_limit=_EXACT_SECONDS)
+        optimum = best.expected_cost if best.status == "optimal" else None
+    if exact is not None and optimum is not None:
+        same = abs(exact - optimum) <= 1e-9 * abs(optimum)
+        gap = 0.0 if same else (exact - optimum) / abs(optimum) if optimum else np.inf
+    return Simulation(
+        paths=paths,
+        seed=seed,
+        mean=run.mean,
+        confidence_interval=run.confidence_interval,
+        cost_split=run.cost_split,
+        fill_rate=1 - run.unmet / run.demand if run.demand else 1.0,
+        stockout_probability=float(run.stockouts.mean()),
+        stockouts_by_period=run.stockouts.tolist(),
+        quantiles=dict(zip(_QUANTILES, np.quantile(run.costs, _QUANTILES).tolist())),
+        exact_cost=exact,
+        optimum=optimum,
+        gap=gap,
+        notes=_broken_limits(system, rule),
+        costs=run.costs,
+        _records=run.records,
+    )
+
+
+def policy_from(given: Any, system: System[Any]) -> Policy:
+    if isinstance(given, Result):
+        if given.policy is None:
+            raise InputError(f"There is no policy to follow: the status is {given.status!r}.")
+        given = given.policy
+    if isinstance(given, Policy):
+        if given.problem is not None and _shape(given.problem) != _shape(system.problem):
+            raise InputError(
+                "The policy is for another model, horizon or window. Solve this problem first, or "
+                "give a function."
+            )
+        return given
+    if not callable(given):
+        raise InputError(f"{given!r:.60} is no policy. Give a Policy, a Result or a function.")
+    return FunctionPolicy(given, system)
+
+
+def _shape(problem: Problem) -> tuple[Any, ...]:
+    system = system_of(problem)
+    seen = system.observe(1, system.start())
+    return problem.model, problem.periods, system.process.supply.window, list(seen)
+
+
+def _broken_limits(system: System[Any], policy: Policy) -> tuple[str, ...]:
+    """A budget or service level is judged on the whole tree, not on samples."""
+    if not system.problem.given(TREE_KEYS):
+        return ()
+    from asipyomo.modeling.constraints import from_keys
+
+    try:
+        tree = policy.tree if isinstance(policy, TreePolicy) else build_tree(system.process)
+    except Refusal as refusal:
+        return (f"The policy was not verified against the side constraints. {refusal}",)
+    plan = follow(system, tree, policy)
+    return tuple(
+        f"With this policy {text}."
+        for key in from_keys(system.problem)
+        for text in key.violations(plan)
+    )

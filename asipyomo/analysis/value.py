@@ -1,0 +1,193 @@
+"""The value of information, of perfect information, and of the stochastic solution."""
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from asipyomo.analysis.paths import sampled_tree
+from asipyomo.analysis.pricing import price
+from asipyomo.analysis.solving import Refusal, certified_optimum, solve, solve_model
+from asipyomo.core.arrays import Columns
+from asipyomo.core.errors import UnsupportedError
+from asipyomo.core.family import family_of, system_of
+from asipyomo.core.numbers import argument
+from asipyomo.core.plan import follow
+from asipyomo.core.policy import Policy, TreePolicy
+from asipyomo.core.problem import TREE_KEYS, Problem
+from asipyomo.core.progress import log
+from asipyomo.core.result import Result, html_summary
+from asipyomo.core.tree import build_tree
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_NODES = 6_000  # in the separate paths of the wait-and-see problem
+
+
+@dataclass
+class InformationValue:
+    """Costs here are objectives: with a risk term set, they include it.
+
+    Attributes
+    ----------
+    rows
+        The cost for each amount of information, and what each step saves; see `to_frame`.
+    perfect_information
+        `optimum` minus `wait_and_see`, the cost if each scenario were known from the start.
+    stochastic_solution
+        `mean_value_cost`, the cost of the policy that is best if everything equals its mean,
+        minus `optimum`.
+    """
+
+    optimum: float | None = None
+    rows: list[dict[str, float]] = field(default_factory=list, repr=False)
+    wait_and_see: float | None = None
+    perfect_information: float | None = None
+    mean_value_cost: float | None = None
+    stochastic_solution: float | None = None
+    notes: list[str] = field(default_factory=list, repr=False)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Marginal values are against the row before, cumulative ones against the first."""
+        import pandas as pd
+
+        return pd.DataFrame(self.rows)
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+    def summary(self) -> dict[str, str]:
+        shown = {
+            "optimum": self.optimum,
+            "wait-and-see cost": self.wait_and_see,
+            "value of perfect information": self.perfect_information,
+            "cost of the mean-value policy": self.mean_value_cost,
+            "value of the stochastic solution": self.stochastic_solution,
+        }
+        return {name: f"{value:.6g}" for name, value in shown.items() if value is not None}
+
+    def _repr_html_(self) -> str:
+        table = self.to_frame().to_html(index=False, na_rep="") if self.rows else ""
+        return table + html_summary(self.summary(), self.notes)
+
+
+def value_of_information(
+    problem: Problem, *, max_window: int | None = None, time_limit: float | None = 60
+) -> InformationValue:
+    """What knowing more is worth. `time_limit` is for each solve.
+
+    A figure that cannot be computed is None, with the reason in ``notes``.
+    """
+    value = InformationValue(_optimum(solve(problem, time_limit=time_limit)))
+    value.rows = window_rows(problem, max_window, time_limit, value.notes)
+    if value.optimum is None:
+        value.notes.append("The problem itself was not solved to optimality.")
+        return value
+    try:
+        value.wait_and_see = _wait_and_see(problem, time_limit, value.notes)
+        value.perfect_information = _saving(value.optimum, value.wait_and_see)
+    except Refusal as refusal:
+        value.notes.append(f"No value of perfect information: {refusal}")
+    try:
+        value.mean_value_cost = _mean_value_cost(problem)
+        value.stochastic_solution = _saving(value.mean_value_cost, value.optimum)
+    except Refusal as refusal:
+        value.notes.append(f"No value of the stochastic solution: {refusal}")
+    return value
+
+
+def _optimum(result: Result) -> float | None:
+    if result.interrupted:
+        raise KeyboardInterrupt
+    return result.objective if result.status == "optimal" else None
+
+
+def _saving(before: float, after: float) -> float:
+    return 0.0 if math.isclose(before, after, rel_tol=1e-11) else before - after
+
+
+def window_rows(
+    problem: Problem, longest: int | None, time_limit: float | None, notes: list[str]
+) -> list[dict[str, float]]:
+    """Equations (8) and (9) of Atasoy, Güllü and Tan; (4) and (5) of Jakšič and Rusjan."""
+    windows = family_of(problem).windows
+    if windows is None:
+        notes.append(f"Model {problem.model!r} has no information window.")
+        return []
+    name, problems = windows(
+        problem, None if longest is None else int(argument("max_window", longest, whole=True))
+    )
+    rows: list[dict[str, float]] = []
+    for size, variant in problems.items():
+        log.info(f"{name} = {size}")
+        try:
+            result = solve(variant, time_limit=time_limit)
+        except Refusal as refusal:
+            notes.append(f"The table ends before {name} = {size}. {refusal}")
+            break
+        if (cost := _optimum(result)) is None:
+            notes.append(f"With {name} = {size} the status is {result.status}.")
+            continue
+        row = {name: size, "cost": cost}
+        for kind, base in (("marginal", rows[-1:]), ("cumulative", rows[:1])):
+            before = base[0]["cost"] if base else cost
+            row[f"{kind}_value"] = _saving(before, cost)
+            row[f"{kind}_percent"] = 100 * _saving(before, cost) / abs(before) if before else 0.0
+        rows.append(row)
+    return rows
+
+
+def _wait_and_see(problem: Problem, time_limit: float | None, notes: list[str]) -> float:
+    """Solve every scenario as if it were known, or a sample of them if they are too many."""
+    family, process = family_of(problem), problem.process()
+    informed = family.clairvoyant(problem)
+    if informed is not None and (known := certified_optimum(informed)) is not None:
+        return known
+    from asipyomo.modeling.build import tree_model
+
+    if process.endless:
+        raise UnsupportedError("an infinite horizon has no last period to look back from.")
+    sampled = process.level_sizes()[-1] * process.periods > _MOST_NODES
+    if sampled and problem.given(TREE_KEYS):
+        raise UnsupportedError(
+            "there are too many scenarios, and its constraints tie them together."
+        )
+    count = max(_MOST_NODES // process.periods, 30)
+    tree = sampled_tree(process, count, 0) if sampled else build_tree(process).with_hindsight()
+    result = solve_model(tree_model(problem, tree=tree), time_limit, unchanged=True)
+    if (cost := _optimum(result)) is None:
+        raise UnsupportedError(f"the wait-and-see problem ended with status {result.status}.")
+    if sampled and isinstance(result.policy, TreePolicy):
+        plan = follow(system_of(problem), tree, result.policy)
+        half = 1.96 * plan.along_paths(plan.cost)[0].std(ddof=1) / count**0.5
+        notes.append(
+            f"The wait-and-see cost is a mean of {count} sampled scenarios, ±{half:.3g} at 95 %."
+        )
+    return cost
+
+
+class _Uninformed(Policy):
+    """A policy made for certain supply, run where supply can fail."""
+
+    def __init__(self, policy: Policy) -> None:
+        self._policy, self.periods = policy, policy.periods
+
+    def decide(self, period: int, seen: Columns) -> Columns:
+        blind = np.zeros((len(seen["inventory"]), 0), dtype=np.uint8)
+        return self._policy.decide(period, {**seen, "supply_ahead": blind})
+
+    def _orders(self, period: int) -> Columns:
+        return self._policy.columns(period)
+
+
+def _mean_value_cost(problem: Problem) -> float:
+    if keys := problem.given(TREE_KEYS):
+        raise UnsupportedError(f"the mean-value policy does not honour {keys[0]}.")
+    policy = solve(family_of(problem).mean_value(problem), "dp").policy
+    assert policy is not None
+    priced = price(system_of(problem), _Uninformed(policy))
+    if priced.faults:
+        raise UnsupportedError(f"the mean-value policy is not allowed in {priced.faults[0]}.")
+    return priced.expected_cost

@@ -1,0 +1,61 @@
+"""The ``asipyomo`` command, and how errors become exit codes."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+import asipyomo
+from asipyomo.cli import running, solving, studying
+from asipyomo.cli.output import say, showing_progress
+from asipyomo.core.errors import AsipyomoError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for _command in (
+    *(solving.check, solving.solve, solving.policy, solving.tree, solving.example),
+    *(studying.value, studying.simulate, studying.plot, studying.report, studying.reproduce),
+    *(solving.export, running.bench, running.sweep),
+):
+    app.command()(_command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        say(f"asipyomo {asipyomo.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Inventory planning when supply can fail and some of the future is announced."""
+
+
+def _show_warning(message: Any, *details: Any, **more: Any) -> None:
+    say(f"Warning: {message}", error=True)
+
+
+def main(arguments: Sequence[str] | None = None, name: str = "asipyomo") -> int:
+    try:
+        with showing_progress(), warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(args=arguments, prog_name=name)
+    except AsipyomoError as error:
+        say(f"Error: {error}", error=True)
+        return 2
+    except MemoryError:
+        say("Error: out of memory. Make the problem smaller, or lower the size limits.", error=True)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # as with `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except SystemExit as ending:
+        return int(ending.code or 0)
+    return 0

@@ -1,0 +1,193 @@
+"""The commands that run many solves: bench and sweep."""
+
+import csv
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import product
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from asipyomo.cli import options as o
+from asipyomo.cli.output import say, show_json, show_table
+from asipyomo.core.errors import InputError, suggestion
+from asipyomo.core.files import bundled, output_path
+from asipyomo.io.instances import load, parse_value
+
+HardLimit = Annotated[
+    float | None,
+    typer.Option(
+        help="Seconds until a run is killed; by default 1.5 times the time limit plus 60."
+    ),
+]
+Memory = Annotated[float, typer.Option(help="Megabytes at which a run is killed.")]
+Workers = Annotated[int, typer.Option(help="Local runs at a time.")]
+Dask = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+Out = Annotated[Path, typer.Option(help="The CSV file of rows; the same command resumes it.")]
+
+
+@contextmanager
+def _resumable(out: Path) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        say(f"The finished runs are in {out}. Run the same command again to resume.", error=True)
+        raise
+
+
+def _typed(rows: list[dict[str, str]]) -> list[dict[str, Any]]:
+    texts = ("instance", "message", "options", "solver_version", "run")
+    return [
+        {k: v if k in texts else parse_value(v) if v else None for k, v in row.items()}
+        for row in rows
+    ]
+
+
+def _instances(given: list[str]) -> dict[str, Path]:
+    """Files, folders, and the names or tiers of the bundled suite."""
+    with bundled("suite", "index.csv").open(encoding="utf-8") as file:
+        suite = list(csv.DictReader(file))
+    found: dict[str, Path] = {}
+    for entry in given:
+        path = Path(entry)
+        members = [row["name"] for row in suite if entry in (row["name"], row["tier"], "suite")]
+        if path.is_dir():
+            found |= {str(f): f for f in sorted(path.iterdir()) if f.suffix in (".toml", ".json")}
+        elif path.suffix or path.exists():
+            found[entry] = path
+        elif members:
+            found |= {name: bundled("suite", f"{name}.toml") for name in members}
+        else:
+            names = dict.fromkeys(row[key] for key in ("tier", "name") for row in suite)
+            raise InputError(
+                f"{entry!r} is no file, and not in the suite. {suggestion(entry, ['suite', *names])}"
+            )
+    if not found:
+        raise InputError(f"There are no .toml or .json instances in {', '.join(given)}.")
+    return found
+
+
+def bench(
+    instances: Annotated[
+        list[str] | None,
+        typer.Argument(
+            help="Files, folders, or names or tiers of the suite; by default 'trivial'."
+        ),
+    ] = None,
+    formulation: Annotated[
+        list[str] | None, typer.Option(help="By default each tree formulation.")
+    ] = None,
+    solver: Annotated[
+        list[str] | None, typer.Option(help="A Pyomo solver; by default highs.")
+    ] = None,
+    option_sets: Annotated[
+        list[str] | None,
+        typer.Option("--options", metavar="A=1,B=2", help="A set of solver options, or 'default'."),
+    ] = None,
+    seed: Annotated[list[int] | None, typer.Option(help="A seed for the solver.")] = None,
+    changes: o.Set = None,
+    out: Out = Path("bench.csv"),
+    plot: Annotated[
+        Path | None, typer.Option(help="The performance profile; by default beside --out.")
+    ] = None,
+    time_limit: Annotated[float, typer.Option(help="Seconds for the solver.")] = 60,
+    hard_limit: HardLimit = None,
+    memory_limit: Memory = 4000,
+    workers: Workers = 1,
+    dask: Dask = None,
+    as_json: o.Json = False,
+    max_nodes: o.MaxNodes = None,
+    max_entries: o.MaxEntries = None,
+    max_megabytes: o.MaxMegabytes = None,
+) -> None:
+    """Benchmark solvers against certified optima. Repeat a flag to compare its values."""
+    from asipyomo.analysis.runs import bench as benchmark
+    from asipyomo.analysis.runs.runner import Settings
+    from asipyomo.io.plots import canvas, charts
+
+    settings = Settings(out, time_limit, hard_limit, memory_limit, workers, dask)
+    plot = output_path(plot or out.with_suffix(".png"), canvas.ENDINGS)
+    problems = {
+        name: o.read(path, changes) for name, path in _instances(instances or ["trivial"]).items()
+    }
+    sets = [o.option_set(text) for text in option_sets or [""]]
+    with _resumable(out):
+        rows = benchmark.bench(
+            problems, settings, formulation or (), solver or ["highs"], sets, seed or [0]
+        )
+    if times := benchmark.solve_times(rows):
+        canvas.save_figure(charts.profile(times), plot)
+    wrong = [row for row in rows if row["wrong"] == "true"]
+    if as_json:
+        show_json({"runs": _typed(rows), "summary": benchmark.summary(rows)})
+    else:
+        shown = (
+            "instance",
+            *benchmark.CONFIGURATION,
+            "seed",
+            "status",
+            "objective",
+            "error",
+            "nodes",
+            "solve_seconds",
+        )
+        brief = [{key: row[key] for key in shown} for row in _typed(rows)]
+        show_table([{**row, "error": row["error"] and f"{row['error']:.1e}"} for row in brief])
+        say(f"\nGeometric means of solve time, shifted by {benchmark.SHIFT:g} s:")
+        show_table(benchmark.summary(rows))
+        for row in wrong:
+            say(
+                f"WRONG: {row['solver']} on {row['instance']} ({row['formulation']}) says {row['status']}, "
+                f"objective {row['objective']}, bound {row['bound']}; the optimum is {row['optimum']}."
+            )
+    say(f"Wrote {out}" + f" and {plot}" * bool(times) + ".", error=True)
+    raise typer.Exit(int(bool(wrong)))
+
+
+def sweep(
+    file: o.File,
+    grid: Annotated[
+        list[str], typer.Option(metavar="KEY=V1,V2", help="The values of one key; repeat for more.")
+    ],
+    changes: o.Set = None,
+    method: o.Method = "auto",
+    formulation: o.Formulation = None,
+    out: Out = Path("sweep.csv"),
+    time_limit: Annotated[float, typer.Option(help="Seconds for each solve.")] = 60,
+    hard_limit: HardLimit = None,
+    memory_limit: Memory = 4000,
+    workers: Workers = 1,
+    dask: Dask = None,
+    as_json: o.Json = False,
+    max_nodes: o.MaxNodes = None,
+    max_entries: o.MaxEntries = None,
+    max_megabytes: o.MaxMegabytes = None,
+) -> None:
+    """Solve a grid of parameter values into one table."""
+    from asipyomo.analysis.runs import sweep as sweeping
+    from asipyomo.analysis.runs.runner import Settings
+
+    settings = Settings(out, time_limit, hard_limit, memory_limit, workers, dask)
+    axes: dict[str, list[Any]] = {}
+    for key, text in (o.split(entry, "--grid") for entry in grid):
+        values = parse_value(f"[{text}]")
+        if key in axes or not text:
+            raise InputError(f"--grid needs each key once, with its values; see {key!r}.")
+        axes[key] = (
+            values if isinstance(values, list) else [parse_value(word) for word in text.split(",")]
+        )
+    points = [dict(zip(axes, values)) for values in product(*axes.values())]
+    problems = [(point, load(file, **o.assignments(changes) | point)) for point in points]
+    with _resumable(out):
+        rows = _typed(sweeping.sweep(problems, settings, method, formulation))
+    if as_json:
+        show_json(rows)
+    else:
+        show_table(
+            [
+                {key: row[key] for key in (*axes, "status", "objective", "first_order", "message")}
+                for row in rows
+            ]
+        )
+    say(f"Wrote {out}.", error=True)

@@ -1,0 +1,202 @@
+"""The commands that solve one instance and show it."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from asipyomo.analysis import checking, solving
+from asipyomo.analysis.report import CheckReport
+from asipyomo.cli import options as o
+from asipyomo.cli.output import say, show_columns, show_figures, show_json, show_table
+from asipyomo.core.errors import InputError, suggestion
+from asipyomo.core.files import bundled, output_path, write_text
+from asipyomo.core.result import Result
+from asipyomo.io import results
+
+Out = Annotated[Path | None, typer.Option(help="Save the result as .json, .csv or .xlsx.")]
+
+
+def check_code(report: CheckReport) -> int:
+    if report.interrupted:
+        return 130
+    return 3 if report.infeasible and report.ok else int(not report.ok)
+
+
+def _code(result: Result) -> int:
+    return 130 if result.interrupted else 3 if result.objective is None else 0
+
+
+def check(
+    file: Annotated[
+        Path | None, typer.Argument(help="An instance; left out, a bundled example.")
+    ] = None,
+    changes: o.Set = None,
+    time_limit: o.TimeLimit = 30,
+    as_json: o.Json = False,
+    max_nodes: o.MaxNodes = None,
+    max_entries: o.MaxEntries = None,
+    max_megabytes: o.MaxMegabytes = None,
+) -> None:
+    """Solve by every route that applies, and compare costs and decisions."""
+    if file is None:
+        say("Checking the bundled example; `asipyomo example` prints it.", error=True)
+    report = checking.check(o.read(file or bundled("starter.toml"), changes), time_limit=time_limit)
+    if as_json:
+        show_json(report.to_dict())
+    else:
+        show_table(report.shown_rows())
+        say("\n" + "\n".join(report.remarks()))
+    raise typer.Exit(check_code(report))
+
+
+def solve(
+    file: o.File,
+    changes: o.Set = None,
+    method: o.Method = "auto",
+    formulation: o.Formulation = None,
+    time_limit: o.TimeLimit = None,
+    warm_start: Annotated[
+        bool, typer.Option("--warm-start", help="Start HiGHS from the DP's policy.")
+    ] = False,
+    solver_options: Annotated[
+        str, typer.Option("--options", metavar="A=1,B=2", help="HiGHS options.")
+    ] = "",
+    seed: o.Seed = 0,
+    out: Out = None,
+    as_json: o.Json = False,
+    max_nodes: o.MaxNodes = None,
+    max_entries: o.MaxEntries = None,
+    max_megabytes: o.MaxMegabytes = None,
+) -> None:
+    """Find the optimal cost and the first order."""
+    _check_output(out, file)
+    result = solving.solve(
+        o.read(file, changes),
+        method,
+        formulation=formulation,
+        time_limit=time_limit,
+        warm_start=warm_start,
+        solver_options=o.option_set(solver_options),
+        seed=seed,
+    )
+    if as_json:
+        show_json(result.to_dict())
+    else:
+        show_figures(result.summary(), result.notes)
+    if out:
+        results.save(result, out)
+    raise typer.Exit(_code(result))
+
+
+def _check_output(out: Path | None, source: Path) -> None:
+    if out and output_path(out, results.ENDINGS).exists():
+        try:
+            results.load_result(out)
+        except InputError:
+            what = (
+                "the instance" if source.exists() and out.samefile(source) else "not a saved result"
+            )
+            raise InputError(f"{out} is {what}, and would be lost. Choose another --out.") from None
+
+
+def policy(
+    file: o.File,
+    changes: o.Set = None,
+    period: Annotated[int | None, typer.Option(help="Show this period only.")] = None,
+    method: o.Method = "auto",
+    formulation: o.Formulation = None,
+    time_limit: o.TimeLimit = None,
+    rows: o.Rows = 200,
+    out: Out = None,
+    as_json: o.Json = False,
+    max_nodes: o.MaxNodes = None,
+    max_entries: o.MaxEntries = None,
+    max_megabytes: o.MaxMegabytes = None,
+) -> None:
+    """Show what to order in each period and state."""
+    _check_output(out, file)
+    result = solving.solve(
+        o.read(file, changes), method, formulation=formulation, time_limit=time_limit
+    )
+    if out:
+        results.save(result, out)
+    if as_json:
+        table = result.policy and results.rows_of(results.labelled(result.policy, period))
+        show_json(
+            {
+                **result.to_dict(),
+                "description": result.policy and result.policy.describe(period),
+                "policy": table,
+            }
+        )
+    elif result.policy is None:
+        show_figures(result.summary(), result.notes)
+    else:
+        columns = results.labelled(result.policy, period)
+        say(
+            f"Status {result.status}, objective {result.objective:.10g}.\n{result.policy.describe(period)}\n"
+        )
+        show_columns(columns, rows)
+    raise typer.Exit(_code(result))
+
+
+def tree(
+    file: o.File,
+    changes: o.Set = None,
+    rows: o.Rows = 200,
+    as_json: o.Json = False,
+    max_nodes: o.MaxNodes = None,
+) -> None:
+    """List the nodes of the scenario tree."""
+    built = solving.scenario_tree(o.read(file, changes))
+    if as_json:
+        show_json(
+            {
+                "nodes": len(built),
+                "scenarios": len(built.leaves),
+                "tree": results.rows_of(built.columns()),
+            }
+        )
+        return
+    say(f"{len(built):,} nodes and {len(built.leaves):,} scenarios over {built.periods} periods.\n")
+    show_columns(built.columns(), rows)
+
+
+def export(
+    file: o.File,
+    out: Annotated[
+        Path, typer.Argument(help="A name ending in .mps or .lp, with .gz to compress.")
+    ],
+    changes: o.Set = None,
+    formulation: o.Formulation = None,
+    max_nodes: o.MaxNodes = None,
+    max_entries: o.MaxEntries = None,
+) -> None:
+    """Write the model as a file that any solver reads."""
+    solving.export(o.read(file, changes), out, formulation)
+    say(f"Wrote {out}.", error=True)
+
+
+def example(
+    file: Annotated[
+        Path | None, typer.Argument(help="Where to write it; left out, it is printed.")
+    ] = None,
+    name: Annotated[str, typer.Option(help="Which example; see --list.")] = "starter",
+    listing: Annotated[bool, typer.Option("--list", help="List the examples.")] = False,
+) -> None:
+    """Write a commented starter file."""
+    texts = {
+        path.stem: path.read_text(encoding="utf-8") for path in sorted(bundled().glob("*.toml"))
+    }
+    if listing:
+        show_figures({key: text.splitlines()[0].lstrip("# ") for key, text in texts.items()})
+    elif name not in texts:
+        raise InputError(f"Unknown example {name!r}. {suggestion(name, texts)}")
+    elif file is None:
+        say(texts[name].rstrip())
+    elif output_path(file, [".toml"]).exists():
+        raise InputError(f"{file} exists already. Choose another name, or remove it first.")
+    else:
+        write_text(file, texts[name])
+        say(f"Wrote {file}. Next: asipyomo check {file}", error=True)

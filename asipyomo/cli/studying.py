@@ -1,0 +1,193 @@
+"""The commands for coursework and planning: value, simulate, plot, report and reproduce."""
+
+import runpy
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from asipyomo.analysis import checking, simulation, solving
+from asipyomo.analysis.reproduce import reproduce as recompute
+from asipyomo.analysis.value import value_of_information
+from asipyomo.cli import options as o
+from asipyomo.cli.output import say, show_figures, show_json, show_table
+from asipyomo.cli.solving import check_code
+from asipyomo.core.errors import InputError
+from asipyomo.core.files import output_path, write_text
+from asipyomo.core.problem import Problem
+
+Rule = Annotated[
+    str | None, typer.Option("--policy", metavar="FILE.py:FUNCTION", help="A rule of your own.")
+]
+
+
+def _policy(problem: Problem, method: str, rule: str | None) -> Any:
+    if rule is None:
+        result = solving.solve(problem, method)
+        if result.interrupted:
+            raise KeyboardInterrupt
+        if result.policy is None:
+            show_figures(result.summary(), result.notes)
+            raise typer.Exit(3)
+        return result
+    path, _, name = rule.rpartition(":")
+    if method != "auto" or not Path(path).is_file():
+        raise InputError(
+            f"--policy takes FILE.py:FUNCTION of an existing file, and no --method; got {rule!r}."
+        )
+    try:
+        return runpy.run_path(path)[name]
+    except Exception as error:
+        raise InputError(f"Cannot get the function {name!r} from {path}: {error!r}.") from None
+
+
+def value(
+    file: o.File,
+    changes: o.Set = None,
+    max_window: Annotated[int | None, typer.Option(help="The longest window to compare.")] = None,
+    time_limit: o.TimeLimit = 60,
+    as_json: o.Json = False,
+    max_nodes: o.MaxNodes = None,
+    max_entries: o.MaxEntries = None,
+    max_megabytes: o.MaxMegabytes = None,
+) -> None:
+    """Show what information is worth."""
+    worth = value_of_information(
+        o.read(file, changes), max_window=max_window, time_limit=time_limit
+    )
+    if as_json:
+        show_json(worth.to_dict())
+    else:
+        if worth.rows:
+            digits = [
+                {
+                    k: f"{v:.{2 if 'percent' in k else 4}f}" if isinstance(v, float) else v
+                    for k, v in row.items()
+                }
+                for row in worth.rows
+            ]
+            show_table(digits)
+            say()
+        show_figures(worth.summary(), worth.notes)
+    raise typer.Exit(3 if worth.optimum is None else 0)
+
+
+def simulate(
+    file: o.File,
+    changes: o.Set = None,
+    method: o.Method = "auto",
+    rule: Rule = None,
+    paths: Annotated[int, typer.Option(help="How many paths to run.")] = 10_000,
+    seed: o.Seed = 0,
+    show_path: Annotated[int | None, typer.Option(help="Also list this path, from 0.")] = None,
+    as_json: o.Json = False,
+    max_nodes: o.MaxNodes = None,
+    max_entries: o.MaxEntries = None,
+    max_megabytes: o.MaxMegabytes = None,
+) -> None:
+    """Run a policy on random paths."""
+    problem = o.read(file, changes)
+    run = simulation.simulate(problem, _policy(problem, method, rule), paths=paths, seed=seed)
+    path = None if show_path is None else run.path_rows(show_path)
+    if as_json:
+        show_json({**run.to_dict(), "path": path})
+        return
+    show_figures(run.summary(), run.notes)
+    if path:
+        say()
+        show_table(path)
+
+
+def plot(
+    kind: Annotated[str, typer.Argument(help="tree, lattice, policy, cost, value or fan.")],
+    file: o.File,
+    out: Annotated[
+        Path | None, typer.Option(help="A .png or .svg file; by default FILE-KIND.png.")
+    ] = None,
+    changes: o.Set = None,
+    method: o.Method = "auto",
+    rule: Rule = None,
+    period: Annotated[int | None, typer.Option(help="For 'cost': the period.")] = None,
+    window: Annotated[
+        str | None, typer.Option(help="For 'cost': the supply ahead, such as 01.")
+    ] = None,
+    max_nodes: o.MaxNodes = None,
+    max_entries: o.MaxEntries = None,
+    max_megabytes: o.MaxMegabytes = None,
+) -> None:
+    """Draw a picture."""
+    from asipyomo.io import plots
+
+    problem, out = o.read(file, changes), out or Path(f"{file.stem}-{kind}.png")
+    policy = None if method == "auto" and rule is None else _policy(problem, method, rule)
+    plots.plot(problem, kind, out, policy=policy, period=period, window=window)
+    say(f"Wrote {out}.", error=True)
+
+
+def report(
+    file: o.File,
+    out: Annotated[
+        Path | None, typer.Option(help="The page; by default FILE's name with .html.")
+    ] = None,
+    changes: o.Set = None,
+    time_limit: o.TimeLimit = 30,
+    max_nodes: o.MaxNodes = None,
+    max_entries: o.MaxEntries = None,
+    max_megabytes: o.MaxMegabytes = None,
+) -> None:
+    """Write one HTML page with the problem, the check, the policy and the plots."""
+    from asipyomo.io.page import page
+
+    out = output_path(out or Path(f"{file.stem}.html"), [".html", ".htm"])
+    problem = o.read(file, changes)
+    checked = checking.check(problem, time_limit=time_limit)
+    write_text(out, page(problem, checked, file.name))
+    say(f"Wrote {out}. {checked.remarks()[-1]}", error=True)
+    raise typer.Exit(check_code(checked))
+
+
+def reproduce(
+    sources: Annotated[
+        list[str] | None,
+        typer.Argument(
+            help="atasoy, gallego-ozer, jaksic-marinc, jaksic-rusjan or li; by default all."
+        ),
+    ] = None,
+    every: Annotated[
+        bool, typer.Option("--all", help="List every cell, not only those that differ.")
+    ] = False,
+    as_json: o.Json = False,
+) -> None:
+    """Recompute the papers' tables beside their printed figures."""
+    cells = recompute(sources or [])
+    if as_json:
+        show_json(cells)
+    else:
+        listed = [cell for cell in cells if every or cell["verdict"] in ("documented", "MISMATCH")]
+        show_table(
+            [
+                {**cell, "printed": f"{cell['printed']:.6g}", "computed": f"{cell['computed']:.6g}"}
+                for cell in listed
+            ]
+        )
+        counts: dict[tuple[str, str], Counter[str]] = {}
+        for cell in cells:
+            counts.setdefault((cell["source"], cell["table"]), Counter())[cell["verdict"]] += 1
+        verdicts = ("match", "consistent", "documented", "MISMATCH")
+        say()
+        show_table(
+            [
+                {
+                    "source": source,
+                    "table": table,
+                    "cells": count.total(),
+                    **{v.lower(): count[v] for v in verdicts},
+                }
+                for (source, table), count in counts.items()
+            ]
+        )
+        say(
+            "\nconsistent: within sampling error. documented: a known difference; see docs/errata.md."
+        )
+    raise typer.Exit(int(any(cell["verdict"] == "MISMATCH" for cell in cells)))

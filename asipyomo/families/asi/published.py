@@ -1,0 +1,171 @@
+"""The tables of Atasoy, Güllü and Tan, and of Jakšič and Rusjan, computed again."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from asipyomo.core.arrays import Array
+from asipyomo.core.plan import follow
+from asipyomo.core.progress import log
+from asipyomo.core.published import Cell, correction, published
+from asipyomo.core.tree import build_tree
+from asipyomo.families.asi import dp
+from asipyomo.families.asi.closed_form import ClosedForm
+from asipyomo.families.asi.heuristic import AlgorithmB
+from asipyomo.families.asi.problem import AsiProblem
+from asipyomo.families.asi.system import AsiSystem
+
+_PERIODS = 12
+_DEMAND_SETS = 10  # for each cell of Table 2; the paper has 100
+_LIMIT = 3.5  # standard errors; with 270 cells, a chance mismatch stays unlikely
+
+
+class PrintedRecursion(ClosedForm):
+    """Algorithm A with Q as the appendix prints it: the set of step i is barred at every step."""
+
+    def _needed(self, k: int, i: int, j: int) -> int:
+        return j - i + 1
+
+    def _sum_of_q(self, n: int, j: Array) -> Array:
+        return np.array([sum(self.Q(n, i, last) for i in range(1, last)) for last in j])
+
+
+def gamma_demands(mean: float, cv: float, sets: int, seed: int = 2012) -> Array:
+    """The paper's design: sets of twelve Gamma draws, rounded to whole units."""
+    generator = np.random.default_rng([seed, round(mean), round(10 * cv)])
+    return np.rint(generator.gamma(1 / cv**2, mean * cv**2, (sets, _PERIODS)))
+
+
+def _optimum(**keys: Any) -> float:
+    return dp.solve(AsiProblem(holding_cost=1, **keys)).objective or 0.0
+
+
+def _numbers(text: str) -> list[float]:
+    return [float(word) for word in text.split()]
+
+
+def atasoy() -> Iterator[Cell]:
+    yield from table_6_levels()
+    yield from table_6_values()
+    yield from table_3()
+    yield from table_2()
+    problem = AsiProblem(
+        periods=8, demand=10, availability=0.5, info_horizon=2, holding_cost=1, backorder_cost=20
+    )
+    optimal = dp.solve(problem).policy.columns(1)["order_up_to"][0] / 10  # type: ignore[union-attr]
+    printed = PrintedRecursion(problem).periods_covered(1)
+    yield Cell("Algorithm A", "periods covered, N=8 M=2 p=0.5 b=20", printed, optimal, corrected=5)
+
+
+def table_6_levels() -> Iterator[Cell]:
+    for row in published("atasoy_table6_levels"):
+        demand = _numbers(row["demand"])
+        problem = AsiProblem(
+            demand=demand,
+            availability=_numbers(row["availability"]),
+            info_horizon=int(row["info_horizon"]),
+            holding_cost=1,
+            backorder_cost=5,
+            fixed_cost=float(row["fixed_cost"]),
+        )
+        table = dp.solve(problem).policy.columns(1)  # type: ignore[union-attr]
+        (level,) = table["order_up_to"][table["supply_ahead"] == row["supply_ahead"]]
+        covered, printed = np.cumsum(demand).tolist().index(level) + 1, int(row["periods_covered"])
+        tied = {covered, printed} <= set(_numbers(row["all_optimal"]))
+        name = (
+            "A={fixed_cost} scenario {scenario} pattern {pattern} window '{supply_ahead}'".format(
+                **row
+            )
+        )
+        tie = abs(covered - printed) if tied else 0
+        yield Cell(
+            "Table 6, levels", name + " (a tie)" * bool(tie), printed, covered, tolerance=tie
+        )
+
+
+def table_6_values() -> Iterator[Cell]:
+    for row in published("atasoy_table6_value"):
+        keys = {key: _numbers(row[key]) for key in ("demand", "availability")}
+        blind, informed = (
+            _optimum(**keys, info_horizon=m, backorder_cost=5, fixed_cost=20) for m in (0, 2)
+        )
+        name = "scenario {scenario} pattern {pattern}".format(**row)
+        printed, value = float(row["percent_value_0_to_2"]), 100 * (1 - informed / blind)
+        yield Cell("Table 6, value", name, printed, value, 0.005, correction(row))
+
+
+@cache
+def _unit_costs(availability: float, window: int) -> Array:
+    """Without a fixed cost, the optimum is linear in demand; these are its coefficients."""
+    keys = {"availability": availability, "info_horizon": window, "backorder_cost": 5}
+    return np.array([_optimum(demand=unit, **keys) for unit in np.eye(_PERIODS)])
+
+
+def table_3() -> Iterator[Cell]:
+    for row in published("atasoy_table3_value"):
+        demands = gamma_demands(float(row["mean"]), float(row["cv"]), 4000)
+        p, window = float(row["availability"]), int(row["info_horizon"])
+        before, after = (demands @ _unit_costs(p, m) for m in (window - 1, window))
+        values = 100 * (1 - after / before) if row["measure"] == "percent" else before - after
+        error = values.std(ddof=1) * (1 / 100 + 1 / len(values)) ** 0.5
+        tolerance = _LIMIT * error + 0.5 * 10 ** -len(row["value"].partition(".")[2])
+        name = "{measure} p={availability} M={info_horizon} mean={mean} cv={cv}".format(**row)
+        yield Cell(
+            "Table 3", name, float(row["value"]), values.mean(), tolerance, correction(row), True
+        )
+
+
+def table_2(sets: int = _DEMAND_SETS) -> Iterator[Cell]:
+    """Algorithm B's gap in per cent, priced exactly."""
+    for row in published("atasoy_table2_gaps"):
+        name = "p={availability} b={backorder_cost} A={fixed_cost} mean={mean} cv={cv}".format(
+            **row
+        )
+        log.info(f"Table 2, {name}")
+        keys = {key: float(row[key]) for key in ("availability", "backorder_cost", "fixed_cost")}
+        gaps = []
+        for demand in gamma_demands(float(row["mean"]), float(row["cv"]), sets):
+            problem = AsiProblem(demand=demand, info_horizon=1, holding_cost=1, **keys)
+            system = AsiSystem(problem)
+            cost = follow(system, build_tree(system.process), AlgorithmB(problem)).expected_cost
+            gaps.append(100 * (cost / _optimum(demand=demand, info_horizon=1, **keys) - 1))
+        spread = max(float(row["sd"]), float(np.std(gaps)))
+        tolerance = _LIMIT * spread * (1 / 100 + 1 / sets) ** 0.5 + 0.005
+        yield Cell(
+            "Table 2",
+            name,
+            float(row["percent_gap"]),
+            float(np.mean(gaps)),
+            tolerance,
+            correction(row),
+            True,
+        )
+
+
+def jaksic_rusjan_problem(row: dict[str, str]) -> AsiProblem:
+    demand = {"0": 5, "0.3": {"uniform": [3, 7]}, "0.6": {"uniform": [0, 10]}}[row["cv"]]
+    return AsiProblem(
+        periods=20,
+        demand=demand,
+        discount=0.99,
+        holding_cost=1,
+        backorder_cost=float(row["backorder_cost"]),
+        availability=float(row["availability"]),
+        info_horizon=int(row["info_horizon"]),
+    )
+
+
+def jaksic_rusjan() -> Iterator[Cell]:
+    """The costs printed too high match once an order capacity, which the paper omits, is set."""
+    for row in published("jaksic_rusjan_costs"):
+        problem, printed = jaksic_rusjan_problem(row), float(row["cost"])
+        name = "b={backorder_cost} cv={cv} M={info_horizon} p={availability}".format(**row)
+        yield Cell(
+            "Costs", name, printed, dp.solve(problem).objective or 0.0, 0.005, correction(row)
+        )
+        if row["reproduced"] == "no":
+            capacity = 100 if (row["backorder_cost"], row["availability"]) == ("5", "0.4") else 50
+            cost = dp.solve(problem.replace(order_capacity=capacity)).objective or 0.0
+            yield Cell("Costs with a capacity", f"{name} capacity={capacity}", printed, cost, 0.005)

@@ -1,0 +1,125 @@
+"""The report: one HTML page that needs no other file."""
+
+import base64
+from collections.abc import Iterable, Mapping
+from html import escape
+from typing import Any
+
+from asipyomo.analysis.report import CheckReport
+from asipyomo.analysis.solving import Refusal
+from asipyomo.core.arrays import length, take
+from asipyomo.core.errors import TooLargeError
+from asipyomo.core.problem import Problem
+from asipyomo.core.progress import log
+from asipyomo.core.result import Result, as_text
+from asipyomo.io.plots import KINDS
+from asipyomo.io.plots.canvas import Subject
+from asipyomo.io.results import labelled, rows_of
+from asipyomo.io.words import sentences
+
+_MOST_ROWS = 500
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 60rem;
+       margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+h2 { margin-top: 2.2rem; border-bottom: 1px solid #ccc }
+.table { overflow: auto; max-height: 32rem; overflow-wrap: normal }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .2rem .8rem; text-align: left; border-bottom: 1px solid #e4e4e4; vertical-align: top }
+th { position: sticky; top: 0; background: #f4f4f4 }
+img { max-width: 100%; display: block; margin: 1.5rem 0 }
+.verdict { padding: .7rem 1rem; border-left: 5px solid #D55E00; background: #FBEADF }
+.verdict.ok { border-color: #009E73; background: #E2F5EF }
+.aside { color: #555; font-size: .9rem }
+"""
+
+
+def _table(rows: Iterable[Mapping[str, Any]]) -> str:
+    listed = list(rows)
+    head = "".join(f"<th>{escape(name)}</th>" for name in listed[0]) if listed else ""
+    body = "".join(
+        "<tr>" + "".join(f"<td>{escape(as_text(value))}</td>" for value in row.values()) + "</tr>"
+        for row in listed
+    )
+    return f'<div class="table"><table><tr>{head}</tr>{body}</table></div>'
+
+
+def _aside(text: str) -> str:
+    return f'<p class="aside">{escape(text)}</p>'
+
+
+def _problem(problem: Problem) -> str:
+    keys, fields = problem.to_dict(), type(problem).model_fields
+    listed = [
+        k
+        for k in ["period_labels", *problem.period_keys()]
+        if isinstance(keys.get(k), list) and keys[k]
+    ]
+    by_period = [
+        {"period": t + 1, **{key: keys[key][t : t + 1] for key in listed}}
+        for t in range(max((len(keys[key]) for key in listed), default=0))
+    ]
+    single = (
+        {
+            "key": key,
+            "value": value,
+            "meaning": fields[key].description if key in fields else "The family",
+        }
+        for key, value in keys.items()
+        if key not in listed
+    )
+    return _table(single) + ("<br>" + _table(by_period) if by_period else "")
+
+
+def _policy(result: Result) -> str:
+    assert result.policy is not None
+    try:
+        table, lines = labelled(result.policy), sentences(result.policy)
+    except TooLargeError as error:
+        return _aside(str(error))
+    html = "" if result.status == "optimal" else "<p><b>This policy is not proven optimal.</b></p>"
+    html += f"<p>{escape(result.policy.describe())}</p>"
+    if lines:
+        items = "".join(f"<li>{escape(line)}</li>" for line in lines)
+        html += f"<p>In period 1, with supply available:</p><ul>{items}</ul>"
+    if length(table) > _MOST_ROWS:
+        html += _aside(
+            f"The first {_MOST_ROWS} of {length(table):,} rows; `asipyomo solve --out` saves all."
+        )
+    return html + _table(rows_of(take(table, slice(_MOST_ROWS))))
+
+
+def _pictures(problem: Problem, result: Result) -> str:
+    subject, images, missing = Subject(problem, result), [], []
+    for kind, draw in KINDS.items():
+        log.info(f"drawing the plot '{kind}'")
+        try:
+            figure = draw(subject)
+        except Refusal as refusal:
+            missing.append(_aside(f"No plot '{kind}': {refusal}"))
+            continue
+        data = base64.b64encode(figure._repr_png_()).decode()
+        images.append(
+            f'<img alt="{escape(figure.get_suptitle())}" src="data:image/png;base64,{data}">'
+        )
+    return "".join(images + missing)
+
+
+def page(problem: Problem, report: CheckReport, title: str) -> str:
+    *remarks, verdict = report.remarks()
+    solved = [route for route in report.routes if route.result.policy is not None]
+    # A proven rule by state reads best, and the DP's has a row for every window.
+    solved.sort(key=lambda route: (not route.proven, route.name != "dp", route.result.objective))
+    sections = {
+        "The problem": _problem(problem),
+        "The check": _table(report.shown_rows()) + "".join(map(_aside, remarks)),
+    }
+    if solved:
+        sections["The policy"] = _policy(solved[0].result)
+        sections["Pictures"] = _pictures(problem, solved[0].result)
+    body = "".join(f"<h2>{heading}</h2>{html}" for heading, html in sections.items())
+    return (
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{escape(title)}</title><style>{_STYLE}</style></head><body><h1>{escape(title)}</h1>"
+        f'<p class="verdict{" ok" * report.ok}">{escape(verdict)}</p>{body}</body></html>\n'
+    )

@@ -1,0 +1,71 @@
+"""What all plots share: the subject, the colours, the figure, and saving it."""
+
+import io
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from asipyomo.analysis.simulation import policy_from
+from asipyomo.analysis.solving import solve
+from asipyomo.core.family import system_of
+from asipyomo.core.files import PathLike, replacing
+from asipyomo.core.policy import Policy
+from asipyomo.core.problem import Problem
+from asipyomo.core.system import System
+
+ENDINGS = (".png", ".svg")
+BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#777777"  # from Okabe and Ito's colour-blind-safe set
+
+
+@dataclass
+class Subject:
+    problem: Problem
+    given: Any = None
+    period: int = 1
+    window: str | None = None
+
+    @cached_property
+    def system(self) -> System[Any]:
+        return system_of(self.problem)
+
+    @cached_property
+    def policy(self) -> Policy:
+        return policy_from(solve(self.problem) if self.given is None else self.given, self.system)
+
+
+class Picture(Figure):
+    """A figure that Jupyter shows without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=110)
+        return buffer.getvalue()
+
+
+def canvas(
+    title: str, x: str, y: str, size: tuple[float, float] = (8, 4.5)
+) -> tuple[Picture, Axes]:
+    figure = Picture(figsize=size, layout="constrained")
+    axes = figure.add_subplot(xlabel=x, ylabel=y)
+    figure.suptitle(title, x=0.01, ha="left", fontsize=12)
+    axes.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def whole_ticks(axes: Axes) -> None:
+    axes.xaxis.set_major_locator(MaxNLocator(14, integer=True, min_n_ticks=1))
+
+
+def short(number: float) -> str:
+    """A number for a crowded picture."""
+    return f"{number:.0f}" if 1000 <= abs(number) < 1e7 else f"{number:.4g}"
+
+
+def save_figure(figure: Figure, path: PathLike) -> None:
+    with replacing(path) as scratch:
+        figure.savefig(scratch, format=Path(path).suffix.lower()[1:], dpi=130)

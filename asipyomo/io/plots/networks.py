@@ -1,0 +1,154 @@
+"""The scenario tree and the lattice."""
+
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+
+from asipyomo.analysis.pricing import stock_flows
+from asipyomo.core.arrays import Array
+from asipyomo.core.distribution import Distribution
+from asipyomo.core.errors import UnsupportedError
+from asipyomo.core.plan import follow
+from asipyomo.core.policy import TreePolicy
+from asipyomo.core.process import Process
+from asipyomo.core.tree import ScenarioTree, build_tree
+from asipyomo.io.plots.canvas import (
+    BLUE,
+    GREY,
+    ORANGE,
+    Picture,
+    Subject,
+    canvas,
+    short,
+    whole_ticks,
+)
+
+_MOST_PERIODS, _MOST_ROWS, _MOST_NODES = 6, 18, 50_000
+
+
+def _typical(draw: Distribution) -> Distribution:
+    """A low, a middle and a high value, with their own probabilities."""
+    if len(draw) <= 3:
+        return draw
+    kept = np.isin(draw.x, draw.quantile(np.array([0.15, 0.5, 0.85])))
+    return Distribution(tuple(draw.x[kept]), tuple(draw.p[kept]))
+
+
+def _drawable(process: Process) -> ScenarioTree:
+    periods = min(_MOST_PERIODS, process.supply.periods)
+    draws = [{name: _typical(d) for name, d in draws.items()} for draws in process.draws[:periods]]
+    small = replace(process, draws=draws, endless=False)
+    fitting = sum(size <= _MOST_NODES for size in small.level_sizes())
+    return build_tree(replace(small, draws=draws[: max(fitting, 1)]))
+
+
+def _likeliest(tree: ScenarioTree, chance: Array, periods: int) -> "nx.DiGraph":
+    """The decisions on the likeliest paths, under an unseen root -1."""
+    last = np.unique(tree.decision[tree.level(periods)])
+    graph = nx.DiGraph()
+    for node in np.sort(last[np.argsort(-chance[last].round(14), kind="stable")[:_MOST_ROWS]]):
+        nx.add_path(graph, [-1, *tree.decision[tree.path(node)].tolist()])
+    return graph
+
+
+def tree(subject: Subject) -> Picture:
+    policy, process = subject.policy, subject.system.process
+    whole = policy.tree if isinstance(policy, TreePolicy) else _drawable(process)
+    plan = follow(subject.system, whole, policy)
+    periods = min(whole.periods, _MOST_PERIODS, process.supply.periods)
+    chance = np.bincount(whole.decision, whole.probability)
+    for t in range(1, periods + 1):  # undo the values of the period's own draws that were left out
+        shown = {n: np.unique(whole.draws[n][whole.level(t)]) for n in process.draws[t - 1]}
+        chance[whole.level(t)] /= np.prod(
+            [d.p[np.isin(d.x, shown[n])].sum() for n, d in process.draws[t - 1].items()]
+        )
+    graph = _likeliest(whole, chance, periods)
+    height, rows = {}, 0
+    for node in nx.dfs_postorder_nodes(graph, -1):
+        below = [height[child] for child in graph[node]]
+        height[node], rows = (float(np.mean(below)), rows) if below else (float(rows), rows + 1)
+
+    covered = sum(chance[node] for node in graph if node >= 0 and not graph[node])
+    title = "Scenario tree: the orders, and the probability of each node"
+    if covered < 1 - 1e-9 or periods < process.supply.periods:
+        title += f"\nCut to {periods} periods and {rows} likely paths, which hold {100 * covered:.3g} % of the probability"
+    figure, axes = canvas(title, "period", "", (max(2.0 * periods, 7.5), 0.42 * rows + 1.8))
+    varying = [
+        name
+        for name, values in whole.draws.items()
+        if any(len(draws.get(name, ())) > 1 for draws in process.draws[:periods])
+    ]
+    for node in (node for node in graph if node >= 0):
+        x, y, known = int(whole.period[node]), height[node], whole.known(node)
+        orders = [(name, plan.actions[name][node]) for name in plan.orders]
+        text = ", ".join(
+            f"{name.removesuffix('_order')} {short(size)}" for name, size in orders if size
+        )
+        text = text or (
+            "order 0" if "setup" in plan.actions and plan.actions["setup"][node] else "no order"
+        )
+        facts = [f"p = {chance[node]:.3g}"] + [f"ahead {known['supply_ahead']}"] * bool(
+            known["supply_ahead"]
+        )
+        colour = BLUE if known["supply"] else ORANGE
+        box = {
+            "boxstyle": "round,pad=0.25",
+            "ec": colour,
+            "fc": "#E3F0F8" if known["supply"] else "#FBEADF",
+        }
+        label = f"{text if known['supply'] else 'outage'}\n{', '.join(facts)}"
+        axes.text(x, y, label, ha="center", va="center", fontsize=7.5, bbox=box)
+        if (parent := int(whole.parent[node])) >= 0:
+            above = height[int(whole.decision[parent])]
+            axes.plot([x - 1, x - 0.58, x - 0.58, x], [above, above, y, y], color=GREY, lw=0.8)
+            drawn = ",".join(short(whole.draws[name][parent]) for name in varying)
+            axes.text(x - 0.56, y - 0.04, drawn, fontsize=7, va="bottom")
+    if varying:
+        axes.set_xlabel(f"period; on the branches: {', '.join(varying)}")
+    axes.set(
+        xlim=(0.55, periods + 0.45),
+        ylim=(rows - 0.4, -0.6),
+        yticks=[],
+        xticks=range(1, periods + 1),
+    )
+    axes.spines["left"].set_visible(False)
+    return figure
+
+
+def lattice(subject: Subject) -> Picture:
+    flows = stock_flows(
+        subject.system, subject.policy, min(16, subject.system.process.supply.periods)
+    )
+    if not flows:
+        raise UnsupportedError("A single period has no lattice to draw.")
+    title = "The tree folded onto its states; size and width show probability"
+    if len(flows) < subject.system.process.supply.periods - 1:
+        title += f" (first {len(flows) + 1} periods)"
+    figure, axes = canvas(title, "period", "inventory position at the period's start", (8, 5))
+    for t, flow in enumerate(flows, start=1):
+        mass = flow["mass"]
+        shown = np.argsort(-mass)[: min(150, int((mass >= 2e-3 * mass.max()).sum()))]
+        lines = [[(t, a), (t + 1, b)] for a, b in zip(flow["origin"][shown], flow["end"][shown])]
+        rises = flow["end"][shown] >= flow["origin"][shown]
+        style = {
+            "linewidths": 0.3 + 5 * mass[shown],
+            "colors": np.where(rises, BLUE, GREY).tolist(),
+        }
+        axes.add_collection(LineCollection(lines, alpha=0.55, **style))
+        for x, key in [(t, "origin")] * (t == 1) + [(t + 1, "end")]:
+            levels, group = np.unique(flow[key].round(9), return_inverse=True)
+            size, seen = np.bincount(group, mass), np.unique(group[shown])
+            colours = np.where(levels[seen] < 0, ORANGE, "black").tolist()
+            axes.scatter([x] * len(seen), levels[seen], s=4 + 220 * size[seen], c=colours, zorder=3)
+    axes.axhline(0, color=GREY, lw=0.5, ls=":")
+    whole_ticks(axes)
+    keys = [
+        Line2D([], [], color=BLUE, label="an order covers the demand"),
+        Line2D([], [], color=GREY, label="stock falls"),
+        Line2D([], [], color=ORANGE, marker="o", ls="", label="backlog"),
+    ]
+    figure.legend(handles=keys, loc="outside lower center", ncols=3, frameon=False)
+    return figure

@@ -1,0 +1,205 @@
+"""Results as JSON, CSV and xlsx. Each file carries its format version and reads back whole.
+
+A result is *details* (its fields, the instance, and how to read the policy) plus the policy's
+table. JSON holds both as they are. CSV and xlsx show the table, and keep the details as JSON
+beside it.
+"""
+
+import csv
+import io
+import json
+import math
+import re
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from asipyomo.core.arrays import Columns, length
+from asipyomo.core.errors import AsipyomoError, InputError, TooLargeError
+from asipyomo.core.files import PathLike, output_path, replacing, shielded, unshielded, write_text
+from asipyomo.core.policy import Policy, TablePolicy
+from asipyomo.core.result import Result
+from asipyomo.io.instances import load
+from asipyomo.io.text import decode, read_bytes, warn
+
+FORMAT_VERSION = 1
+ENDINGS = (".json", ".csv", ".xlsx")
+_LEADING = ("format_version", "status", "objective")  # repeated in each row of a CSV file
+_CHUNK = 30_000  # characters; a cell holds 32,767
+_MOST_ROWS = 1_048_575
+
+
+def plain(value: Any) -> Any:
+    """`value` in JSON's types. What is not a finite number becomes null."""
+    if isinstance(value, dict):
+        return {str(key): plain(entry) for key, entry in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def rows_of(table: Columns) -> list[dict[str, Any]]:
+    return [dict(zip(table, row)) for row in zip(*(column.tolist() for column in table.values()))]
+
+
+def labelled(policy: Policy, period: int | None = None) -> Columns:
+    """The policy's table, with the user's names for the periods."""
+    table = policy.columns(period)
+    if policy.problem is None or not policy.problem.period_labels:
+        return table
+    labels = np.array([*policy.problem.period_labels, ""])
+    names = labels[np.minimum(table["period"], len(labels)) - 1]
+    return {"period": table["period"], "label": names, **table}
+
+
+def _document(result: Result) -> tuple[dict[str, Any], Columns]:
+    details = {"format_version": FORMAT_VERSION, **result.to_dict()}
+    details |= {"instance": result.problem and result.problem.to_dict(), "policy": None}
+    table: Columns = {}
+    if result.policy is not None:
+        try:
+            table = labelled(result.policy)
+        except TooLargeError as error:
+            warn(f"The result is saved without its policy. {error}")
+        else:
+            details["policy"] = {
+                "form": result.policy.form,
+                "description": result.policy.describe(),
+                "types": {name: _type(column) for name, column in table.items()},
+            }
+    return plain(details), table
+
+
+def _type(column: np.ndarray) -> str:
+    """A "level" is a number whose empty cells mean -inf, that is, never."""
+    if column.dtype.kind == "f":
+        return "level" if np.isneginf(column).any() else "number"
+    return "text" if column.dtype.kind == "U" else "integer"
+
+
+def save(result: Result, path: PathLike) -> None:
+    """Write a result with its policy and its problem, as .json, .csv or .xlsx."""
+    if not isinstance(result, Result):
+        raise InputError(
+            f"save takes a Result, not {type(result).__name__}. Tables have to_frame()."
+        )
+    target = output_path(path, ENDINGS)
+    details, table = _document(result)
+    rows = list(zip(*(plain(column) for column in table.values())))
+    if target.suffix.lower() == ".json":
+        write_text(target, json.dumps({**details, "table": plain(table)}, allow_nan=False))
+        return
+    text = json.dumps(details)
+    chunks = [f"#{text[start : start + _CHUNK]}#" for start in range(0, len(text), _CHUNK)]
+    if target.suffix.lower() == ".xlsx":
+        _write_workbook(target, result, list(table), rows, chunks)
+        return
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerow([*_LEADING, *table, *(f"details_{k + 1}" for k in range(len(chunks)))])
+    for number, row in enumerate(rows or [()]):
+        cells = [shielded(cell) if isinstance(cell, str) else cell for cell in row]
+        writer.writerow(
+            [*(details[key] for key in _LEADING), *cells, *(c * (number == 0) for c in chunks)]
+        )
+    write_text(target, buffer.getvalue(), "utf-8-sig")
+
+
+def _write_workbook(
+    target: Path, result: Result, header: list[str], rows: list[Any], chunks: list[str]
+) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    book = Workbook(write_only=True)
+
+    def add(title: str, lines: list[Any]) -> None:
+        page = book.create_sheet(title)
+        for column in "ABCDEFGHIJ":
+            page.column_dimensions[column].width = 18
+        for line in lines:
+            cells = list(line)
+            for place, value in enumerate(cells):
+                if isinstance(value, str):
+                    cells[place] = WriteOnlyCell(page, ILLEGAL_CHARACTERS_RE.sub(" ", value))
+                    cells[place].data_type = "s"  # never a formula
+            page.append(cells)
+
+    shown = {k: v for k, v in plain(result.to_dict()).items() if isinstance(v, str | float)}
+    add(
+        "result",
+        [("format_version", FORMAT_VERSION), *shown.items(), *(("note", n) for n in result.notes)],
+    )
+    for part, start in enumerate(range(0, len(rows), _MOST_ROWS)):
+        add("policy" + f" {part + 1}" * bool(part), [header, *rows[start : start + _MOST_ROWS]])
+    add("details", [[chunk] for chunk in chunks])
+    with replacing(target) as scratch:
+        book.save(scratch)
+
+
+def load_result(path: PathLike) -> Result:
+    """Read what `save` wrote. The policy comes back as a table."""
+    source = Path(path)
+    try:
+        details, table = _read(source.suffix.lower(), read_bytes(source, math.inf))
+        if details["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"it has format version {details['format_version']}. Upgrade asipyomo to read it."
+            )
+        return _restored(details, table)
+    except AsipyomoError as error:
+        raise InputError(f"{source}: {error}") from None
+    except Exception:  # any other file fails somewhere on the way
+        raise InputError(
+            f"{source}: this is not a result that asipyomo saved, or it was edited."
+        ) from None
+
+
+def _read(ending: str, data: bytes) -> tuple[dict[str, Any], dict[str, Any]]:
+    if ending == ".xlsx":
+        from openpyxl import load_workbook
+
+        book = load_workbook(io.BytesIO(data), read_only=True)
+        chunks = [row[0] for row in book["details"].values]
+        pages = [list(page.values) for page in book if page.title.startswith("policy")]
+        header, rows = pages[0][0] if pages else (), [row for page in pages for row in page[1:]]
+        table = {
+            name: [row[i] if i < len(row) else None for row in rows]
+            for i, name in enumerate(header)
+        }
+    elif ending == ".csv":
+        names, *lines = csv.reader(io.StringIO(decode(data)))
+        table = {name: [unshielded(line[i]) for line in lines] for i, name in enumerate(names)}
+        chunks = [cells[0] for name, cells in table.items() if re.fullmatch(r"details_\d+", name)]
+    else:
+        details = json.loads(decode(data))
+        return details, details.get("table", {})
+    return json.loads("".join(chunk[1:-1] for chunk in chunks)), table
+
+
+def _restored(details: dict[str, Any], cells: dict[str, Any]) -> Result:
+    values = {field.name: details[field.name] for field in fields(Result) if field.name in details}
+    values = {
+        name: tuple(value) if isinstance(value, list) else value for name, value in values.items()
+    }
+    values["problem"] = details["instance"] and load(details["instance"])
+    if about := details["policy"]:
+        table = {name: _column(cells[name], kind) for name, kind in about["types"].items()}
+        table.pop("label", None)
+        if length(table):
+            values["policy"] = TablePolicy(table, about["form"], about["description"])
+            values["policy"].problem = values["problem"]
+    return Result(**values)
+
+
+def _column(cells: list[Any], kind: str) -> np.ndarray:
+    if kind == "text":
+        return np.array([cell or "" for cell in cells])
+    empty = -np.inf if kind == "level" else np.nan
+    numbers = np.array([empty if cell in (None, "") else float(cell) for cell in cells])
+    return numbers.astype(int) if kind == "integer" else numbers

@@ -1,0 +1,54 @@
+"""Models for other solvers: as MPS and LP files, or in memory."""
+
+import gzip
+import shutil
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from asipyomo.core.files import PathLike, output_path, replacing
+from asipyomo.modeling.bridge import without_idle_setups
+from asipyomo.modeling.layout import layouts
+from asipyomo.modeling.order_bound import is_set, make_room
+from asipyomo.modeling.transfer import Transfer
+
+ENDINGS = (".mps", ".lp", ".mps.gz", ".lp.gz")
+
+
+def prepare(model: Any, *, changed: bool) -> None:
+    """Do in the model itself what the bridge to HiGHS does on the way.
+
+    Setups that nothing needs are fixed, so that a problem without a fixed cost is an LP. A model
+    that a user has `changed` gets room in its order bound, and the binaries for exact stock.
+    """
+    blocks = layouts(model)
+    if changed and blocks:
+        make_room(Transfer(model), [block for block in blocks if not is_set(block)])
+        pyo.TransformationFactory("asipyomo.exact_stock").apply_to(model)
+    transfer = Transfer(model)
+    program = without_idle_setups(transfer, blocks)
+    for column in np.flatnonzero(transfer.program.integer & ~program.integer).tolist():
+        transfer.variables[column].fix(float(program.upper[column]))
+
+
+def write(model: Any, path: PathLike) -> None:
+    """Write the model in true cost units, with its own names.
+
+    The objective's constant goes on a variable fixed at 1, since solvers disagree on the sign of
+    a constant in MPS.
+    """
+    name = output_path(path, ENDINGS).name.lower()
+    form = name.removesuffix(".gz").rpartition(".")[2]
+    options = {"symbolic_solver_labels": True, "skip_trivial_constraints": True}
+    if form == "mps":  # GLPK cannot read the section that states the sense
+        objective = next(model.component_data_objects(pyo.Objective, active=True))
+        options["skip_objective_sense"] = objective.sense == pyo.minimize
+    with replacing(path) as scratch:
+        text = scratch.with_name(f"plain-model.{form}")
+        model.write(str(text), format=form, io_options=options)
+        if name.endswith(".gz"):
+            with text.open("rb") as source, gzip.open(scratch, "wb") as packed:
+                shutil.copyfileobj(source, packed)
+        else:
+            text.replace(scratch)
