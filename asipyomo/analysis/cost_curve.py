@@ -1,6 +1,6 @@
 """G(y), the function whose minimum is S, priced by the forward pass."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,14 @@ from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.grid_policy import GridPolicy
 from asipyomo.core.policy import Policy
 from asipyomo.core.system import System
+
+
+class Curve(NamedTuple):
+    levels: Array
+    costs: Array
+    reorder_point: float
+    order_up_to: float
+    fixed_cost: float
 
 
 class _Waiting(Policy):
@@ -27,7 +35,7 @@ class _Waiting(Policy):
 
 def cost_curve(
     system: System[Any], policy: Policy, period: int, window: str
-) -> tuple[Array, Array, float, float]:
+) -> Curve:
     """Levels y, the cost G(y) + c y of going on from each without an order, and s and S."""
     table = policy.columns(period)
     if "reorder_point" not in table or {"orders_left", "otherwise"} & set(table):
@@ -60,10 +68,6 @@ def cost_curve(
     groups, group = distinct(stack([priced.states[period - 1], states]))
     values = np.zeros(len(groups))
     values[group[: len(known)]] = known
-    unit_cost = np.atleast_1d(system.problem.unit_cost)
-    return (
-        y,
-        values[group[len(known) :]] + unit_cost[min(period, len(unit_cost)) - 1] * y,
-        low,
-        high,
-    )
+    price_of, fixed = (np.atleast_1d(getattr(system.problem, key)) for key in ("unit_cost", "fixed_cost"))
+    g = values[group[len(known) :]] + price_of[min(period, len(price_of)) - 1] * y
+    return Curve(y, g, low, high, fixed[min(period, len(fixed)) - 1])

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -126,6 +127,7 @@ def solve(
         (family_of(problem).formulation(formulation).require if formulation else _require_a_tree)(
             problem
         )
+    import_module("asipyomo.modeling.plugin")  # loading Pyomo is no part of the build time
     began = time.perf_counter()
     model = build_model(problem, formulation, constraints=custom)
     seconds = time.perf_counter() - began

@@ -46,7 +46,7 @@ def write(model: Any, path: PathLike) -> None:
         options["skip_objective_sense"] = objective.sense == pyo.minimize
     with replacing(path) as scratch:
         text = scratch.with_name(f"plain-model.{form}")
-        model.write(str(text), format=form, io_options=options)
+        model.write(str(text), io_options=options)
         if name.endswith(".gz"):
             with text.open("rb") as source, gzip.open(scratch, "wb") as packed:
                 shutil.copyfileobj(source, packed)

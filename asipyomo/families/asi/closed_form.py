@@ -52,6 +52,8 @@ class ClosedForm:
     (2, 0.5, 0.875, 5)
     """
 
+    _margin = 1 + _TIE  # a further period is covered only if that is strictly better
+
     def __init__(self, problem: AsiProblem) -> None:
         if not isinstance(problem, AsiProblem):
             raise InputError("ClosedForm needs a problem of model 'asi'.")
@@ -137,7 +139,7 @@ class ClosedForm:
             j = np.arange(1, cover[n + 1] + 1)
             outage = np.where(np.arange(n + 1, self._n + 1) > n + self._m, 1 - self._p[n + 1 :], 1)
             short = np.cumsum(np.cumprod(outage)[::-1])[::-1][j - 1]  # the sum of P from j on
-            gains = self._b * short > self._h * (1 + self._sum_of_q(n, j)) * (1 + _TIE)
+            gains = self._b * short > self._h * (1 + self._sum_of_q(n, j)) * self._margin
             cover[n] = 1 + j[gains].max(initial=0)
         return cover
 

@@ -25,6 +25,8 @@ _LIMIT = 3.5  # standard errors; with 270 cells, a chance mismatch stays unlikel
 class PrintedRecursion(ClosedForm):
     """Algorithm A with Q as the appendix prints it: the set of step i is barred at every step."""
 
+    _margin = 1 - 1e-12  # inequality (6) as printed, which a tie satisfies
+
     def _needed(self, k: int, i: int, j: int) -> int:
         return j - i + 1
 
@@ -108,12 +110,15 @@ def table_3() -> Iterator[Cell]:
         demands = gamma_demands(float(row["mean"]), float(row["cv"]), 4000)
         p, window = float(row["availability"]), int(row["info_horizon"])
         before, after = (demands @ _unit_costs(p, m) for m in (window - 1, window))
-        values = 100 * (1 - after / before) if row["measure"] == "percent" else before - after
-        error = values.std(ddof=1) * (1 / 100 + 1 / len(values)) ** 0.5
+        value, deviations = (before - after).mean(), before - after
+        if row["measure"] == "percent":  # of the mean costs; the error is by the delta method
+            share = value / before.mean()
+            value, deviations = 100 * share, 100 * (deviations - share * before) / before.mean()
+        error = deviations.std(ddof=1) * (1 / 100 + 1 / len(demands)) ** 0.5
         tolerance = _LIMIT * error + 0.5 * 10 ** -len(row["value"].partition(".")[2])
         name = "{measure} p={availability} M={info_horizon} mean={mean} cv={cv}".format(**row)
         yield Cell(
-            "Table 3", name, float(row["value"]), values.mean(), tolerance, correction(row), True
+            "Table 3", name, float(row["value"]), value, tolerance, correction(row), True
         )
 
 

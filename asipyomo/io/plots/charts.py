@@ -93,7 +93,7 @@ def _levels_by_state(table: Columns, states: list[str]) -> Picture:
     title = "Policy: below s, order up to S" + (" (cells show s → S)" if written else "")
     title += f"; {len(picked)} of {count} states" * (len(picked) < count)
     size = (min(max(0.85 * periods + 3, 7), 14) if written else 10, 0.33 * len(picked) + 2)
-    figure, axes = canvas(title, "period", ", ".join(states).replace("_", " "), size)
+    figure, axes = canvas(title, "period", ", ".join(states), size)
     _heat(axes, high, "order-up-to level S")
     axes.set_yticks(
         range(len(picked)),
@@ -146,7 +146,7 @@ def _orders_by_inventory(subject: Subject, table: Columns, states: list[str]) ->
                 [own[name] == own[name][end] for name in states] + [own["period"] == t]
             )
             state = "".join(
-                f", {name.replace('_', ' ')} {_label(own[name][end])}"
+                f", {name} = {_label(own[name][end])}"
                 for name in states
                 if own[name][end] != ""
             )
@@ -172,24 +172,25 @@ def cost(subject: Subject) -> Picture:
     windows = dict.fromkeys(
         ["0" * width, "1" * width] if subject.window is None else [subject.window]
     )
-    title = f"G(y) in period {subject.period}: the cost to go from y, with the price of y"
+    title = f"G(y) in period {subject.period}: cost to go from y, with its price; dotted: G(S) + fixed cost"
     figure, axes = canvas(title, "inventory y after ordering", "expected cost")
     for window, colour in zip(windows, (ORANGE, BLUE) if len(windows) > 1 else (BLUE,)):
-        y, g, low, high = cost_curve(subject.system, subject.policy, subject.period, window)
+        y, g, low, high, fixed = cost_curve(subject.system, subject.policy, subject.period, window)
         axes.plot(y, g, color=colour, label=f"supply ahead {window}" if window else None)
         marks = [("s = S", low)] if low == high else [("s", low), ("S", high)]
         for name, level in marks if np.isfinite(low) else []:
             point = (level, float(np.interp(level, y, g)))
             axes.plot(*point, "o", color=colour)
-            where = {
+            where: dict[str, Any] = {
                 "xytext": (-7, -11) if name == "s" else (0, -15),
                 "ha": "right" if name == "s" else "center",
             }
+            where["bbox"] = {"fc": "white", "ec": "none", "pad": 0.5, "alpha": 0.85}
             axes.annotate(
                 f"{name} = {short(level)}", point, textcoords="offset points", color=colour, **where
             )
         if np.isfinite(low):
-            axes.hlines(np.interp(low, y, g), low, high, color=colour, ls=":", lw=1)
+            axes.hlines(np.interp(high, y, g) + fixed, low, high, color=colour, ls=":", lw=1)
     axes.margins(y=0.12)
     if width:
         axes.legend(frameon=False)

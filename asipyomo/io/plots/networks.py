@@ -104,10 +104,10 @@ def tree(subject: Subject) -> Picture:
         if (parent := int(whole.parent[node])) >= 0:
             above = height[int(whole.decision[parent])]
             axes.plot([x - 1, x - 0.58, x - 0.58, x], [above, above, y, y], color=GREY, lw=0.8)
-            drawn = ",".join(short(whole.draws[name][parent]) for name in varying)
+            drawn = " / ".join(short(whole.draws[name][parent]) for name in varying)
             axes.text(x - 0.56, y - 0.04, drawn, fontsize=7, va="bottom")
     if varying:
-        axes.set_xlabel(f"period; on the branches: {', '.join(varying)}")
+        axes.set_xlabel(f"period; on the branches: {' / '.join(varying)}")
     axes.set(
         xlim=(0.55, periods + 0.45),
         ylim=(rows - 0.4, -0.6),
