@@ -19,5 +19,7 @@ model.truck = pyo.Constraint(model.nodes, rule=lambda m, v: m.order[v] <= 20)
 result = asipyomo.solve(model)
 
 by_dp = asipyomo.solve(problem.replace(order_capacity=20), method="dp")
-print(f"Without the truck: {asipyomo.solve(problem).objective:.3f}, with it: {result.objective:.3f}")
+print(
+    f"Without the truck: {asipyomo.solve(problem).objective:.3f}, with it: {result.objective:.3f}"
+)
 assert math.isclose(result.objective, by_dp.objective)

@@ -14,7 +14,9 @@ problem = asipyomo.SecondOrderProblem(
     lost_sale_cost=15,
     disposal_cost=2,
 )
-costs = {t: asipyomo.solve(problem.replace(timing=t)).objective for t in ("static", 2, 3, "dynamic")}
+costs = {
+    t: asipyomo.solve(problem.replace(timing=t)).objective for t in ("static", 2, 3, "dynamic")
+}
 print({timing: round(cost, 3) for timing, cost in costs.items()})
 assert costs["dynamic"] <= min(costs.values()) + 1e-9
 

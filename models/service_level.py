@@ -12,5 +12,7 @@ problem = asipyomo.load(
 )
 for limit in (0.3, 0.1, 0.02, 0):
     report = asipyomo.check(problem, constraints=[asipyomo.MaxStockoutProbability(limit)])
-    print(f"at most {limit:4.0%}: {report.objective:.3f}, {report.constraint_cost:.3f} above the best")
+    print(
+        f"at most {limit:4.0%}: {report.objective:.3f}, {report.constraint_cost:.3f} above the best"
+    )
     assert report.verdict == "agree"

@@ -33,9 +33,7 @@ class _Waiting(Policy):
         return self._policy.columns(period)
 
 
-def cost_curve(
-    system: System[Any], policy: Policy, period: int, window: str
-) -> Curve:
+def cost_curve(system: System[Any], policy: Policy, period: int, window: str) -> Curve:
     """Levels y, the cost G(y) + c y of going on from each without an order, and s and S."""
     table = policy.columns(period)
     if "reorder_point" not in table or {"orders_left", "otherwise"} & set(table):
@@ -68,6 +66,8 @@ def cost_curve(
     groups, group = distinct(stack([priced.states[period - 1], states]))
     values = np.zeros(len(groups))
     values[group[: len(known)]] = known
-    price_of, fixed = (np.atleast_1d(getattr(system.problem, key)) for key in ("unit_cost", "fixed_cost"))
+    price_of, fixed = (
+        np.atleast_1d(getattr(system.problem, key)) for key in ("unit_cost", "fixed_cost")
+    )
     g = values[group[len(known) :]] + price_of[min(period, len(price_of)) - 1] * y
     return Curve(y, g, low, high, fixed[min(period, len(fixed)) - 1])

@@ -196,7 +196,7 @@ def stock_flows(system: System[Any], policy: Policy, periods: int) -> list[Colum
     start of a period (``origin``) to each at the start of the next (``end``)."""
     priced, flows = price(system, policy), []
     stock = [system.observe(t, state)["inventory"] for t, state in enumerate(priced.states, 1)]
-    mass = np.ones(0)
+    mass: Array = np.ones(0)
     if priced.plan is None:
         mass = priced.moves[0][0].forward(np.zeros(1), np.zeros(1, dtype=int), np.ones(1))["mass"]
     for t in range(1, min(periods + 1, len(stock))):

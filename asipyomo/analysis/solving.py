@@ -285,7 +285,7 @@ def _fastest(problem: Problem) -> tuple[str, str | None]:
 
 
 def _require_a_tree(problem: Problem) -> None:
-    forms = family_of(problem).formulations.items()
+    forms = list(family_of(problem).formulations.items())
     _first_that_fits(
         problem, (("mip", name, f.require) for name, f in reversed(forms) if f.on_tree)
     )

@@ -47,8 +47,8 @@ def verify_model(model: Any) -> Verified:
     """For a solved model with a user's additions: their rows are evaluated on recomputed stock."""
     import pyomo.environ as pyo
 
-    from asipyomo.modeling.bridge import policy_of
     from asipyomo.modeling.layout import layouts
+    from asipyomo.modeling.run import policy_of
 
     blocks, faults, plans = layouts(model), [], []
     for layout in blocks:

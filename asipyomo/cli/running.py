@@ -61,7 +61,8 @@ def _instances(given: list[str]) -> dict[str, Path]:
         else:
             names = dict.fromkeys(row[key] for key in ("tier", "name") for row in suite)
             raise InputError(
-                f"{entry!r} is no file, and not in the suite. {suggestion(entry, ['suite', *names])}"
+                f"{entry!r} is no file, and not in the suite. "
+                f"{suggestion(entry, ['suite', *names])}"
             )
     if not found:
         raise InputError(f"There are no .toml or .json instances in {', '.join(given)}.")
@@ -138,8 +139,10 @@ def bench(
         show_table(benchmark.summary(rows))
         for row in wrong:
             say(
-                f"WRONG: {row['solver']} on {row['instance']} ({row['formulation']}) says {row['status']}, "
-                f"objective {row['objective']}, bound {row['bound']}; the optimum is {row['optimum']}."
+                f"WRONG: {row['solver']} on {row['instance']} ({row['formulation']}) says "
+                f"{row['status']}, "
+                f"objective {row['objective']}, bound {row['bound']}; the optimum is "
+                f"{row['optimum']}."
             )
     say(f"Wrote {out}" + f" and {plot}" * bool(times) + ".", error=True)
     raise typer.Exit(int(bool(wrong)))

@@ -13,6 +13,7 @@ from asipyomo.core.errors import InputError, suggestion
 from asipyomo.core.files import bundled, output_path, write_text
 from asipyomo.core.result import Result
 from asipyomo.io import results
+from asipyomo.io.instances import json_schema
 
 Out = Annotated[Path | None, typer.Option(help="Save the result as .json, .csv or .xlsx.")]
 
@@ -135,7 +136,8 @@ def policy(
     else:
         columns = results.labelled(result.policy, period)
         say(
-            f"Status {result.status}, objective {result.objective:.10g}.\n{result.policy.describe(period)}\n"
+            f"Status {result.status}, objective "
+            f"{result.objective:.10g}.\n{result.policy.describe(period)}\n"
         )
         show_columns(columns, rows)
     raise typer.Exit(_code(result))
@@ -184,12 +186,17 @@ def example(
     ] = None,
     name: Annotated[str, typer.Option(help="Which example; see --list.")] = "starter",
     listing: Annotated[bool, typer.Option("--list", help="List the examples.")] = False,
+    schema: Annotated[
+        bool, typer.Option("--schema", help="Print the JSON Schema instead.")
+    ] = False,
 ) -> None:
     """Write a commented starter file."""
     texts = {
         path.stem: path.read_text(encoding="utf-8") for path in sorted(bundled().glob("*.toml"))
     }
-    if listing:
+    if schema:
+        show_json(json_schema())
+    elif listing:
         show_figures({key: text.splitlines()[0].lstrip("# ") for key, text in texts.items()})
     elif name not in texts:
         raise InputError(f"Unknown example {name!r}. {suggestion(name, texts)}")

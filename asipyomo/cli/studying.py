@@ -188,6 +188,7 @@ def reproduce(
             ]
         )
         say(
-            "\nconsistent: within sampling error. documented: a known difference; see docs/errata.md."
+            "\nconsistent: within sampling error. documented: a known difference; see "
+            "docs/errata.md."
         )
     raise typer.Exit(int(any(cell["verdict"] == "MISMATCH" for cell in cells)))

@@ -99,7 +99,7 @@ def total(parts: Iterable[Distribution]) -> Distribution:
             weights = np.outer(result.p, part.p).ravel()
         else:  # tables this long hold whole numbers, shifted by any known quantities
             dense = [np.bincount(np.rint(d.x - d.low).astype(int), d.p) for d in (result, part)]
-            weights = np.convolve(*dense)
+            weights = np.convolve(dense[0], dense[1])
             values = result.low + part.low + np.arange(len(weights))
         result = Distribution.table(values, weights)
     return result

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -27,9 +27,10 @@ def number(
     if isinstance(value, bool | np.bool_) or not isinstance(value, Real | Decimal):
         mend = ", without quotes or units" if isinstance(value, str) else ""
         raise ValueError(f"{value!r:.60} is not a number; write one number{mend}")
-    if value != value or abs(value) == math.inf:
+    size = abs(cast(float, value))
+    if size != size or size == math.inf:
         raise ValueError(f"{value} is not a finite number; give a finite value")
-    if abs(value) >= LARGEST:
+    if size >= LARGEST:
         raise ValueError(f"{value!s:.30} is too large; use units that keep it under 1e15")
     result = float(value)
     if not low <= result <= high:

@@ -131,7 +131,9 @@ class ScenarioTree:
         """True if each node knows what its namesake in `other` knows, and is as likely."""
         pairs = [(self.parent, other.parent), (self.decision, other.decision)]
         pairs += zip(self.flags, other.flags)
-        pairs += [(values, other.draws.get(name, ())) for name, values in self.draws.items()]
+        pairs += [
+            (values, other.draws.get(name, values[:0])) for name, values in self.draws.items()
+        ]
         return all(np.array_equal(mine, theirs) for mine, theirs in pairs) and bool(
             np.allclose(self.conditional, other.conditional, rtol=1e-12, atol=0)
         )

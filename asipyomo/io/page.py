@@ -24,7 +24,8 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-
 h2 { margin-top: 2.2rem; border-bottom: 1px solid #ccc }
 .table { overflow: auto; max-height: 32rem; overflow-wrap: normal }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { padding: .2rem .8rem; text-align: left; border-bottom: 1px solid #e4e4e4; vertical-align: top }
+th, td { padding: .2rem .8rem; text-align: left; border-bottom: 1px solid #e4e4e4;
+         vertical-align: top }
 th { position: sticky; top: 0; background: #f4f4f4 }
 img { max-width: 100%; display: block; margin: 1.5rem 0 }
 .verdict { padding: .7rem 1rem; border-left: 5px solid #D55E00; background: #FBEADF }

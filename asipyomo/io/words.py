@@ -34,7 +34,8 @@ def _advice(row: dict[str, Any]) -> str:
     start = f"start with {row['first_order']:g} units; " if "first_order" in row else ""
     if row["reorder_point"] == -float("inf"):
         return start + row.get("otherwise", "do not order")
-    return f"{start}when inventory is below {row['reorder_point']:.6g}, order up to {row['order_up_to']:.6g}"
+    low, high = row["reorder_point"], row["order_up_to"]
+    return f"{start}when inventory is below {low:.6g}, order up to {high:.6g}"
 
 
 def sentences(policy: Policy, most: int = 16) -> list[str]:

@@ -108,7 +108,7 @@ class Scenarios:
         }
 
     def expected_cost(self, decisions: Mapping[str, list[float]]) -> float:
-        """The exact cost of following `decisions`, an upper bound; infinite if they break a rule."""
+        """The exact cost of `decisions`, an upper bound; infinite if they break a rule."""
         tree, system = self._tree, self._system
         values = np.array([decisions[self._name[u]] for u in tree.decision.tolist()])
         values[np.abs(values) < 1e3 * system.noise] = 0

@@ -16,9 +16,10 @@ from asipyomo.core.family import family_of, system_of
 from asipyomo.core.plan import follow
 from asipyomo.core.problem import TREE_KEYS
 from asipyomo.core.progress import TimeUp, deadline
-from asipyomo.modeling.bridge import complete
 from asipyomo.modeling.build import tree_model
+from asipyomo.modeling.highs import Solver
 from asipyomo.modeling.layout import Layout, layouts
+from asipyomo.modeling.run import Run
 from asipyomo.modeling.transfer import Transfer
 
 
@@ -88,7 +89,12 @@ class DynamicProgram(SolverBase):
         except TimeUp:
             results.termination_condition = TerminationCondition.maxTimeLimit
         else:
-            values.update(zip(transfer.variables, complete(transfer, layout, actions).tolist()))
+            values.update(
+                zip(
+                    transfer.variables,
+                    Run(transfer, [layout], Solver()).completed(actions).tolist(),
+                )
+            )
             results.termination_condition = TerminationCondition.convergenceCriteriaSatisfied
             results.solution_status = SolutionStatus.optimal
             results.incumbent_objective = results.objective_bound = cost

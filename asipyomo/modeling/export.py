@@ -8,9 +8,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from asipyomo.core.files import PathLike, output_path, replacing
-from asipyomo.modeling.bridge import without_idle_setups
 from asipyomo.modeling.layout import layouts
 from asipyomo.modeling.order_bound import is_set, make_room
+from asipyomo.modeling.run import without_idle_setups
 from asipyomo.modeling.transfer import Transfer
 
 ENDINGS = (".mps", ".lp", ".mps.gz", ".lp.gz")

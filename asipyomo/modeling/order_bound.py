@@ -17,6 +17,20 @@ def raise_to(layout: Layout, bound: float) -> None:
     layout.block.order_bound.set_value(bound)
 
 
+def wanted_bound(layout: Layout, *, merged: bool = True) -> float | None:
+    """A larger bound, if the loaded solution presses against the present one.
+
+    It does if an order reaches the bound; or, with `merged`, if the orders on one path could not
+    have been placed as one.
+    """
+    bound = float(layout.block.order_bound.value)
+    orders = np.array([[variable.value for variable in order] for order in layout.orders.values()])
+    together = float(layout.tree.accumulate(orders.sum(axis=0)).max())
+    if orders.max() >= bound * (1 - 1e-7) or (merged and together > bound * (1 + 1e-7)):
+        return 4 * max(bound, together)
+    return None
+
+
 def make_room(transfer: Transfer, blocks: list[Layout]) -> bool:
     """Raise bounds past the quantities that a user's rows may call for; True if any was."""
     raised = False
@@ -37,7 +51,10 @@ def _called_for(transfer: Transfer, layout: Layout) -> float:
     if len(rows):
         matrix = program.matrix[rows]
         part = matrix[:, columns]
-        others = abs(matrix).sum(axis=1) - abs(part).sum(axis=1)
+        ends = np.abs([program.lower, program.upper])
+        size = np.maximum(np.where(np.isfinite(ends), ends, 0).max(axis=0), 1) * ~transfer.own
+        size[transfer.columns(layout.setup)] = 1
+        others = abs(matrix) @ size
         for sign, limit in ((1, program.row_lower[rows]), (-1, -program.row_upper[rows])):
             push = (sign * part).maximum(0).max(axis=1).toarray().ravel()
             pushes = (push > 0) & np.isfinite(limit)

@@ -13,10 +13,10 @@ from asipyomo.core.policy import Policy
 from asipyomo.core.problem import Problem
 from asipyomo.core.tree import ScenarioTree, shared_trees
 from asipyomo.modeling import dp_solver  # noqa: F401 (registers the solver)
-from asipyomo.modeling.bridge import policy_of
 from asipyomo.modeling.build import Constraint, add_constraint, fill
 from asipyomo.modeling.constraints import READY_MADE, ReadyMade
 from asipyomo.modeling.layout import Layout, layouts
+from asipyomo.modeling.run import policy_of
 
 InventoryBlock: Any  # made by the decorator below
 
@@ -54,7 +54,11 @@ class InventoryBlockData(BlockData):
                     zip(keys, shared_trees(p.process() for p in items.values()))
                 )
             tree = component._trees[self.index()]
-        options = {"constraints": constraints, "order_bound": order_bound, "tree": tree}
+        options: dict[str, Any] = {
+            "constraints": constraints,
+            "order_bound": order_bound,
+            "tree": tree,
+        }
         fill(self, items[self.index()], formulation, **options)
 
     def policy(self) -> Policy:

@@ -201,5 +201,6 @@ class Transfer:
             names.append(objective)
         if names:
             raise InputError(
-                f"{names[0]} has a number that is NaN, infinite or beyond 1e15. Correct or rescale it."
+                f"{names[0]} has a number that is NaN, infinite or beyond 1e15. Correct or "
+                "rescale it."
             )

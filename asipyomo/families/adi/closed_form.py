@@ -64,7 +64,8 @@ def myopic_bounds(problem: AdiProblem) -> MyopicBounds:
     """The myopic pair and the bound on the order-up-to level (Lemma 3).
 
     >>> problem = AdiProblem(
-    ...     periods=12, demand_by_lead=[{"poisson": 4}], holding_cost=1, backorder_cost=9, fixed_cost=5
+    ...     periods=12, demand_by_lead=[{"poisson": 4}],
+    ...     holding_cost=1, backorder_cost=9, fixed_cost=5
     ... )
     >>> myopic_bounds(problem)
     MyopicBounds(reorder_point=3.0, order_up_to=7.0, upper_bound=13.0)

@@ -176,5 +176,5 @@ class _Recursion:
         return Stage(axes, np.round(np.array(levels) * self.step, 12), {"order": order}, self.step)
 
     def _at_start(self, levels: range, without: Array, with_supply: Array) -> float:
-        where = (slice(None), *self.observed, self.start - levels.start)
+        where: tuple[slice | int, ...] = (slice(None), *self.observed, self.start - levels.start)
         return self.supply.average_at_start(without[where], with_supply[where])

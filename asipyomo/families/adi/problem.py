@@ -1,7 +1,7 @@
 """The problem of Gallego and Özer, joined with announced supply."""
 
 import math
-from typing import Annotated, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
@@ -47,6 +47,10 @@ class AdiProblem(SupplyProblem):
         default=(), description="Already booked for periods 1, 2, ..."
     )
     salvage_value: Real = Field(default=0.0, description="Credit for a unit left at the end")
+
+    if TYPE_CHECKING:  # the keys take lists and tables, not just their stored forms
+
+        def __init__(self, **keys: Any) -> None: ...
 
     def _validate(self) -> None:
         if not self.demand_by_lead:

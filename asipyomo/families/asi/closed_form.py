@@ -45,7 +45,8 @@ class ClosedForm:
     Examples
     --------
     >>> problem = AsiProblem(
-    ...     periods=8, demand=10, availability=0.5, info_horizon=2, holding_cost=1, backorder_cost=20
+    ...     periods=8, demand=10, availability=0.5, info_horizon=2,
+    ...     holding_cost=1, backorder_cost=20
     ... )
     >>> form = ClosedForm(problem)
     >>> form.K("01"), form.P(1, 3), form.Q(1, 3, 5), form.periods_covered(1, "00")

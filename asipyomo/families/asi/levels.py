@@ -54,7 +54,9 @@ class Grid:
 def even_grid(problem: AsiProblem, *, margin: bool = False) -> Grid:
     """With `margin` the grid also starts below the initial stock, to show reorder points there."""
     demands = problem.distributions("demand")
-    capacity = [] if problem.order_capacity is None else problem.by_period("order_capacity")
+    capacity = (
+        np.zeros(0) if problem.order_capacity is None else problem.by_period("order_capacity")
+    )
     lots = [problem.min_order or 0, problem.order_multiple or 0]
     start = problem.initial_inventory
     step = common_step([*demands, start, *lots, *capacity, problem.storage_capacity or 0])

@@ -1,6 +1,6 @@
 """The problem of Atasoy, Güllü and Tan, with the extensions of Jakšič and Rusjan and of Li."""
 
-from typing import Annotated, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -33,6 +33,10 @@ class AsiProblem(SupplyProblem):
     )
     lead_time: Count = Field(default=0, description="Periods from an order to its arrival")
     salvage_value: Real = Field(default=0.0, description="Credit for a unit left at the end")
+
+    if TYPE_CHECKING:  # the keys take lists and tables, not just their stored forms
+
+        def __init__(self, **keys: Any) -> None: ...
 
     def _validate(self) -> None:
         self._check_supply(self.periods)

@@ -117,9 +117,7 @@ def table_3() -> Iterator[Cell]:
         error = deviations.std(ddof=1) * (1 / 100 + 1 / len(demands)) ** 0.5
         tolerance = _LIMIT * error + 0.5 * 10 ** -len(row["value"].partition(".")[2])
         name = "{measure} p={availability} M={info_horizon} mean={mean} cv={cv}".format(**row)
-        yield Cell(
-            "Table 3", name, float(row["value"]), value, tolerance, correction(row), True
-        )
+        yield Cell("Table 3", name, float(row["value"]), value, tolerance, correction(row), True)
 
 
 def table_2(sets: int = _DEMAND_SETS) -> Iterator[Cell]:

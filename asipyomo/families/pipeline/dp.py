@@ -3,7 +3,8 @@
 w is the position without the m pending orders, and r_s = min(z_s, Q_s) what order s brings:
 
     C_t = discount^L E g(w + r_{t-m} + ... + r_t - D_t - ... - D_{t+L})
-    f_t(w, z_{t-m..t-1}) = min over z_t of  C_t + discount E f_{t+1}(w + r_{t-m} - D_t, z_{t-m+1..t})
+    f_t(w, z_{t-m..t-1}) = min over z_t of
+          C_t + discount E f_{t+1}(w + r_{t-m} - D_t, z_{t-m+1..t})
 
 Every z_t is tried, because the optimum is not base-stock for m >= 1, against the paper's
 Theorem 1. The myopic order minimises C_t alone. Arrays have the shape (z, ..., z, w).

@@ -1,7 +1,7 @@
 """The problem of Jakšič and Marinč: random capacity, revealed some time after the order."""
 
 from collections.abc import Mapping
-from typing import Annotated, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import Field
 
@@ -44,6 +44,10 @@ class PipelineProblem(Problem):
     pipeline_orders: Annotated[tuple[int, ...], list_of(COUNT)] = Field(
         default=(), description="The orders whose capacity is not yet known, oldest first"
     )
+
+    if TYPE_CHECKING:  # the keys take lists and tables, not just their stored forms
+
+        def __init__(self, **keys: Any) -> None: ...
 
     def _check_length(self, key: str) -> None:
         value = getattr(self, key)

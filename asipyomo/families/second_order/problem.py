@@ -1,7 +1,7 @@
 """Li's chapter 2: a selling season with one chance to order again."""
 
 from collections.abc import Mapping
-from typing import Annotated, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
@@ -34,6 +34,10 @@ class SecondOrderProblem(Problem):
             default="dynamic", description='"static", the period of the second order, or "dynamic"'
         )
     )
+
+    if TYPE_CHECKING:  # the keys take lists and tables, not just their stored forms
+
+        def __init__(self, **keys: Any) -> None: ...
 
     def _validate(self) -> None:
         last = self._last_chance

@@ -1,7 +1,7 @@
 """Li's chapter 4: a fast and a slow supply mode within each period."""
 
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from pydantic import Field
 
@@ -30,6 +30,10 @@ class TwoModesProblem(Problem):
     backorder_cost_late: Costs = Field(description="Cost of a unit of late demand that is unmet")
     carryover_cost: Costs = Field(description="Cost of an early shortage that it does not fill")
     initial_inventory: Integer = Field(default=0, description="Net stock at the start")
+
+    if TYPE_CHECKING:  # the keys take lists and tables, not just their stored forms
+
+        def __init__(self, **keys: Any) -> None: ...
 
     def process(self) -> Process:
         pairs = zip(self.distributions("demand_early"), self.distributions("demand_late"))

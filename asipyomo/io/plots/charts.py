@@ -68,7 +68,7 @@ def policy(subject: Subject) -> Picture:
 
 
 def _levels_by_state(table: Columns, states: list[str]) -> Picture:
-    """Rows are the states of period 1. A later, shorter window fills the rows that begin with it."""
+    """Rows are the states of period 1. A shorter window fills the rows that begin with it."""
     periods, first = int(table["period"].max()), take(table, table["period"] == 1)
     count = len(first["period"])
     picked = np.unique(np.linspace(0, count - 1, _MOST_ROWS).round().astype(int))
@@ -146,9 +146,7 @@ def _orders_by_inventory(subject: Subject, table: Columns, states: list[str]) ->
                 [own[name] == own[name][end] for name in states] + [own["period"] == t]
             )
             state = "".join(
-                f", {name} = {_label(own[name][end])}"
-                for name in states
-                if own[name][end] != ""
+                f", {name} = {_label(own[name][end])}" for name in states if own[name][end] != ""
             )
             for name in names:
                 label = f"period {t}{state}" + f", {name.replace('_', ' ')}" * (len(names) > 1)
@@ -172,7 +170,7 @@ def cost(subject: Subject) -> Picture:
     windows = dict.fromkeys(
         ["0" * width, "1" * width] if subject.window is None else [subject.window]
     )
-    title = f"G(y) in period {subject.period}: cost to go from y, with its price; dotted: G(S) + fixed cost"
+    title = f"G(y) in period {subject.period}; the dotted line is G(S) plus the fixed cost"
     figure, axes = canvas(title, "inventory y after ordering", "expected cost")
     for window, colour in zip(windows, (ORANGE, BLUE) if len(windows) > 1 else (BLUE,)):
         y, g, low, high, fixed = cost_curve(subject.system, subject.policy, subject.period, window)

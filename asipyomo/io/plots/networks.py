@@ -59,14 +59,15 @@ def tree(subject: Subject) -> Picture:
     whole = policy.tree if isinstance(policy, TreePolicy) else _drawable(process)
     plan = follow(subject.system, whole, policy)
     periods = min(whole.periods, _MOST_PERIODS, process.supply.periods)
-    chance = np.bincount(whole.decision, whole.probability)
+    chance = np.bincount(whole.decision, whole.probability).astype(float)
     for t in range(1, periods + 1):  # undo the values of the period's own draws that were left out
         shown = {n: np.unique(whole.draws[n][whole.level(t)]) for n in process.draws[t - 1]}
         chance[whole.level(t)] /= np.prod(
             [d.p[np.isin(d.x, shown[n])].sum() for n, d in process.draws[t - 1].items()]
         )
     graph = _likeliest(whole, chance, periods)
-    height, rows = {}, 0
+    height: dict[int, float] = {}
+    rows = 0
     for node in nx.dfs_postorder_nodes(graph, -1):
         below = [height[child] for child in graph[node]]
         height[node], rows = (float(np.mean(below)), rows) if below else (float(rows), rows + 1)
@@ -74,7 +75,8 @@ def tree(subject: Subject) -> Picture:
     covered = sum(chance[node] for node in graph if node >= 0 and not graph[node])
     title = "Scenario tree: the orders, and the probability of each node"
     if covered < 1 - 1e-9 or periods < process.supply.periods:
-        title += f"\nCut to {periods} periods and {rows} likely paths, which hold {100 * covered:.3g} % of the probability"
+        title += f"\nCut to {periods} periods and {rows} likely paths, "
+        title += f"which hold {100 * covered:.3g} % of the probability"
     figure, axes = canvas(title, "period", "", (max(2.0 * periods, 7.5), 0.42 * rows + 1.8))
     varying = [
         name

@@ -1,0 +1,171 @@
+"""One pass of a transferred tree model through HiGHS, and the verification of its answer."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy import sparse
+
+from asipyomo.core.arrays import Array, tidy
+from asipyomo.core.errors import AsipyomoError, InputError
+from asipyomo.core.policy import TreePolicy
+from asipyomo.core.result import Result
+from asipyomo.modeling.exact import ZERO, Pairs, closed, solve_exactly
+from asipyomo.modeling.explain import shadow_prices
+from asipyomo.modeling.highs import Outcome, Solver
+from asipyomo.modeling.layout import Layout
+from asipyomo.modeling.program import Program
+from asipyomo.modeling.transfer import Transfer
+
+
+class Run:
+    """One pass from the transferred model to a result."""
+
+    def __init__(self, transfer: Transfer, blocks: list[Layout], solver: Solver) -> None:
+        self.transfer, self.blocks, self.solver = transfer, blocks, solver
+        self.program, self.row_size = without_idle_setups(transfer, blocks).scaled(transfer.unit)
+        self.pairs = self._pairs()
+
+    def _pairs(self) -> Pairs:
+        parts: list[list[Array]] = [[np.zeros(0, dtype=int)] for _ in range(4)]
+        for layout in self.blocks:
+            for split in layout.splits:
+                nodes, bound = split.nodes.tolist(), layout.block.order_bound.value
+                over = self.transfer.columns(split.over[v] for v in nodes)
+                under = self.transfer.columns(split.under[v] for v in nodes)
+                most_over = (np.maximum(split.idle, 0) + split.orders * bound)[nodes]
+                most_under = np.maximum(-split.idle, 0)[nodes]
+                unit = self.transfer.unit
+                for part, values in zip(
+                    parts, (over, under, most_over / unit[over], most_under / unit[under])
+                ):
+                    part.append(values)
+        return Pairs(*(np.concatenate(part) for part in parts))
+
+    def _exactly(self, program: Program, start: Array | None = None) -> Outcome:
+        return solve_exactly(self.solver, program, self.transfer.weight, self.pairs, start)
+
+    def is_feasible(self, dropped: Array) -> bool:
+        """False if the model is proven infeasible even without the masked rows."""
+        kept = self.program.part(np.flatnonzero(~dropped), np.arange(len(self.program.cost)))
+        unweighted = np.ones(len(kept.cost))
+        program = replace(kept, cost=np.zeros(len(kept.cost)))
+        return solve_exactly(self.solver, program, unweighted, self.pairs).status != "infeasible"
+
+    def solve(self, start: Mapping[int, Mapping[str, Array]]) -> Result:
+        transfer, program = self.transfer, self.program
+        outcome = self._exactly(program, self._start(start) if start else None)
+        if outcome.status == "unbounded":
+            raise InputError(
+                "The model is unbounded. Bound the variables that its objective rewards."
+            )
+        if outcome.status == "infeasible":
+            return Result(status="infeasible")
+        bound = transfer.sense * outcome.bound if math.isfinite(outcome.bound) else None
+        if outcome.x is None:
+            return Result(status="no-solution", bound=bound)
+        x, proven = outcome.x, outcome.status == "optimal"
+        if proven and any(layout.risk[1] == 1 for layout in self.blocks):
+            x = self._cheapest_on_average(x)
+        x = self._without_empty_setups(np.where(np.abs(x) < ZERO, 0.0, x))
+        if (broken := np.flatnonzero(program.broken_rows(x))).size:
+            note = (
+                f"The solver's answer breaks {transfer.constraints[broken[0]].name}, so it was "
+                "dropped. The numbers in that row are too far apart; rescale them."
+            )
+            return Result(status="no-solution", bound=bound, notes=(note,))
+        transfer.load(x * transfer.unit + 0.0)
+        value = program.objective(x)
+        proven = proven and closed(program, x, outcome.bound)
+        prices = {}
+        if proven and outcome.duals is not None:
+            duals = transfer.sense * outcome.duals[: len(self.row_size)] / self.row_size
+            prices = shadow_prices(transfer, duals)
+        return Result(
+            status="optimal" if proven else "feasible",
+            objective=transfer.sense * value + 0.0,
+            expected_cost=sum(float(pyo.value(b.block.expected_cost)) for b in self.blocks),
+            bound=None if bound is None else transfer.sense * min(outcome.bound, value) + 0.0,
+            policy=policy_of(self.blocks[0]) if len(self.blocks) == 1 else None,
+            shadow_prices=prices,
+        )
+
+    def _start(self, decisions: Mapping[int, Mapping[str, Array]]) -> Array:
+        x = np.full(len(self.program.cost), np.nan)
+        for position, actions in decisions.items():
+            layout = self.blocks[position]
+            for name, variables in layout.orders.items():
+                x[self.transfer.columns(variables)] = actions[name]
+            ordered = sum(actions[name] for name in layout.orders)
+            x[self.transfer.columns(layout.setup)] = actions.get("setup", ordered > 0)
+        return x / self.transfer.unit
+
+    def _cheapest_on_average(self, x: Array) -> Array:
+        """Pure CVaR is blind to the good paths; among its optima, take the least expected cost."""
+        program = self.program
+        size = np.abs(program.cost).max() or 1.0
+        row = sparse.csr_array(program.cost[None] / size)
+        tied = program.with_rows(row, np.array([-np.inf]), np.array([program.cost @ x / size]))
+        costs = (
+            self.transfer.vector(b.block.expected_cost, "expected_cost")[0] for b in self.blocks
+        )
+        outcome = self._exactly(replace(tied, cost=sum(costs) * self.transfer.unit, offset=0.0), x)
+        return x if outcome.x is None else outcome.x
+
+    def _without_empty_setups(self, x: Array) -> Array:
+        """Clear each setup that orders nothing, unless a row or the objective wants it."""
+        original = self.transfer.program
+        others = np.flatnonzero(~self.transfer.rows_with("link"))
+        entries = original.matrix[others].tocoo()
+        limit = np.where(
+            entries.data > 0,
+            original.row_lower[others][entries.row],
+            original.row_upper[others][entries.row],
+        )
+        wanted = (original.cost < 0) | (original.lower > 0)
+        wanted[entries.col[np.isfinite(limit)]] = True
+        for layout in self.blocks:
+            setup, order = self.transfer.columns(layout.setup), self.transfer.columns(layout.total)
+            x[setup[(x[order] == 0) & ~wanted[setup]]] = 0
+        return x
+
+    def completed(self, actions: Mapping[str, Array]) -> Array:
+        """The values of all columns, given the first block's decisions by node."""
+        start = self._start({0: actions})
+        outcome = self._exactly(self.program.fixing(~np.isnan(start), start))
+        if outcome.x is None:
+            raise AsipyomoError("The decisions do not fit the model; asipyomo.check shows why.")
+        return outcome.x * self.transfer.unit
+
+
+def without_idle_setups(transfer: Transfer, blocks: list[Layout]) -> Program:
+    """The program with every setup that nothing charges or limits held open, and not binary."""
+    program = transfer.program
+    named = program.cost != 0
+    named[program.matrix[np.flatnonzero(~transfer.rows_with("link"))].indices] = True
+    idle = np.zeros(len(named), dtype=bool)
+    for layout in blocks:
+        columns = transfer.columns(layout.setup)
+        idle[columns] = ~named[columns] & layout.tree.supply
+    fixed = program.fixing(idle, np.where(program.integer, np.floor(program.upper), program.upper))
+    return replace(
+        fixed, integer=program.integer & ~(idle | ((fixed.lower == 0) & (fixed.upper == 0)))
+    )
+
+
+def policy_of(layout: Layout) -> TreePolicy:
+    """The decisions that a block's variables hold."""
+
+    def values(variables: Any) -> Array:
+        found = np.array([variable.value for variable in variables], dtype=float)
+        if np.isnan(found).any():
+            raise InputError(f"{layout.block.name} holds no solution; solve the model first.")
+        return tidy(found, 0.1 * max(layout.unit, float(np.abs(found).max())))
+
+    orders = {**layout.orders, "order": layout.total}
+    actions = {name: values(variables) for name, variables in orders.items()}
+    actions["setup"] = np.rint(values(layout.setup))
+    return TreePolicy(layout.tree, actions, {"inventory": values(layout.block.inventory.values())})

@@ -1,0 +1,151 @@
+"""`check` must fail when it should."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import asipyomo
+from asipyomo.analysis import solving
+from asipyomo.core.policy import TreePolicy
+from asipyomo.core.tree import build_tree
+from asipyomo.families.asi import closed_form
+from asipyomo.families.asi.published import PrintedRecursion
+from asipyomo.modeling import build, constraints
+from tests.instances import EXAMPLE
+
+RARE = EXAMPLE | {"demand": [7, 12, 4, 15, 9, 11], "availability": 0.999, "info_horizon": 1}
+
+
+def tampered(monkeypatch, name, change):
+    """Let `change` edit the result of one route."""
+    solve = solving.solve
+
+    def wrapper(problem, method="auto", **options):
+        result = solve(problem, method, **options)
+        return change(result) if name in (method, options.get("formulation")) else result
+
+    monkeypatch.setattr(solving, "solve", wrapper)
+
+
+def with_orders(result, edit):
+    actions = {name: values.copy() for name, values in result.policy.actions.items()}
+    edit(result.policy.tree, actions["order"])
+    return replace(result, policy=TreePolicy(result.policy.tree, actions))
+
+
+def failures(problem, **options):
+    report = asipyomo.check(asipyomo.load(problem), **options)
+    assert report.verdict == "disagree" and not report.ok and report.objective is None
+    return " | ".join(report.failures)
+
+
+def test_the_recursion_as_printed(monkeypatch):
+    monkeypatch.setattr(closed_form, "ClosedForm", PrintedRecursion)
+    keys = {"periods": 8, "demand": 10, "availability": 0.5, "backorder_cost": 20, "fixed_cost": 0}
+    assert "closed-form: from a state in period 1" in failures(EXAMPLE | keys)
+
+
+def test_a_model_that_sees_one_period_too_far(monkeypatch):
+    def farsighted(process):
+        return build_tree(
+            replace(process, supply=replace(process.supply, window=process.supply.window + 1))
+        )
+
+    monkeypatch.setattr(build, "build_tree", farsighted)
+    assert "big-m: the decisions rest on other information" in failures(EXAMPLE)
+
+
+def test_a_wrong_order_at_a_rare_node(monkeypatch):
+    def edit(tree, order):
+        node = np.argmin(np.where(order > 0, tree.probability, 1))
+        assert tree.probability[node] < 1e-12
+        order[node] += 1
+
+    tampered(monkeypatch, "big-m", lambda result: with_orders(result, edit))
+    found = failures(RARE)
+    assert found.startswith("big-m: from a state") and "|" not in found
+
+
+def test_an_order_without_supply(monkeypatch):
+    tampered(
+        monkeypatch,
+        "big-m",
+        lambda result: with_orders(result, lambda tree, order: order.put(0, 1e-3)),
+    )
+    assert "without supply" in failures(RARE)
+
+
+def test_an_order_that_knows_its_demand(monkeypatch):
+    tampered(
+        monkeypatch,
+        "big-m",
+        lambda result: with_orders(result, lambda tree, order: order.put(1, 99)),
+    )
+    assert "not yet known" in failures(
+        EXAMPLE | {"demand": {"uniform": [1, 2]}, "periods": 2, "availability": 1}
+    )
+
+
+@pytest.mark.parametrize(
+    ("route", "change", "message"),
+    [
+        ("dp", lambda r: replace(r, objective=r.objective * 1.00001), "its decisions cost"),
+        ("heuristic", lambda r: replace(r, objective=100.0, expected_cost=100.0), "beats"),
+        ("rolling", lambda r: replace(r, bound=140.0), "rolling claims"),
+        ("lattice", lambda r: asipyomo.Result(status="infeasible"), "says infeasible"),
+    ],
+)
+def test_false_claims(monkeypatch, route, change, message):
+    tampered(monkeypatch, route, change)
+    assert message in failures(EXAMPLE)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"order_capacity": 30},
+        {"min_order": 50},
+        {"order_multiple": 7},
+        {"storage_capacity": 40},
+        {"budget": 20},
+        {"max_expected_backorders": 0.1},
+        {"max_stockout_probability": 0},
+    ],
+    ids=str,
+)
+def test_a_constraint_that_the_model_forgets(monkeypatch, keys):
+    monkeypatch.setattr(constraints.ReadyMade, "add", lambda *arguments: None)
+    assert next(iter(keys)) in failures(EXAMPLE | keys | {"known_supply": [1], "backorder_cost": 2})
+
+
+def test_a_users_row_met_only_by_false_stock(monkeypatch):
+    from asipyomo.modeling.exact import Pairs
+
+    def floor(m):
+        m.floor = pyo.Constraint(
+            np.flatnonzero(m.tree.supply).tolist(), rule=lambda m, v: m.on_hand[v] >= 3
+        )
+
+    monkeypatch.setattr(Pairs, "both_positive", lambda self, x: np.zeros(len(self.over), bool))
+    assert "] is broken" in failures(EXAMPLE | {"fixed_cost": 900}, constraints=[floor])
+
+
+def test_the_other_verdicts():
+    with asipyomo.limits(max_nodes=10, max_entries=10):
+        report = asipyomo.check(asipyomo.load(EXAMPLE))
+    assert (report.verdict, report.ok) == ("inconclusive", False)
+    assert "56 nodes" in report.to_frame().set_index("route").reason["big-m"]
+    report = asipyomo.check(
+        asipyomo.load(EXAMPLE, demand={"uniform": [1, 2]}, budget=20, periods=2, availability=0.5)
+    )
+    assert (report.verdict, report.ok) == ("single-route", True)
+    assert "not cross-checked" in report.remarks()[-1]
+
+
+def test_a_stopped_solve_is_only_a_bracket(monkeypatch):
+    tampered(monkeypatch, "big-m", lambda result: replace(result, status="feasible", bound=120.0))
+    report = asipyomo.check(asipyomo.load(EXAMPLE))
+    assert report.verdict == "agree" and "3 exact routes" in report.remarks()[-1]
+    assert report.shown_rows()[2]["objective"] == "120 to 136.533"

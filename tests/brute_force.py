@@ -1,0 +1,128 @@
+"""Optima by plain enumeration, with no code from the package."""
+
+import itertools
+import math
+from functools import cache
+
+
+def _at(keys, name, t, default=0):
+    value = keys.get(name, default)
+    return value[t] if isinstance(value, list) else value
+
+
+def _worlds(keys, periods):
+    """Every pair of true supply and announcements, with its probability."""
+    fail, recover = keys.get("disruption_probability"), keys.get("recovery_probability")
+    known, wrong = (
+        keys.get("known_supply", []),
+        (keys.get("missed_outage", 0), keys.get("false_alarm", 0)),
+    )
+    for truth, said in itertools.product(itertools.product((0, 1), repeat=periods), repeat=2):
+        chance = 1.0
+        for t in range(periods):
+            if t < len(known):
+                p = known[t]
+            elif fail is None:
+                p = _at(keys, "availability", t, 1)
+            else:
+                p = recover / (fail + recover) if t == 0 else (recover, 1 - fail)[truth[t - 1]]
+            chance *= p if truth[t] else 1 - p
+            chance *= wrong[truth[t]] if said[t] != truth[t] else 1 - wrong[truth[t]]
+        if chance:
+            yield truth, said, chance
+
+
+def asi_optimum(keys, largest=45):
+    """Whole orders up to `largest`, deciding on the entire history seen so far."""
+    periods, window, lead = (
+        len(keys["demand"]),
+        keys.get("info_horizon", 0),
+        keys.get("lead_time", 0),
+    )
+    worlds, discount = list(_worlds(keys, periods)), keys.get("discount", 1)
+
+    @cache
+    def outlook(t, seen):
+        """The next things that can be seen after `seen`, with their chances."""
+        chances = {}
+        for truth, said, chance in worlds:
+            if truth[:t] == seen[0] and said[1 : len(seen[1]) + 1] == seen[1]:
+                then = truth[: t + 1], said[1 : t + 1 + window] if window else ()
+                chances[then] = chances.get(then, 0) + chance
+        return [(then, chance / sum(chances.values())) for then, chance in chances.items()]
+
+    def allowed(size):
+        return (
+            keys.get("min_order", 0) <= size <= keys.get("order_capacity", largest)
+            and size % keys.get("order_multiple", 1) == 0
+        )
+
+    @cache
+    def after_ordering(t, seen, stock, coming, left):
+        stock += coming[0]
+        if coming[0] and stock > keys.get("storage_capacity", math.inf):
+            return math.inf
+        demand, total = keys["demand"][t], 0.0
+        outcomes = (
+            zip(demand["values"], demand["probabilities"])
+            if isinstance(demand, dict)
+            else [(demand, 1)]
+        )
+        for size, p in outcomes:
+            net = stock - size
+            cost = _at(keys, "holding_cost", t) * max(net, 0) + _at(
+                keys, "backorder_cost", t
+            ) * max(-net, 0)
+            total += p * (cost + discount * value(t + 1, seen, net, coming[1:], left))
+        return total
+
+    @cache
+    def value(t, seen, stock, coming, left):
+        if t == periods:
+            return -keys.get("salvage_value", 0) * max(stock, 0)
+        total = 0.0
+        for then, chance in outlook(t, seen):
+            sizes = (
+                filter(allowed, range(1, largest + 1))
+                if then[0][t] and left and t + lead < periods
+                else []
+            )
+            costs = [
+                _at(keys, "fixed_cost", t)
+                + _at(keys, "unit_cost", t) * size
+                + after_ordering(t, then, stock, (*coming, size), left - 1)
+                for size in sizes
+            ]
+            total += chance * min([after_ordering(t, then, stock, (*coming, 0), left), *costs])
+        return total
+
+    return value(
+        0, ((), ()), keys.get("initial_inventory", 0), (0,) * lead, keys.get("max_orders", -1)
+    )
+
+
+def known_demand_costs(keys):
+    """G(t, window, y) + c y at any real y, for independent supply and exact announcements."""
+    demand, window = keys["demand"], keys["info_horizon"]
+
+    @cache
+    def g(t, ahead, y):
+        net = y - demand[t]
+        cost = _at(keys, "holding_cost", t) * max(net, 0) + _at(keys, "backorder_cost", t) * max(
+            -net, 0
+        )
+        if t + 1 < len(demand):
+            p = _at(keys, "availability", t + window + 1) if t + window + 1 < len(demand) else None
+            for new, chance in [("", 1)] if p is None else [("1", p), ("0", 1 - p)]:
+                flags = ahead + new
+                best = g(t + 1, flags[1:], net)
+                if flags[0] == "1":
+                    best = min(best, buying(t + 1, flags[1:], net))
+                cost += chance * (best - _at(keys, "unit_cost", t + 1) * net)
+        return cost + _at(keys, "unit_cost", t) * y
+
+    def buying(t, ahead, x):
+        targets = [y for y in itertools.accumulate(demand[t:], initial=0) if y > x]
+        return _at(keys, "fixed_cost", t) + min((g(t, ahead, y) for y in targets), default=math.inf)
+
+    return g, buying

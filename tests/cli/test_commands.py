@@ -1,0 +1,108 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from asipyomo.cli.main import main
+
+LONG = "--set periods=60 --set demand=5 --set availability=0.5"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["example", "plan.toml"]) == 0
+
+    def call(command):
+        capsys.readouterr()
+        code = main(command.split())
+        return code, *capsys.readouterr()
+
+    return call
+
+
+def test_check_runs_the_bundled_example(run):
+    code, out, _ = run("check")
+    assert code == 0 and "4 exact routes find the optimum 136.533" in out
+    code, out, _ = run("check --set fixed_cost=0 --json")
+    report = json.loads(out)
+    assert report["ok"] and report["routes"][0]["route"] == "closed-form"
+
+
+@pytest.mark.parametrize(
+    ("command", "field", "value"),
+    [
+        ("solve plan.toml --set known_supply=1,0,0", "first_order", 80),
+        ("solve plan.toml --formulation lattice", "objective", 136.533),
+        (
+            "policy plan.toml --period 4",
+            "policy",
+            [{"period": 4, "supply_ahead": "", "reorder_point": 31, "order_up_to": 35}],
+        ),
+        ("tree plan.toml", "nodes", 56),
+        ("value plan.toml", "perfect_information", 0.6885),
+        ("simulate plan.toml --method heuristic --paths 10", "exact_cost", 136.533),
+    ],
+)
+def test_each_command_prints_text_and_json(run, command, field, value):
+    code, out, _ = run(f"{command} --json")
+    assert code == 0 and json.loads(out)[field] == (
+        value if field == "policy" else pytest.approx(value)
+    )
+    code, out, _ = run(command)
+    assert code == 0 and (field == "policy" or f"{value:g}" in out)
+
+
+@pytest.mark.parametrize(
+    ("command", "code", "message"),
+    [
+        ("solve missing.toml", 2, "missing.toml: no such file"),
+        ("solve broken.toml", 2, "broken.toml: this is not valid TOML"),
+        ("solve twice.json", 2, "demand is given twice"),
+        ("solve .", 2, "cannot be read"),
+        ("solve plan.toml --set availability=1.5", 2, "between 0 and 1"),
+        ("solve plan.toml --set holding_cost=nan", 2, "finite"),
+        ("solve plan.toml --set holding_cost=1,5", 2, "not a number"),
+        ("solve plan.toml --set holding_cost", 2, "KEY=VALUE"),
+        ("solve plan.toml --method closed-form", 2, "--method dp"),
+        ("solve plan.toml --method dpp", 2, "Did you mean 'dp'"),
+        ("solve plan.toml --time-limit -1", 2, "time_limit"),
+        ("solve plan.toml --out twice.json", 2, "would be lost"),
+        ("solve plan.toml --out no/result.json", 2, "does not exist"),
+        (f"tree plan.toml {LONG}", 2, "nodes"),
+        (f"solve plan.toml {LONG} --set info_horizon=60", 2, "heuristic"),
+        ("tree plan.toml --max-nodes 50", 2, "the limit is 50"),
+        ("policy plan.toml --period 9", 2, "periods 1 to 4"),
+        ("export plan.toml model.txt", 2, ".mps"),
+        ("example plan.toml", 2, "exists already"),
+        ("simulate plan.toml --policy rule.py:mine", 2, "existing file"),
+        ("plot trees plan.toml", 2, "Did you mean 'tree'"),
+        ("solve plan.toml --set max_stockout_probability=0", 3, "max_stockout_probability"),
+        ("check plan.toml --set max_stockout_probability=0", 3, "In conflict"),
+        ("check plan.toml --max-nodes 5 --max-entries 5", 1, "inconclusive"),
+    ],
+)
+def test_exit_codes_and_messages(run, command, code, message):
+    Path("broken.toml").write_text("demand = [5, ")
+    Path("twice.json").write_text('{"demand": 1, "demand": 2}')
+    found, out, err = run(command)
+    assert found == code and message in (err if code == 2 else out)
+    assert code != 2 or not out
+
+
+def test_a_dp_run_loads_no_heavy_library(run):
+    script = (
+        "import sys; from asipyomo.cli.main import main; main(['solve', 'plan.toml']);"
+        "assert not {'pyomo', 'matplotlib', 'scipy', 'pandas', 'highspy'} & set(sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_pyomo_has_the_subcommand(run):
+    done = subprocess.run(
+        [Path(sys.executable).with_name("pyomo"), "asi", "solve", "plan.toml", "--json"],
+        capture_output=True,
+    )
+    assert done.returncode == 0 and json.loads(done.stdout)["objective"] == pytest.approx(136.533)
