@@ -208,7 +208,8 @@ class _Check:
                 continue
             if self._exceeds(report.unconstrained, cost):
                 report.failures.append(
-                    f"{route.name}: {cost:.10g} is below the unconstrained optimum {report.unconstrained:.10g}"
+                    f"{route.name}: {cost:.10g} is below the unconstrained optimum "
+                    f"{report.unconstrained:.10g}"
                 )
             elif route.proven and report.constraint_cost is None:
                 binding = self._differ(cost, report.unconstrained)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from asipyomo.core.arrays import Array
+from asipyomo.core.arrays import Array, tidy
 from asipyomo.core.errors import suggestion
 from asipyomo.core.numbers import is_list, number
 
@@ -95,7 +95,9 @@ def total(parts: Iterable[Distribution]) -> Distribution:
     result = Distribution.of(0)
     for part in parts:
         if len(result) * len(part) <= 1_000_000:
-            values = np.round(np.add.outer(result.x, part.x), 10).ravel()
+            values = np.add.outer(result.x, part.x).ravel()
+            if len(values) > 1:  # equal sums must meet
+                values = tidy(values, 0.1 * float(np.abs(values).max()))
             weights = np.outer(result.p, part.p).ravel()
         else:  # tables this long hold whole numbers, shifted by any known quantities
             dense = [np.bincount(np.rint(d.x - d.low).astype(int), d.p) for d in (result, part)]

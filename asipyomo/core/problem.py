@@ -19,6 +19,7 @@ from asipyomo.core.fields import (
     excluding,
     list_of,
     optional,
+    real,
 )
 from asipyomo.core.numbers import is_list
 from asipyomo.core.process import Process
@@ -64,9 +65,9 @@ class Problem(BaseModel):
     max_stockout_probability: Annotated[_Limits, optional(by_period(SHARE))] = Field(
         default=None, description="Limit on the chance of ending a period with a backlog"
     )
-    cvar_level: Annotated[
-        float | None, optional(excluding(SHARE, 1, "leaves no tail; use a level such as 0.95"))
-    ] = Field(default=None, description="CVaR is the mean of the worst 1 - level share of paths")
+    cvar_level: Annotated[float | None, optional(real(0, 0.999999))] = Field(
+        default=None, description="CVaR is the mean of the worst 1 - level share of paths"
+    )
     cvar_weight: Annotated[float | None, optional(SHARE)] = Field(
         default=None, description="Weight of CVaR in the objective"
     )

@@ -106,5 +106,6 @@ def _check_counted_labels(labels: list[str], rows: list[int]) -> None:
     for row, label, (before, count) in zip(rows[1:], labels[1:], pairwise(counts)):
         if count < before and (count != 1 or counts[-1] > counts[0]):
             raise InputError(
-                f"row {row}, column period: {label!r} is out of order. Sort the rows, or use plain numbers."
+                f"row {row}, column period: {label!r} is out of order. Sort the rows, or use "
+                "plain numbers."
             )

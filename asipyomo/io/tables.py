@@ -47,7 +47,8 @@ def read_table(
             columns[key] = [cells[place] if place < len(cells) else None for _, cells in body]
             if None in columns[key] and (key == "period" or key in kind.period_keys()):
                 raise InputError(
-                    f"row {rows[columns[key].index(None)]}, column {key}: the cell is empty. Fill it "
+                    f"row {rows[columns[key].index(None)]}, column {key}: the cell is empty. Fill "
+                    "it "
                     "in (a formula needs a saved value), or remove the row."
                 )
     order, labels = (
@@ -109,7 +110,8 @@ def _columns(
     for place, cell in enumerate(header):
         if (key := names.get(_squeezed(cell))) in places:
             raise InputError(
-                f"row {header_row}: columns {places[key] + 1} and {place + 1} are both {key}. Keep one."
+                f"row {header_row}: columns {places[key] + 1} and {place + 1} are both {key}. "
+                "Keep one."
             )
         if key:
             places[key] = place
@@ -190,7 +192,8 @@ class _Numbers:
             return meaning[mark]
         if len(meaning) == 1:
             raise ValueError(
-                f"{cell!r} does not fit the decimal mark of the other numbers; use one mark throughout"
+                f"{cell!r} does not fit the decimal mark of the other numbers; use one mark "
+                "throughout"
             )
         raise ValueError(
             f"{cell!r} could be {meaning['.']:g} or {meaning[',']:g}; say which mark is decimal, "

@@ -37,7 +37,8 @@ def read_bytes(path: Path, most: float = MOST_BYTES) -> bytes:
         ) from None
     if len(data) > most:
         raise TooLargeError(
-            f"the file is larger than the limit of {most / 1e6:g} MB. Keep only the plan's own rows "
+            f"the file is larger than the limit of {most / 1e6:g} MB. Keep only the plan's own "
+            "rows "
             "and columns."
         )
     return data
@@ -56,7 +57,8 @@ def decode(data: bytes) -> str:
             raise InputError("this is not readable text. Save it again as UTF-8.") from None
         text = data.decode("cp1252", errors="replace")
         warn(
-            "The file is not UTF-8 and was read as Windows-1252. If a label looks wrong, save it as UTF-8."
+            "The file is not UTF-8 and was read as Windows-1252. If a label looks wrong, save it "
+            "as UTF-8."
         )
     if "\0" in text.rstrip("\0"):
         raise InputError("this is not a text file. Save it as UTF-8 text, or as .xlsx.")

@@ -12,6 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from asipyomo.core.arrays import Array
+from asipyomo.core.errors import InputError
 from asipyomo.core.plan import Plan
 from asipyomo.core.problem import Problem
 from asipyomo.core.system import breaks
@@ -176,7 +177,12 @@ class MaxExpectedBackorders(ReadyMade):
         if self.units == 0:
             _limit_rows(layout, {v: backlog[v] <= 0 for v in nodes})
             return
-        scale = min(max(1 / self.units, 1.0), 1e12)  # so that no term that matters is tiny
+        if self.units < 1e-7 * layout.unit:
+            raise InputError(
+                f"max_expected_backorders = {self.units:g} is within the solver's tolerance of 0. "
+                f"Use 0, or at least {1e-7 * layout.unit:g}."
+            )
+        scale = max(1 / self.units, 1.0)  # so that no term that matters is tiny
         total = linear((scale * tree.probability[nodes]).tolist(), (backlog[v] for v in nodes))
         _limit_rows(layout, {0: total <= scale * self.units}, per_unit=scale)
 

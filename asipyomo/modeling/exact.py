@@ -111,6 +111,12 @@ def _with_rare_nodes(
         return outcome
     weight = np.append(weight, np.full(len(program.cost) - len(weight), np.nan))
     x, known = outcome.x, np.nan_to_num(weight)
+    used = program.matrix @ x  # what the first answer took of a row's tolerance stays allowed
+    program = replace(
+        program,
+        row_lower=np.minimum(program.row_lower, used),
+        row_upper=np.maximum(program.row_upper, used),
+    )
     while (weight < RARE * known.max(initial=0)).any():
         pieces = Pieces(program)
         own = weight[pieces.columns]
@@ -122,9 +128,6 @@ def _with_rare_nodes(
         program = program.fixing(~free, x)
         again = solver.optimise(program, urgent=urgent)
         if again.status != "optimal" or again.x is None:
-            # Rounding can leave no room under a tight shared limit; the first answer then stands.
-            return replace(
-                outcome, x=x, status="stopped" if again.status == "stopped" else "optimal"
-            )
+            return replace(outcome, x=x, status="stopped")
         x = again.x
     return replace(outcome, x=x)

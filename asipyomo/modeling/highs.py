@@ -28,6 +28,7 @@ OPTIONS: dict[str, Any] = {  # the defaults are too loose for a cross-check
 }
 _BATCH = 5_000  # columns; smaller linear pieces are solved together
 _AT_ONCE = 32  # integer pieces; each needs its turn to find an incumbent before time runs out
+_CONFIRM_SECONDS = 0.5  # a piece solved faster than this is solved a second time
 _Status = highspy.HighsModelStatus
 
 
@@ -152,10 +153,35 @@ class Solver:
         return [future.result() for future in futures]
 
     def _run(self, job: Job, end: float, stop: list[bool]) -> Outcome:
-        program, start = job.program, job.start
+        """Solve, and ask again without presolve where that is cheap or the answer is a failure.
+
+        Presolve has been seen to give a wrong "optimal" on a small big-M model.
+        """
+        began = time.thread_time()
+        first = self._once(job, end, stop)
+        seconds = time.thread_time() - began
+        if first.status in ("infeasible", "unbounded"):
+            return self._once(job, end, stop, presolve=False)
+        if first.status == "stopped" and first.x is None:  # perhaps numerical trouble
+            second = self._once(job, end, stop, presolve=False)
+            return first if second.status == "stopped" else second
+        if first.status != "optimal" or first.duals is not None or seconds > _CONFIRM_SECONDS:
+            return first
+        soon = min(end, time.monotonic() + 5 * _CONFIRM_SECONDS)
+        second = self._once(replace(job, start=first.x), soon, stop, presolve=False)
+        if second.x is None:
+            return first
+        refuted = job.program.objective(second.x) < first.bound - 1e-7 * abs(first.bound) - 1e-9
+        return second if refuted else first
+
+    def _once(self, job: Job, end: float, stop: list[bool], *, presolve: bool = True) -> Outcome:
         if stop[0] or time.monotonic() >= end:
             return Outcome("stopped")
-        highs = self._new_highs()
+        program, start, highs = job.program, job.start, self._new_highs()
+        if not presolve:
+            highs.setOptionValue("presolve", "off")
+        if end < math.inf:
+            highs.setOptionValue("time_limit", max(end - time.monotonic(), 0.0))
         _load(highs, program)
         if start is not None and (known := np.flatnonzero(~np.isnan(start))).size:
             highs.setSolution(len(known), known.astype(np.int32), start[known])
@@ -169,22 +195,9 @@ class Solver:
             if stop[0] or time.monotonic() >= end:
                 event.interrupt()
 
-        for hook in (
-            [highs.cbMipInterrupt] if is_mip else [highs.cbSimplexInterrupt, highs.cbIpmInterrupt]
-        ):
-            hook.subscribe(watch)
-        if end < math.inf:
-            highs.setOptionValue("time_limit", max(end - time.monotonic(), 0.0))
+        for hook in ("Mip",) if is_mip else ("Simplex", "Ipm"):
+            getattr(highs, f"cb{hook}Interrupt").subscribe(watch)
         highs.run()
-        if highs.getModelStatus() in (
-            _Status.kUnboundedOrInfeasible,
-            _Status.kInfeasible,
-            _Status.kUnknown,
-            _Status.kSolveError,
-        ):
-            highs.setOptionValue("presolve", "off")  # presolve's word alone is not enough
-            highs.clearSolver()
-            highs.run()
         self._gaps.pop(id(program), None)
         return _outcome(highs, is_mip)
 

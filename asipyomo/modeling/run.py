@@ -11,6 +11,8 @@ from scipy import sparse
 
 from asipyomo.core.arrays import Array, tidy
 from asipyomo.core.errors import AsipyomoError, InputError
+from asipyomo.core.family import system_of
+from asipyomo.core.plan import follow
 from asipyomo.core.policy import TreePolicy
 from asipyomo.core.result import Result
 from asipyomo.modeling.exact import ZERO, Pairs, closed, solve_exactly
@@ -80,17 +82,32 @@ class Run:
         transfer.load(x * transfer.unit + 0.0)
         value = program.objective(x)
         proven = proven and closed(program, x, outcome.bound)
-        prices = {}
+        expected = sum(float(pyo.value(b.block.expected_cost)) for b in self.blocks)
+        policies = [policy_of(layout) for layout in self.blocks]
+        notes, prices = self._misjudged(policies, expected), {}
+        proven = proven and not notes
         if proven and outcome.duals is not None:
             duals = transfer.sense * outcome.duals[: len(self.row_size)] / self.row_size
             prices = shadow_prices(transfer, duals)
         return Result(
             status="optimal" if proven else "feasible",
             objective=transfer.sense * value + 0.0,
-            expected_cost=sum(float(pyo.value(b.block.expected_cost)) for b in self.blocks),
+            expected_cost=expected,
+            notes=notes,
             bound=None if bound is None else transfer.sense * min(outcome.bound, value) + 0.0,
-            policy=policy_of(self.blocks[0]) if len(self.blocks) == 1 else None,
+            policy=policies[0] if len(self.blocks) == 1 else None,
             shadow_prices=prices,
+        )
+
+    def _misjudged(self, policies: list[TreePolicy], expected: float) -> tuple[str, ...]:
+        """Follow the decisions through the tree, and say so if they cost something else."""
+        plans = [follow(system_of(b.problem), b.tree, p) for b, p in zip(self.blocks, policies)]
+        true = sum(plan.expected_cost for plan in plans)
+        if abs(true - expected) <= 1e-6 * abs(true) + 1e-12 * np.abs(self.program.cost).sum():
+            return ()
+        return (
+            f"Followed through the tree, these decisions cost {true:.10g}, not {expected:.10g}. "
+            "The model's own rows were changed, or its numbers are too far apart.",
         )
 
     def _start(self, decisions: Mapping[int, Mapping[str, Array]]) -> Array:
@@ -129,6 +146,7 @@ class Run:
         wanted[entries.col[np.isfinite(limit)]] = True
         for layout in self.blocks:
             setup, order = self.transfer.columns(layout.setup), self.transfer.columns(layout.total)
+            x[order[(x[setup] == 0) & (x[order] < 1e-7)]] = 0  # what the row's tolerance let in
             x[setup[(x[order] == 0) & ~wanted[setup]]] = 0
         return x
 

@@ -254,6 +254,27 @@ def test_rows_that_highs_would_mangle_are_refused(row, error, message):
         asipyomo.solve(model)
 
 
+def test_a_model_on_which_presolve_is_wrong():
+    demand = [5e-5, 3.3333333333333335e-05, 5e-5, 3.3333333333333335e-05, 7e-4]
+    costs = {"holding_cost": 0.001, "backorder_cost": 1, "fixed_cost": 0.002}
+    problem = asipyomo.load(costs, demand=demand, availability=0.5)
+    assert asipyomo.solve(problem, formulation="big-m").objective == pytest.approx(0.0013)
+
+
+def test_a_limit_equal_to_a_nodes_probability():
+    keys = {"demand": [7, 9, 1, 7, 8], "availability": [1, 0.999, 0.5, 0.999, 0.999]}
+    costs = {"holding_cost": 1, "backorder_cost": 0, "max_stockout_probability": 0.001}
+    report = asipyomo.check(asipyomo.load(keys | costs, info_horizon=1))
+    assert (report.verdict, report.objective) == ("agree", pytest.approx(0.4995))
+
+
+def test_a_model_without_its_own_rows_is_not_called_optimal():
+    model = asipyomo.build_model(asipyomo.load(EXAMPLE), "big-m")
+    model.formulation.needs_setup.deactivate()
+    result = asipyomo.solve(model)
+    assert result.status == "feasible" and "these decisions cost" in result.notes[0]
+
+
 def test_a_misspelt_option_is_refused():
     with pytest.raises(asipyomo.InputError, match="mip_rel_gaap"):
         asipyomo.solve(asipyomo.load(EXAMPLE), solver_options={"mip_rel_gaap": 0})

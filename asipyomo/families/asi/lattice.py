@@ -34,6 +34,7 @@ class Lattice(FlowNetwork):
         self._demands = problem.distributions("demand")
         self._grid = even_grid(problem) if problem.needs_grid else None
         self._rules = bool(problem.given(ORDER_RULES))
+        self._noise = 1e-13 * sum(demand.high for demand in self._demands)
         periods = range(1, problem.periods + 1)
         self._levels = {t: self._positions(t) for t in periods}
         self._choosing, self._holding = {}, {}
@@ -118,7 +119,7 @@ class Lattice(FlowNetwork):
             holding = holding - problem.discount * problem.salvage_value
         cost = np.zeros(len(levels))
         for value, p in zip(demand.values, demand.probabilities):
-            net = np.round(levels - value, 11)
+            net = np.where(np.abs(levels - value) > self._noise, levels - value, 0)
             cost += p * np.where(net > 0, holding * net, -backorder * net)
         return cost
 

@@ -65,7 +65,8 @@ class PipelineProblem(Problem):
             )
         if self.info_delay > self.lead_time:
             raise InputError(
-                f"info_delay is {self.info_delay}, above lead_time {self.lead_time}, but an order's "
+                f"info_delay is {self.info_delay}, above lead_time {self.lead_time}, but an "
+                "order's "
                 "size is known once it arrives. Lower info_delay or raise lead_time."
             )
         if self.pipeline_orders and len(self.pipeline_orders) != self.info_delay:

@@ -44,7 +44,8 @@ class SecondOrderProblem(Problem):
         if last < 1 or self.order_periods[-1] > last:
             mend = f"Set timing to {last} or earlier, or shorten" if last >= 1 else "Shorten"
             raise InputError(
-                f"With lead_time {self.lead_time} and timing {self.timing!r} the second order would "
+                f"With lead_time {self.lead_time} and timing {self.timing!r} the second order "
+                "would "
                 f"arrive after the season of {self.periods} periods. {mend} lead_time."
             )
         cheapest = min(self.first_unit_cost, self.by_period("unit_cost").min())
