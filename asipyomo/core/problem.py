@@ -131,7 +131,7 @@ class Problem(BaseModel):
             if item["type"] == "extra_forbidden":
                 unknown.append(cls._explain_unknown(key))
             elif item["type"] == "missing":
-                mend = ", or give a list by period" if key == "periods" else ""
+                mend = ", or give a list by period" if key == "periods" else ", or use --set"
                 meaning = str(cls.model_fields[key].description)
                 missing.append(
                     f"{key} is missing ({meaning[0].lower()}{meaning[1:]}); add it{mend}."

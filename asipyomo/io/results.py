@@ -67,6 +67,7 @@ def _document(result: Result) -> tuple[dict[str, Any], Columns]:
             warn(f"The result is saved without its policy. {error}")
         else:
             details["policy"] = {
+                "rows": length(table),
                 "form": result.policy.form,
                 "description": result.policy.describe(),
                 "types": {name: _type(column) for name, column in table.items()},
@@ -173,7 +174,8 @@ def _read(ending: str, data: bytes) -> tuple[dict[str, Any], dict[str, Any]]:
             for i, name in enumerate(header)
         }
     elif ending == ".csv":
-        names, *lines = csv.reader(io.StringIO(decode(data)))
+        rows_read = csv.reader(io.StringIO(decode(data)))
+        names, *lines = (line for line in rows_read if "".join(line).strip())
         table = {name: [unshielded(line[i]) for line in lines] for i, name in enumerate(names)}
         chunks = [cells[0] for name, cells in table.items() if re.fullmatch(r"details_\d+", name)]
     else:
@@ -191,9 +193,10 @@ def _restored(details: dict[str, Any], cells: dict[str, Any]) -> Result:
     if about := details["policy"]:
         table = {name: _column(cells[name], kind) for name, kind in about["types"].items()}
         table.pop("label", None)
-        if length(table):
-            values["policy"] = TablePolicy(table, about["form"], about["description"])
-            values["policy"].problem = values["problem"]
+        if length(table) != about["rows"]:
+            raise InputError("rows were added to its policy, or removed. Use the file as saved.")
+        values["policy"] = TablePolicy(table, about["form"], about["description"])
+        values["policy"].problem = values["problem"]
     return Result(**values)
 
 

@@ -259,7 +259,7 @@ def profile(times: Mapping[str, Mapping[Any, float]]) -> Picture:
         style = ["-", "--", "-.", ":"][number % 4]
         axes.step(
             x,
-            (own <= x[:, None]).mean(axis=1),
+            (own <= x[:, None]).sum(axis=1) / len(times[name]),
             where="post",
             ls=style,
             label=name.replace("$", r"\$"),
