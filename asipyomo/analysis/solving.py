@@ -127,13 +127,28 @@ def solve(
         (family_of(problem).formulation(formulation).require if formulation else _require_a_tree)(
             problem
         )
+    return _build_and_solve(problem, formulation, custom, time_limit, solver_options, warm_start)
+
+
+def _build_and_solve(
+    problem: Problem,
+    formulation: str | None,
+    custom: list[Any],
+    time_limit: float | None,
+    options: Mapping[str, Any] | None,
+    warm_start: bool,
+) -> Result:
+    from pyomo.common.gc_manager import PauseGC
+
     import_module("asipyomo.modeling.plugin")  # loading Pyomo is no part of the build time
-    began = time.perf_counter()
-    model = build_model(problem, formulation, constraints=custom)
-    seconds = time.perf_counter() - began
-    result = solve_model(
-        model, time_limit, solver_options, warm_start=warm_start, unchanged=not custom
-    )
+    with PauseGC():  # each collection would walk through millions of live terms
+        began = time.perf_counter()
+        model = build_model(problem, formulation, constraints=custom)
+        seconds = time.perf_counter() - began
+        result = solve_model(
+            model, time_limit, options, warm_start=warm_start, unchanged=not custom
+        )
+        del model  # so that the first collection frees it, instead of filing it as long-lived
     return replace(result, timings={**result.timings, "build": seconds})
 
 

@@ -13,6 +13,7 @@ from scipy import sparse
 from asipyomo.core.arrays import Array
 from asipyomo.modeling.highs import Outcome, Solver
 from asipyomo.modeling.program import Pieces, Program
+from asipyomo.modeling.search import optimise
 
 RARE = 1e-4  # nodes this much lighter than their piece's heaviest are solved again
 GAP = 1e-7  # relative; "optimal" needs a bound at least this close
@@ -106,7 +107,7 @@ def _with_rare_nodes(
     What is left falls into pieces whose costs are scaled anew, so each rare subtree is solved on
     its conditional probabilities. Columns of unknown weight stay free while they touch one.
     """
-    outcome = solver.optimise(program, start, urgent=urgent)
+    outcome = optimise(solver, program, start, urgent=urgent)
     if outcome.status != "optimal" or outcome.x is None:
         return outcome
     weight = np.append(weight, np.full(len(program.cost) - len(weight), np.nan))
@@ -126,7 +127,7 @@ def _with_rare_nodes(
         free = np.zeros(len(x), dtype=bool)
         free[pieces.columns] = rare | (np.isnan(own) & (pieces.largest(rare) > 0)[pieces.of_column])
         program = program.fixing(~free, x)
-        again = solver.optimise(program, urgent=urgent)
+        again = optimise(solver, program, urgent=urgent)
         if again.status != "optimal" or again.x is None:
             return replace(outcome, x=x, status="stopped")
         x = again.x

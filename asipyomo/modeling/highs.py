@@ -14,7 +14,7 @@ import numpy as np
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.progress import log, seconds_left
-from asipyomo.modeling.program import Pieces, Program
+from asipyomo.modeling.program import Program
 
 OPTIONS: dict[str, Any] = {  # the defaults are too loose for a cross-check
     "output_flag": False,
@@ -26,7 +26,6 @@ OPTIONS: dict[str, Any] = {  # the defaults are too loose for a cross-check
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
 }
-_BATCH = 5_000  # columns; smaller linear pieces are solved together
 _AT_ONCE = 32  # integer pieces; each needs its turn to find an incumbent before time runs out
 _CONFIRM_SECONDS = 0.5  # a piece solved faster than this is solved a second time
 _Status = highspy.HighsModelStatus
@@ -74,64 +73,8 @@ class Solver:
                 )
         return highs
 
-    def optimise(
-        self, program: Program, start: Array | None = None, *, urgent: bool = False
-    ) -> Outcome:
-        """Solve piece by piece: the relaxations first, then the pieces that stay fractional.
-
-        `start` may hold NaN for unknown values. An `urgent` run tidies an incumbent, and goes
-        ahead after the deadline or a first Ctrl-C.
-        """
-        pieces = Pieces(program)
-        if pieces.contradiction:
-            return Outcome("infeasible")
-        free = pieces.program
-        x, duals = np.full(len(free.cost), np.nan), np.zeros(len(program.row_lower))
-        sizes = np.bincount(pieces.of_column, minlength=pieces.count)
-
-        batches = pieces.batches(np.cumsum(sizes) // _BATCH)
-        relaxed = replace(free, integer=np.zeros_like(free.integer))
-        outcomes = self.run_all([Job(relaxed.part(*batch)) for batch in batches], urgent=urgent)
-        for (rows, columns), outcome in zip(batches, outcomes):
-            if outcome.x is not None and outcome.duals is not None:
-                x[columns] = outcome.x
-                duals[pieces.rows[rows]] = outcome.duals * pieces.cost_unit[pieces.of_row[rows]]
-        if failed := _failure(outcomes):
-            return failed
-        bounds = np.nan_to_num(
-            np.bincount(pieces.of_column, free.cost * x, pieces.count), nan=-np.inf, neginf=-np.inf
-        )
-
-        fractional = pieces.largest(free.integer & ~(np.abs(x - np.rint(x)) <= 1e-12)) > 0
-        batches = pieces.batches(np.where(fractional, np.arange(pieces.count), -1))
-        if batches:
-            hint = None if start is None else start[pieces.columns]
-            jobs = [Job(free.part(*b), None if hint is None else hint[b[1]]) for b in batches]
-            searches = self.run_all(jobs, urgent=urgent)
-            if failed := _failure(searches):
-                return failed
-            outcomes += searches
-            for (_, columns), outcome in zip(batches, searches):
-                piece = pieces.of_column[columns[0]]
-                bounds[piece] = max(bounds[piece], outcome.bound)
-                if outcome.x is not None:
-                    x[columns] = outcome.x
-                else:  # rounding up pays for every setup in use, which is often feasible
-                    x[columns] = np.ceil(x[columns] - 1e-12)
-
-        status: Any = "optimal" if all(o.status == "optimal" for o in outcomes) else "stopped"
-        bound = pieces.constant + float(bounds @ pieces.cost_unit)
-        if np.isnan(x).any():
-            return Outcome("stopped", None, bound)
-        solution = pieces.constants.copy()
-        solution[pieces.columns] = np.where(free.integer, np.rint(x), x)
-        if batches:  # a setup of 1e-9 can still buy goods, so price the rounded decisions
-            rounded = self.optimise(program.fixing(program.integer, solution), urgent=True)
-            return Outcome(status if rounded.x is not None else "stopped", rounded.x, bound)
-        return Outcome(status, solution, bound, None if free.integer.any() else duals)
-
     def run_all(self, jobs: Sequence[Job], *, urgent: bool = False) -> list[Outcome]:
-        """Run HiGHS on each job, reporting progress meanwhile."""
+        """Run HiGHS on each job. An `urgent` one ignores the deadline and an earlier Ctrl-C."""
         end = math.inf if urgent else time.monotonic() + seconds_left()
         stop = [self.interrupted and not urgent]
         searching = any(job.program.integer.any() for job in jobs)
@@ -252,12 +195,3 @@ def _outcome(highs: Any, is_mip: bool) -> Outcome:
     incumbent = np.array(solution.col_value) if found else None
     bound = info.mip_dual_bound if info.mip_node_count >= 0 and (optimal or found) else -math.inf
     return Outcome("optimal" if optimal else "stopped", incumbent, bound)
-
-
-def _failure(outcomes: Sequence[Outcome]) -> Outcome | None:
-    """One infeasible piece makes the whole infeasible, whatever the others do."""
-    for status in ("infeasible", "unbounded"):
-        for outcome in outcomes:
-            if outcome.status == status:
-                return outcome
-    return None

@@ -9,7 +9,7 @@ import pytest
 
 import asipyomo
 from asipyomo.core.progress import log
-from asipyomo.modeling import highs
+from asipyomo.modeling import exact
 from tests import instances
 from tests.instances import EXAMPLE
 
@@ -133,13 +133,13 @@ def test_hand_written_rows_and_objectives_agree_in_both_formulations(seed):
 
 @pytest.mark.parametrize("formulation", TREES)
 def test_the_solver_gets_an_lp_until_something_names_a_setup(formulation, monkeypatch):
-    seen, run_all = [], highs.Solver.optimise
+    seen, optimise = [], exact.optimise
 
-    def watch(self, program, *args, **options):
+    def watch(solver, program, *args, **options):
         seen.append(program.integer.any())
-        return run_all(self, program, *args, **options)
+        return optimise(solver, program, *args, **options)
 
-    monkeypatch.setattr(highs.Solver, "optimise", watch)
+    monkeypatch.setattr(exact, "optimise", watch)
     problem = asipyomo.load(FLOOR, fixed_cost=0)
     model = asipyomo.build_model(problem, formulation)
     asipyomo.solve(model)

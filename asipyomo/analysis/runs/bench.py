@@ -103,6 +103,7 @@ def measure(
     from asipyomo.analysis.runs.solvers import call
     from asipyomo.modeling import highs, plugin  # noqa: F401 (imported before the clock starts)
     from asipyomo.modeling.export import prepare
+    from asipyomo.modeling.search import optimise
     from asipyomo.modeling.transfer import Transfer
 
     packages = [f"{name} {version(name)}" for name in ("asipyomo", "pyomo")]
@@ -124,7 +125,7 @@ def measure(
     }
     best = row["objective"] if optimum is None else optimum
     with deadline(max(time_limit, 10)):
-        relaxed = highs.Solver().optimise(replace(program, integer=np.zeros_like(free)))
+        relaxed = optimise(highs.Solver(), replace(program, integer=np.zeros_like(free)))
     if best and relaxed.status == "optimal":
         yield {"root_gap": round(max(best - relaxed.bound, 0) / abs(best), 9)}
 

@@ -1,0 +1,89 @@
+"""Optimises a program piece by piece: the relaxations first, then what stays fractional."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from asipyomo.core.arrays import Array
+from asipyomo.modeling.highs import Job, Outcome, Solver
+from asipyomo.modeling.program import Pieces, Program
+
+_BATCH = 5_000  # columns; smaller linear pieces are solved together
+
+
+def optimise(
+    solver: Solver, program: Program, start: Array | None = None, *, urgent: bool = False
+) -> Outcome:
+    """`start` may hold NaN for unknown values. An `urgent` run tidies an incumbent, and goes
+    ahead after the deadline or a first Ctrl-C."""
+    pieces = Pieces(program)
+    if pieces.contradiction:
+        return Outcome("infeasible")
+    search = _Search(solver, pieces, urgent)
+    search.relax()
+    branched = search.failure is None and search.fractional().any()
+    if branched:
+        search.branch(None if start is None else start[pieces.columns])
+    if search.failure:
+        return search.failure
+    bound = pieces.constant + float(search.bounds @ pieces.cost_unit)
+    if np.isnan(search.x).any():
+        return Outcome("stopped", None, bound)
+    x, integer = pieces.constants.copy(), pieces.program.integer
+    x[pieces.columns] = np.where(integer, np.rint(search.x), search.x)
+    solution: Array | None = x
+    if branched:  # a setup of 1e-9 can still buy goods, so price the rounded decisions
+        solution = optimise(solver, program.fixing(program.integer, x), urgent=True).x
+    duals = np.zeros(len(program.row_lower))
+    duals[pieces.rows] = search.duals * pieces.cost_unit[pieces.of_row]
+    proven = search.proven and solution is not None
+    return Outcome(
+        "optimal" if proven else "stopped", solution, bound, None if integer.any() else duals
+    )
+
+
+class _Search:
+    """Holds the best values and bounds so far, in the terms of `pieces.program`."""
+
+    def __init__(self, solver: Solver, pieces: Pieces, urgent: bool) -> None:
+        self.solver, self.pieces, self.urgent = solver, pieces, urgent
+        self.program = pieces.program
+        self.x = np.full(len(pieces.columns), np.nan)
+        self.duals, self.bounds = np.zeros(len(pieces.rows)), np.full(pieces.count, -np.inf)
+        self.proven = True
+        self.failure: Outcome | None = None
+
+    def _per_piece(self, values: Array) -> Array:
+        return np.bincount(self.pieces.of_column, values, self.pieces.count)
+
+    def fractional(self) -> Array:
+        return self.program.integer & (np.abs(self.x - np.rint(self.x)) > 1e-12)
+
+    def _run(self, jobs: list[Job]) -> list[Outcome]:
+        outcomes = self.solver.run_all(jobs, urgent=self.urgent)
+        self.proven &= all(outcome.status == "optimal" for outcome in outcomes)
+        for status in ("unbounded", "infeasible"):  # one infeasible piece outweighs all else
+            if any(outcome.status == status for outcome in outcomes):
+                self.failure = Outcome(status)
+        return outcomes
+
+    def relax(self) -> None:
+        relaxed = replace(self.program, integer=np.zeros_like(self.program.integer))
+        sizes = np.bincount(self.pieces.of_column, minlength=self.pieces.count)
+        batches = self.pieces.batches(np.cumsum(sizes) // _BATCH)
+        outcomes = self._run([Job(relaxed.part(*batch)) for batch in batches])
+        for (rows, columns), outcome in zip(batches, outcomes):
+            if outcome.x is not None:
+                self.x[columns], self.duals[rows] = outcome.x, outcome.duals
+        values = self._per_piece(self.program.cost * self.x)
+        self.bounds = np.where(np.isnan(values), -np.inf, values)
+
+    def branch(self, start: Array | None) -> None:
+        chosen = self._per_piece(self.fractional()) > 0
+        batches = self.pieces.batches(np.where(chosen, np.arange(self.pieces.count), -1))
+        jobs = [Job(self.program.part(*b), None if start is None else start[b[1]]) for b in batches]
+        for (_, columns), outcome in zip(batches, self._run(jobs)):
+            piece = self.pieces.of_column[columns[0]]
+            self.bounds[piece] = max(self.bounds[piece], outcome.bound)
+            # With no incumbent, rounding up pays for every setup in use and is often feasible.
+            self.x[columns] = np.ceil(self.x[columns] - 1e-12) if outcome.x is None else outcome.x
