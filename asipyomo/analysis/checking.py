@@ -82,6 +82,7 @@ class _Check:
 
     def model(self, model: Any) -> None:
         from asipyomo.modeling.build import formulate
+        from asipyomo.modeling.constraints import ReadyMade
         from asipyomo.modeling.dp_solver import is_unchanged
         from asipyomo.modeling.layout import layouts
         from asipyomo.modeling.transfer import Transfer
@@ -90,7 +91,8 @@ class _Check:
         if not blocks:  # a lattice, which solving refuses if it was changed
             self.problem(solving.solve(model, time_limit=self.time_limit).problem)  # type: ignore[arg-type]
             return
-        if is_unchanged(model, Transfer(model)):
+        ready_made = all(isinstance(own, ReadyMade) for own in blocks[0].side_constraints)
+        if ready_made and is_unchanged(model, Transfer(model)):
             self.problem(blocks[0].problem)
             return
 
@@ -124,7 +126,11 @@ class _Check:
         self, name: str, exact: bool, solve: Callable[[], Result], verify: Callable[[Any], Verified]
     ) -> None:
         log.info(f"solving by {name}")
-        route = Route(name, exact, solve())
+        try:
+            route = Route(name, exact, solve())
+        except TooLargeError as refusal:  # a range that grows as it is solved can outgrow a limit
+            self.report.skipped[name] = str(refusal)
+            return
         result, report = route.result, self.report
         report.routes.append(route)
         report.notes += [f"{name}: {note}" for note in result.notes]

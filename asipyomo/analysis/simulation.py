@@ -184,6 +184,8 @@ def simulate(
     best: Result | None = None
     if policy is None:
         policy = best = solve(problem)
+    elif isinstance(policy, Result) and policy.method in ("dp", "closed-form"):
+        best = policy if policy.problem == problem else None
     rule = policy_from(policy, system)
     run = run_paths(system, rule, paths, seed)
     exact = optimum = gap = None

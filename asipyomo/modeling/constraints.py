@@ -242,6 +242,7 @@ class MeanCVaR(ReadyMade):
         layout.risk = (self.level, self.weight)
         leaves = list(tree.leaves)
         threshold = layout.variable("threshold", [0], domain=pyo.Reals, weight=np.ones(1))[0]
+        layout.threshold = threshold
         excess = layout.variable("excess", leaves)
         rows = {v: layout.along_path(layout.costs, v) <= threshold + excess[v] for v in leaves}
         layout.rows("tail", rows)

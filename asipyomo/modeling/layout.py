@@ -71,6 +71,7 @@ class Layout:
         self.spending: list[tuple[ByNode, Array]] = []
         self.side_constraints: list[Any] = []
         self.risk: tuple[float | None, float | None] = (None, None)  # level and weight
+        self.threshold: Any = None  # the value at risk, a variable of the CVaR term
         self.flow: Any = None  # what the family hands to its formulations
         self.node_weight = tree.probability * self.discounting
         self.decision_weight = np.bincount(tree.decision, self.node_weight, len(tree))

@@ -93,7 +93,7 @@ class Run:
             status="optimal" if proven else "feasible",
             objective=transfer.sense * value + 0.0,
             expected_cost=expected,
-            notes=notes,
+            notes=notes + self._unused_risk(),
             bound=None if bound is None else transfer.sense * min(outcome.bound, value) + 0.0,
             policy=policies[0] if len(self.blocks) == 1 else None,
             shadow_prices=prices,
@@ -108,6 +108,16 @@ class Run:
         return (
             f"Followed through the tree, these decisions cost {true:.10g}, not {expected:.10g}. "
             "The model's own rows were changed, or its numbers are too far apart.",
+        )
+
+    def _unused_risk(self) -> tuple[str, ...]:
+        program, rows = self.transfer.program, np.flatnonzero(self.transfer.rows_with("user"))
+        used = {*np.flatnonzero(program.cost).tolist(), *program.matrix[rows].indices.tolist()}
+        return tuple(
+            f"The CVaR term of {layout.block.name} had no effect: only risk_adjusted_cost holds "
+            "it, and the model does not use that."
+            for layout in self.blocks
+            if layout.risk[1] and self.transfer.columns([layout.threshold])[0] not in used
         )
 
     def _start(self, decisions: Mapping[int, Mapping[str, Array]]) -> Array:

@@ -149,3 +149,14 @@ def test_a_stopped_solve_is_only_a_bracket(monkeypatch):
     report = asipyomo.check(asipyomo.load(EXAMPLE))
     assert report.verdict == "agree" and "3 exact routes" in report.remarks()[-1]
     assert report.shown_rows()[2]["objective"] == "120 to 136.533"
+
+
+def test_a_custom_constraint_is_verified_even_if_it_adds_no_row():
+    class Forgetful(asipyomo.SideConstraint):
+        def add(self, model, block):
+            """Leaves out the row."""
+
+        def violations(self, plan):
+            return ["an order is above 30"] * bool(plan.actions["order"].max() > 30)
+
+    assert "above 30" in failures(EXAMPLE, constraints=[Forgetful()])

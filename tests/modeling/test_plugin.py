@@ -188,3 +188,10 @@ def test_mpi_sppys_extensive_form_equals_the_dp(family):
     assert scenarios.expected_cost(scenarios.decisions(whole.local_scenarios)) == pytest.approx(
         optimum, abs=1e-5
     )
+
+
+def test_a_risk_term_that_the_objective_leaves_out_is_reported():
+    model, _ = two_items(cvar_level=0.5, cvar_weight=0.5)
+    assert "no effect" in asipyomo.solve(model).notes[0]
+    model.cost.set_value(sum(item.risk_adjusted_cost for item in model.item.values()))
+    assert not asipyomo.solve(model).notes

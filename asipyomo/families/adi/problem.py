@@ -19,6 +19,7 @@ from asipyomo.core.fields import (
     random,
     word_or,
 )
+from asipyomo.core.problem import SIDE_KEYS
 from asipyomo.core.process import Process
 from asipyomo.core.supply_keys import SupplyProblem
 
@@ -75,6 +76,10 @@ class AdiProblem(SupplyProblem):
             raise InputError(
                 f"An infinite horizon needs discounting, and discount is {self.discount:g}. "
                 "Set it to 0.9997 or less, or give a number of periods."
+            )
+        for key in self.given(SIDE_KEYS):
+            raise InputError(
+                f"{key} needs a tree, and so a finite horizon. Give one, or remove it."
             )
         if self.salvage_value:
             raise InputError("An infinite horizon has no end for salvage_value. Remove the key.")

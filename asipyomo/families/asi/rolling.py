@@ -10,6 +10,7 @@ import numpy as np
 
 from asipyomo.core.arrays import Array, window_index
 from asipyomo.core.family import refuse
+from asipyomo.core.limits import require_memory
 from asipyomo.core.recursion import best_from, cheaper
 from asipyomo.core.result import Result
 from asipyomo.families.asi.closed_form import ClosedForm
@@ -24,6 +25,7 @@ _MOST_VALUES = 30_000_000  # the short window shrinks until its values fit in th
 
 def require(problem: AsiProblem) -> None:
     refuse("The rolling heuristic", extensions(problem))
+    require_memory("The rolling heuristic", problem.periods**2, 50 * problem.periods**2)
 
 
 def solve(problem: AsiProblem) -> Result:

@@ -27,8 +27,9 @@ def require(problem: AsiProblem, *, keep_values: bool = False) -> None:
     windows = [2 ** min(supply.width(t), 200) for t in range(1, problem.periods + 1)]
     states = rows * sum(windows)
     working = windows[0] * (12 * rows * supply.memory + (1500 if supply.noisy else 200))
+    bits = rows * sum(max(count, 8) for count in windows) // 4
     who = "The table of reorder points" if keep_values else "The dynamic program"
-    require_memory(who, states, working + (16 * states if keep_values else states // 4))
+    require_memory(who, states, working + bits + 16 * states * keep_values)
 
 
 class Recursion:
