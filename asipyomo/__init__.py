@@ -14,9 +14,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from asipyomo.analysis.checking import check
+from asipyomo.analysis.models import build_model, export, scenario_tree
 from asipyomo.analysis.report import CheckReport
 from asipyomo.analysis.simulation import Simulation, simulate
-from asipyomo.analysis.solving import build_model, export, scenario_tree, solve
+from asipyomo.analysis.solving import solve
 from asipyomo.analysis.value import InformationValue, value_of_information
 from asipyomo.core.errors import AsipyomoError, InputError, TooLargeError, UnsupportedError
 from asipyomo.core.limits import limits

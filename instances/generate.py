@@ -13,7 +13,7 @@ import random
 from pathlib import Path
 
 import asipyomo
-from asipyomo.analysis.solving import certified_optimum
+from asipyomo.analysis.routes import certified_optimum
 from asipyomo.core.files import write_text
 from asipyomo.io.instances import to_toml
 
@@ -90,7 +90,7 @@ def two_modes(draw, periods):
 
 SURE_START = {"known_supply": [1], "availability": 0.8}
 DESIGNS = {  # name: how to draw it, more keys, and the periods for each tier
-    "gamma": (gamma, {}, {"trivial": 4, "easy": 7, "hard": 12, "open": 15}),
+    "gamma": (gamma, {}, {"trivial": 4, "easy": 7, "hard": 12, "open": 14}),
     "gamma-scarce": (gamma, {"availability": 0.1, "mean": 5, "cv": 0.1}, {"easy": 7, "hard": 12}),
     "gamma-ample": (gamma, {"availability": 0.9, "mean": 15, "cv": 1}, {"easy": 7, "hard": 12}),
     "gamma-lp": (gamma, {"fixed_cost": 0}, {"easy": 10}),

@@ -6,8 +6,10 @@ from functools import partial
 from typing import Any
 
 from asipyomo.analysis import solving
-from asipyomo.analysis.pricing import regrets
+from asipyomo.analysis.models import build_model, is_model
+from asipyomo.analysis.regret import regrets
 from asipyomo.analysis.report import CheckReport, Route
+from asipyomo.analysis.routes import Refusal, is_exact, routes
 from asipyomo.analysis.verification import Verified, verify_model, verify_policy
 from asipyomo.core.errors import AsipyomoError, InputError, TooLargeError, UnsupportedError
 from asipyomo.core.family import family_of, system_of
@@ -30,7 +32,7 @@ def check(
     """
     run = _Check(time_limit)
     try:
-        if solving.is_model(problem):
+        if is_model(problem):
             if constraints:
                 raise InputError("Add the constraints to the model, or pass a problem with them.")
             run.model(problem)
@@ -51,8 +53,8 @@ class _Check:
         self.scale = 1.0  # of costs, below which differences are noise
 
     def problem(self, problem: Problem) -> None:
-        for method, formulation, require in solving.routes(problem):
-            exact = solving.is_exact(problem, method)
+        for method, formulation, require in routes(problem):
+            exact = is_exact(problem, method)
             if self._applies(formulation or method, exact, partial(require, problem)):
                 solve = partial(
                     solving.solve,
@@ -73,10 +75,9 @@ class _Check:
     def constrained(self, problem: Problem, constraints: Iterable[Any]) -> None:
         from asipyomo.modeling.build import fold
 
-        family_of(problem)
         problem, custom = fold(problem, constraints)
         if custom:
-            self.model(solving.build_model(problem, constraints=custom))
+            self.model(build_model(problem, constraints=custom))
         else:
             self.problem(problem)
 
@@ -100,7 +101,7 @@ class _Check:
             for block in blocks:
                 family_of(block.problem).formulation(name).require(block.problem)
 
-        for method, name, _ in solving.routes(blocks[0].problem):
+        for method, name, _ in routes(blocks[0].problem):
             if name is None or not family_of(blocks[0].problem).formulations[name].on_tree:
                 self.report.skipped[name or method] = "It cannot honour hand-written changes."
             elif self._applies(name, True, partial(require, name)):
@@ -115,7 +116,7 @@ class _Check:
     def _applies(self, name: str, exact: bool, require: Callable[[], object]) -> bool:
         try:
             require()
-        except solving.Refusal as refusal:
+        except Refusal as refusal:
             self.report.skipped[name] = str(refusal)
             self.expressible += exact and isinstance(refusal, TooLargeError)
             return False
@@ -259,10 +260,10 @@ class _Check:
 
     def _compare(self) -> None:
         """No route's solution may beat another's bound. An optimum is both."""
-        routes = self.report.routes
-        sense = -1 if any(route.result.maximises for route in routes) else 1
-        for one in routes:
-            for other in routes:
+        ran = self.report.routes
+        sense = -1 if any(route.result.maximises for route in ran) else 1
+        for one in ran:
+            for other in ran:
                 found, proof = one.result, other.result
                 if found.objective is None or found.confidence_interval:
                     continue

@@ -157,40 +157,6 @@ def _from_plan(plan: Plan) -> Priced:
     return Priced(plan.expected_cost, plan.faults, plan.states, by_period, plan)
 
 
-def regrets(
-    system: System[Any], priced: Mapping[str, Priced], reference: tuple[str, Policy] | None
-) -> dict[str, tuple[float, int]]:
-    """For each route, the most that it loses in any state against the best known from there.
-
-    Returns the loss, relative to that best cost, and its period. The `reference` policy is
-    started from every state that only other routes reach.
-    """
-    periods = range(min(len(one.states) for one in priced.values()))
-    pool = list(priced.values())
-    if reference and len(pool) > 1 and not system.process.endless:
-        own, unseen = priced[reference[0]], {}
-        for t in periods:
-            states = stack([own.states[t], *(one.states[t] for one in pool if one is not own)])
-            rows, group = distinct(states)
-            new = np.setdiff1d(group, group[: len(own.to_go[t])])
-            if len(new):
-                unseen[t + 1] = take(states, rows[new])
-        if unseen:
-            pool.append(price(system, reference[1], unseen))
-    typical = max(abs(one.expected_cost) for one in pool)
-    floor = max(typical, 1e-6 * max(np.abs(values).max() for values in pool[0].to_go), 1e-9)
-    worst = dict.fromkeys(priced, (0.0, 0))
-    for t in periods:
-        rows, group = distinct(stack([one.states[t] for one in pool]))
-        values, best = np.concatenate([one.to_go[t] for one in pool]), np.full(len(rows), np.inf)
-        np.minimum.at(best, group, values)
-        loss = (values - best[group]) / np.maximum(np.abs(best[group]), floor)
-        parts = np.split(loss, np.cumsum([len(one.to_go[t]) for one in pool]))
-        for name, part in zip(priced, parts):
-            worst[name] = max(worst[name], (float(part.max()), t + 1))
-    return worst
-
-
 def stock_flows(system: System[Any], policy: Policy, periods: int) -> list[Columns]:
     """For the first periods: the probability (``mass``) of going from each inventory at the
     start of a period (``origin``) to each at the start of the next (``end``)."""

@@ -10,7 +10,8 @@ import numpy as np
 
 from asipyomo.analysis.paths import KEPT, run_paths
 from asipyomo.analysis.pricing import price
-from asipyomo.analysis.solving import Refusal, solve
+from asipyomo.analysis.routes import Refusal
+from asipyomo.analysis.solving import solve
 from asipyomo.core.arrays import Columns, distinct, take, window_text
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.family import system_of
@@ -22,7 +23,7 @@ from asipyomo.core.problem import TREE_KEYS, Problem
 from asipyomo.core.progress import TimeUp, deadline
 from asipyomo.core.result import Result, as_text, html_summary
 from asipyomo.core.system import System
-from asipyomo.core.tree import build_tree
+from asipyomo.core.tree_building import build_tree
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,65 +1,29 @@
-"""One entry to every method, and to the Pyomo models."""
+"""One entry to every method."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 
+from asipyomo.analysis.models import build_model, is_model
 from asipyomo.analysis.paths import run_paths
 from asipyomo.analysis.pricing import price
+from asipyomo.analysis.routes import fastest, method_named, naming_alternatives, require_a_tree
 from asipyomo.core.arrays import tidy
-from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, suggestion
-from asipyomo.core.family import Method, families, family_of, system_of
-from asipyomo.core.files import PathLike, output_path
+from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError
+from asipyomo.core.family import family_of, system_of
 from asipyomo.core.limits import limit, limits
 from asipyomo.core.numbers import argument
 from asipyomo.core.policy import TreePolicy
 from asipyomo.core.problem import Problem
 from asipyomo.core.progress import TimeUp, deadline
 from asipyomo.core.result import Result
-from asipyomo.core.tree import ScenarioTree, build_tree
 
-Refusal = (UnsupportedError, TooLargeError)
 _SIMULATED_PATHS = 20_000
-
-
-def scenario_tree(problem: Problem) -> ScenarioTree:
-    """Every history that has a positive probability. It is counted before it is built."""
-    with naming_alternatives(problem):
-        return build_tree(problem.process())
-
-
-def build_model(
-    problem: Problem,
-    formulation: str | None = None,
-    *,
-    constraints: Iterable[Any] = (),
-    order_bound: float | None = None,
-) -> Any:
-    """The problem as a Pyomo ``ConcreteModel``.
-
-    Parameters
-    ----------
-    formulation
-        Left out, the strongest tree formulation that is exact for the problem.
-    constraints
-        `SideConstraint` objects, or functions that add rows to the model.
-    order_bound
-        The one limit on the size of an order in a tree model.
-    """
-    from asipyomo.modeling import build, plugin  # noqa: F401 (the plugin registers with Pyomo)
-
-    problem, custom = build.fold(_checked(problem), constraints)
-    with naming_alternatives(problem):
-        chosen = family_of(problem).formulation(formulation) if formulation else None
-        if chosen and not chosen.on_tree and not custom and order_bound is None:
-            chosen.require(problem)
-            return chosen.load()(problem).model()
-        return build.tree_model(problem, formulation, constraints=custom, order_bound=order_bound)
 
 
 def solve(
@@ -105,7 +69,7 @@ def solve(
     if constraints:
         from asipyomo.modeling.build import fold
 
-        problem, custom = fold(_checked(problem), constraints)
+        problem, custom = fold(problem, constraints)
     for_solver = {
         "formulation": formulation,
         "warm_start": warm_start,
@@ -115,16 +79,16 @@ def solve(
     with naming_alternatives(problem):
         if method != "mip" and (wanted := [name for name, value in for_solver.items() if value]):
             if method != "auto":
-                _method(problem, method)
+                method_named(problem, method)
                 raise UnsupportedError(
                     f"Method {method!r} cannot honour {wanted[0]}; only 'mip' can."
                 )
             method = "mip"
         if method == "auto":
-            method, formulation = _fastest(problem)
+            method, formulation = fastest(problem)
         if method != "mip":
             return _run(problem, method, time_limit, seed)
-        (family_of(problem).formulation(formulation).require if formulation else _require_a_tree)(
+        (family_of(problem).formulation(formulation).require if formulation else require_a_tree)(
             problem
         )
     return _build_and_solve(problem, formulation, custom, time_limit, solver_options, warm_start)
@@ -150,27 +114,6 @@ def _build_and_solve(
         )
         del model  # so that the first collection frees it, instead of filing it as long-lived
     return replace(result, timings={**result.timings, "build": seconds})
-
-
-def export(problem: Any, path: PathLike, formulation: str | None = None) -> None:
-    """Write a problem or a Pyomo model as .mps or .lp, with .gz for a compressed file."""
-    from asipyomo.modeling import export as files
-
-    output_path(path, files.ENDINGS)
-    if is_model(problem) and formulation:
-        raise InputError("A model has its formulation already. Give one only with a problem.")
-    model = problem.clone() if is_model(problem) else build_model(problem, formulation)
-    files.prepare(model, changed=is_model(problem))
-    files.write(model, path)
-
-
-def is_model(candidate: object) -> bool:
-    return hasattr(candidate, "component_data_objects")
-
-
-def _checked(problem: Problem) -> Problem:
-    family_of(problem)
-    return problem
 
 
 def solve_model(
@@ -202,28 +145,8 @@ def solve_model(
     return _finished(replace(result, method="mip", formulation=name, problem=problem))
 
 
-def check_names(problem: Problem, method: str, formulation: str | None) -> None:
-    """Refuse a method or formulation that the problem's family does not have."""
-    if method not in ("auto", "mip"):
-        _method(problem, method)
-    if formulation:
-        family_of(problem).formulation(formulation)
-
-
-def _method(problem: Problem, name: str) -> Method:
-    methods = family_of(problem).methods
-    if name in methods:
-        return methods[name]
-    known = {known for family in families().values() for known in family.methods}
-    if name in known:
-        raise UnsupportedError(f"Model {problem.model!r} has no method {name!r}.")
-    raise InputError(
-        f"Unknown method {name!r}. {suggestion(name, ['auto', *sorted(known), 'mip'])}"
-    )
-
-
 def _run(problem: Problem, name: str, time_limit: float | None, seed: int) -> Result:
-    method = _method(problem, name)
+    method = method_named(problem, name)
     method.require(problem)
     began = time.perf_counter()
     try:
@@ -268,71 +191,3 @@ def _finished(result: Result) -> Result:
         action = system.decide(result.policy, 1, {**system.start(), "flags": flags})
     action = {name: tidy(values[:1], abs(values[0])) for name, values in action.items()}
     return replace(result, first_order=system.first_order(action))
-
-
-def routes(problem: Problem) -> Iterator[tuple[str, str | None, Callable[[Any], object]]]:
-    """Method, formulation and test of every route: the exact ones first, fastest first."""
-    family = family_of(problem)
-    yield from ((name, None, m.require) for name, m in family.methods.items() if m.exact)
-    yield from (("mip", name, form.require) for name, form in family.formulations.items())
-    yield from ((name, None, m.require) for name, m in family.methods.items() if not m.exact)
-
-
-def is_exact(problem: Problem, method: str) -> bool:
-    return method == "mip" or family_of(problem).methods[method].exact
-
-
-def _first_that_fits(
-    problem: Problem, candidates: Iterable[tuple[str, str | None, Any]]
-) -> tuple[str, str | None]:
-    refusals: list[Exception] = []
-    for method, formulation, require in candidates:
-        try:
-            require(problem)
-            return method, formulation
-        except Refusal as refusal:
-            refusals.append(refusal)
-    raise next((error for error in refusals if isinstance(error, TooLargeError)), refusals[-1])
-
-
-def _fastest(problem: Problem) -> tuple[str, str | None]:
-    return _first_that_fits(problem, (r for r in routes(problem) if is_exact(problem, r[0])))
-
-
-def _require_a_tree(problem: Problem) -> None:
-    forms = list(family_of(problem).formulations.items())
-    _first_that_fits(
-        problem, (("mip", name, f.require) for name, f in reversed(forms) if f.on_tree)
-    )
-
-
-@contextmanager
-def naming_alternatives(problem: Problem) -> Iterator[None]:
-    """Add to a refusal the routes that do fit."""
-    family_of(problem)
-    try:
-        yield
-    except Refusal as refusal:
-        fitting = []
-        for method, formulation, require in routes(problem):
-            with suppress(*Refusal):
-                require(problem)
-                fitting.append(
-                    f"--formulation {formulation}" if formulation else f"--method {method}"
-                )
-        advice = (
-            f"What fits this problem: {', '.join(fitting)}."
-            if fitting
-            else "No method fits; try fewer periods, a shorter window or larger units."
-        )
-        raise type(refusal)(f"{refusal} {advice}") from None
-
-
-def certified_optimum(problem: Problem) -> float | None:
-    """The optimum by a method that uses no solver, if one applies."""
-    for method in family_of(problem).methods.values():
-        with suppress(*Refusal):
-            if method.exact:
-                method.require(problem)
-                return float(method.solve(problem).objective)
-    return None

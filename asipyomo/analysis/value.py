@@ -8,7 +8,8 @@ import numpy as np
 
 from asipyomo.analysis.paths import sampled_tree
 from asipyomo.analysis.pricing import price
-from asipyomo.analysis.solving import Refusal, certified_optimum, solve, solve_model
+from asipyomo.analysis.routes import Refusal, certified_optimum
+from asipyomo.analysis.solving import solve, solve_model
 from asipyomo.core.arrays import Columns
 from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.family import family_of, system_of
@@ -18,7 +19,7 @@ from asipyomo.core.policy import Policy, TreePolicy
 from asipyomo.core.problem import TREE_KEYS, Problem
 from asipyomo.core.progress import log
 from asipyomo.core.result import Result, html_summary
-from asipyomo.core.tree import build_tree
+from asipyomo.core.tree_building import build_tree
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,7 +10,7 @@ from asipyomo.core.family import system_of
 from asipyomo.core.plan import Plan
 from asipyomo.core.policy import Policy, TreePolicy
 from asipyomo.core.problem import Problem
-from asipyomo.core.tree import build_tree
+from asipyomo.core.tree_building import build_tree
 
 
 @dataclass

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from asipyomo.analysis import checking, solving
+from asipyomo.analysis import checking, models, solving
 from asipyomo.analysis.report import CheckReport
 from asipyomo.cli import options as o
 from asipyomo.cli.output import say, show_columns, show_figures, show_json, show_table
@@ -151,7 +151,7 @@ def tree(
     max_nodes: o.MaxNodes = None,
 ) -> None:
     """List the nodes of the scenario tree."""
-    built = solving.scenario_tree(o.read(file, changes))
+    built = models.scenario_tree(o.read(file, changes))
     if as_json:
         show_json(
             {
@@ -176,7 +176,7 @@ def export(
     max_entries: o.MaxEntries = None,
 ) -> None:
     """Write the model as a file that any solver reads."""
-    solving.export(o.read(file, changes), out, formulation)
+    models.export(o.read(file, changes), out, formulation)
     say(f"Wrote {out}.", error=True)
 
 

@@ -9,7 +9,7 @@ from asipyomo.core.errors import InputError, UnsupportedError, suggestion
 from asipyomo.core.policy import Policy
 from asipyomo.core.problem import Problem
 from asipyomo.core.system import System
-from asipyomo.core.tree import require_tree
+from asipyomo.core.tree_building import require_tree
 
 DEFAULT_MODEL = "asi"
 _families: dict[str, "Family"] = {}

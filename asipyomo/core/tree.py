@@ -1,17 +1,14 @@
 """The scenario tree, held in arrays."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, take, window_text
-from asipyomo.core.errors import InputError, UnsupportedError
-from asipyomo.core.limits import count_text, require_size
-from asipyomo.core.process import Process
-from asipyomo.core.supply import NO_FLAGS
+from asipyomo.core.errors import InputError
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -181,83 +178,6 @@ class ScenarioTree:
 
     def _repr_html_(self) -> str:
         return str(self.to_frame().to_html(max_rows=40, index=False))
-
-
-def require_tree(process: Process) -> int:
-    """The number of nodes, if a tree of that size may be built."""
-    if process.endless:
-        raise UnsupportedError("An infinite horizon has no scenario tree.")
-    nodes = sum(process.level_sizes())
-    require_size("max_nodes", nodes, f"The scenario tree has {count_text(nodes)} nodes")
-    return nodes
-
-
-def require_layers(process: Process, layers: int) -> None:
-    """Refuse a facility-location model with too many shares of demand."""
-    entries = 5 * layers * require_tree(process)
-    what = f"The facility-location model has about {count_text(entries)} matrix entries"
-    require_size("max_entries", entries, what)
-
-
-def build_tree(process: Process) -> ScenarioTree:
-    """Every history of `process` that has a positive probability."""
-    require_tree(process)
-    names = list(dict.fromkeys(name for draws in process.draws for name in draws))
-    levels: list[Columns] = []
-    all_flags: list[Array] = []
-    flags, previous, reach, start = NO_FLAGS, np.array([-1]), np.ones(1), 0
-    for t, draws in enumerate(process.draws, start=1):
-        rows, flags, chance = process.supply.advance(t, flags)
-        shape = [len(rows), *(len(draw) for draw in draws.values())]
-        decision, *outcomes = np.indices(shape).reshape(len(shape), -1)
-        conditional = chance[decision]
-        values = dict.fromkeys(names, np.zeros(len(decision)))
-        for (name, draw), outcome in zip(draws.items(), outcomes):
-            conditional = conditional * draw.p[outcome]
-            values[name] = draw.x[outcome]
-        flags, reach = flags[decision], reach[rows[decision]] * conditional
-        all_flags.append(flags)
-        levels.append(
-            {
-                "period": np.full(len(decision), t),
-                "parent": previous[rows[decision]],
-                "conditional": conditional,
-                "probability": reach,
-                "decision": start + np.searchsorted(decision, decision),
-                **values,
-            }
-        )
-        previous, start = start + np.arange(len(decision)), start + len(decision)
-    joined = {name: np.concatenate([level[name] for level in levels]) for name in levels[0]}
-    drawn = {name: joined.pop(name) for name in names}
-    return ScenarioTree(**joined, draws=drawn, flags=all_flags)
-
-
-def shared_trees(processes: Iterable[Process]) -> list[ScenarioTree]:
-    """One tree for several items with the same supply and independent demands.
-
-    Each item gets a view with the common nodes and its own draws.
-    """
-    first, *others = items = list(processes)
-    if any((item.supply, item.periods) != (first.supply, first.periods) for item in others):
-        raise InputError(
-            "Items on one tree need the same periods and the same supply keys. Make them equal, "
-            "or pass share_tree=False to give each item a tree of its own."
-        )
-    draws = [
-        {
-            f"{i}:{name}": draw
-            for i, item in enumerate(items)
-            for name, draw in item.draws[t].items()
-        }
-        for t in range(first.periods)
-    ]
-    tree = build_tree(replace(first, draws=draws))
-    views: list[Columns] = [{} for _ in items]
-    for label, values in tree.draws.items():
-        item, name = label.split(":")
-        views[int(item)][name] = values
-    return [replace(tree, draws=view) for view in views]
 
 
 def fan(probability: Array, flags: list[Array], draws: Columns) -> ScenarioTree:

@@ -6,7 +6,7 @@ from html import escape
 from typing import Any
 
 from asipyomo.analysis.report import CheckReport
-from asipyomo.analysis.solving import Refusal
+from asipyomo.analysis.routes import Refusal
 from asipyomo.core.arrays import length, take
 from asipyomo.core.errors import TooLargeError
 from asipyomo.core.problem import Problem

@@ -15,7 +15,8 @@ from asipyomo.core.family import family_of
 from asipyomo.core.limits import limits
 from asipyomo.core.numbers import argument
 from asipyomo.core.problem import Problem
-from asipyomo.core.tree import ScenarioTree, build_tree
+from asipyomo.core.tree import ScenarioTree
+from asipyomo.core.tree_building import build_tree
 from asipyomo.modeling.constraints import ReadyMade, SideConstraint, from_keys
 from asipyomo.modeling.layout import Layout
 from asipyomo.modeling.order_bound import is_set, raise_to
@@ -25,6 +26,7 @@ Constraint = SideConstraint | Callable[[Any], object]  # a function adds rows to
 
 def fold(problem: Problem, constraints: Iterable[Constraint]) -> tuple[Problem, list[Constraint]]:
     """Turn ready-made constraints into keys, which more methods can honour; return the rest."""
+    family_of(problem)
     rest = []
     for constraint in constraints if isinstance(constraints, Iterable) else [constraints]:
         if isinstance(constraint, ReadyMade):

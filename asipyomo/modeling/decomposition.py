@@ -14,7 +14,8 @@ from asipyomo.core.family import refuse, system_of
 from asipyomo.core.plan import follow
 from asipyomo.core.policy import TreePolicy
 from asipyomo.core.problem import TREE_KEYS, Problem
-from asipyomo.core.tree import build_tree, fan
+from asipyomo.core.tree import fan
+from asipyomo.core.tree_building import build_tree
 from asipyomo.modeling.build import tree_model
 from asipyomo.modeling.constraints import from_keys
 

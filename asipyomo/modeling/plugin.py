@@ -11,7 +11,8 @@ from asipyomo.core.errors import InputError
 from asipyomo.core.family import family_of
 from asipyomo.core.policy import Policy
 from asipyomo.core.problem import Problem
-from asipyomo.core.tree import ScenarioTree, shared_trees
+from asipyomo.core.tree import ScenarioTree
+from asipyomo.core.tree_building import shared_trees
 from asipyomo.modeling import dp_solver  # noqa: F401 (registers the solver)
 from asipyomo.modeling.build import Constraint, add_constraint, fill
 from asipyomo.modeling.constraints import READY_MADE, ReadyMade

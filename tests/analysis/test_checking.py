@@ -9,7 +9,7 @@ import pytest
 import asipyomo
 from asipyomo.analysis import solving
 from asipyomo.core.policy import TreePolicy
-from asipyomo.core.tree import build_tree
+from asipyomo.core.tree_building import build_tree
 from asipyomo.families.asi import closed_form
 from asipyomo.families.asi.published import PrintedRecursion
 from asipyomo.modeling import build, constraints

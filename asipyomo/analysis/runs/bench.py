@@ -14,9 +14,10 @@ from typing import Any
 import numpy as np
 
 from asipyomo.analysis.checking import TOLERANCE
+from asipyomo.analysis.models import build_model
+from asipyomo.analysis.routes import Refusal, certified_optimum
 from asipyomo.analysis.runs.process import Row
 from asipyomo.analysis.runs.runner import Settings, run
-from asipyomo.analysis.solving import Refusal, build_model, certified_optimum
 from asipyomo.core.errors import InputError, UnsupportedError, suggestion
 from asipyomo.core.family import families, family_of
 from asipyomo.core.numbers import argument

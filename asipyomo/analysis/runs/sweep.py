@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from asipyomo.analysis.routes import check_names
 from asipyomo.analysis.runs.process import Row
 from asipyomo.analysis.runs.runner import Settings, run
-from asipyomo.analysis.solving import check_names, solve
+from asipyomo.analysis.solving import solve
 from asipyomo.core.problem import Problem
 
 RESULTS = ("status", "objective", "expected_cost", "bound", "first_order", "method", "formulation")

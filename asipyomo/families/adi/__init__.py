@@ -4,7 +4,7 @@ from asipyomo.core.distribution import total
 from asipyomo.core.family import Family, Formulation, Method, register
 from asipyomo.core.problem import Problem
 from asipyomo.core.supply_keys import SUPPLY_KEYS
-from asipyomo.core.tree import require_layers
+from asipyomo.core.tree_building import require_layers
 from asipyomo.families.adi import closed_form, dp
 from asipyomo.families.adi.problem import AdiProblem
 from asipyomo.families.adi.system import AdiSystem

@@ -3,7 +3,7 @@
 from asipyomo.core.family import Family, Formulation, Method, refuse, register
 from asipyomo.core.problem import Problem
 from asipyomo.core.supply_keys import SUPPLY_KEYS
-from asipyomo.core.tree import require_layers
+from asipyomo.core.tree_building import require_layers
 from asipyomo.families.asi import closed_form, dp, heuristic, lattice_size, rolling
 from asipyomo.families.asi.problem import AsiProblem
 from asipyomo.families.asi.system import AsiSystem

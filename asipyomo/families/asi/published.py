@@ -10,7 +10,7 @@ from asipyomo.core.arrays import Array
 from asipyomo.core.plan import follow
 from asipyomo.core.progress import log
 from asipyomo.core.published import Cell, correction, published
-from asipyomo.core.tree import build_tree
+from asipyomo.core.tree_building import build_tree
 from asipyomo.families.asi import dp
 from asipyomo.families.asi.closed_form import ClosedForm
 from asipyomo.families.asi.heuristic import AlgorithmB

@@ -6,13 +6,13 @@ from asipyomo.core.errors import InputError, suggestion
 from asipyomo.core.family import family_of
 from asipyomo.core.files import PathLike, output_path
 from asipyomo.core.problem import Problem
-from asipyomo.io.plots import charts, networks
+from asipyomo.io.plots import charts, networks, policies
 from asipyomo.io.plots.canvas import ENDINGS, Subject, save_figure
 
 KINDS = {
     "tree": networks.tree,
     "lattice": networks.lattice,
-    "policy": charts.policy,
+    "policy": policies.policy,
     "cost": charts.cost,
     "value": charts.value,
     "fan": charts.fan,

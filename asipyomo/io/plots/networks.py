@@ -14,7 +14,8 @@ from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.plan import follow
 from asipyomo.core.policy import TreePolicy
 from asipyomo.core.process import Process
-from asipyomo.core.tree import ScenarioTree, build_tree
+from asipyomo.core.tree import ScenarioTree
+from asipyomo.core.tree_building import build_tree
 from asipyomo.io.plots.canvas import (
     BLUE,
     GREY,

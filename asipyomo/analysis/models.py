@@ -1,0 +1,63 @@
+"""A problem as a scenario tree, a Pyomo model or a model file."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from asipyomo.analysis.routes import naming_alternatives
+from asipyomo.core.errors import InputError
+from asipyomo.core.family import family_of
+from asipyomo.core.files import PathLike, output_path
+from asipyomo.core.problem import Problem
+from asipyomo.core.tree import ScenarioTree
+from asipyomo.core.tree_building import build_tree
+
+
+def scenario_tree(problem: Problem) -> ScenarioTree:
+    """Every history that has a positive probability. It is counted before it is built."""
+    with naming_alternatives(problem):
+        return build_tree(problem.process())
+
+
+def build_model(
+    problem: Problem,
+    formulation: str | None = None,
+    *,
+    constraints: Iterable[Any] = (),
+    order_bound: float | None = None,
+) -> Any:
+    """The problem as a Pyomo ``ConcreteModel``.
+
+    Parameters
+    ----------
+    formulation
+        Left out, the strongest tree formulation that is exact for the problem.
+    constraints
+        `SideConstraint` objects, or functions that add rows to the model.
+    order_bound
+        The one limit on the size of an order in a tree model.
+    """
+    from asipyomo.modeling import build, plugin  # noqa: F401 (the plugin registers with Pyomo)
+
+    problem, custom = build.fold(problem, constraints)
+    with naming_alternatives(problem):
+        chosen = family_of(problem).formulation(formulation) if formulation else None
+        if chosen and not chosen.on_tree and not custom and order_bound is None:
+            chosen.require(problem)
+            return chosen.load()(problem).model()
+        return build.tree_model(problem, formulation, constraints=custom, order_bound=order_bound)
+
+
+def export(problem: Any, path: PathLike, formulation: str | None = None) -> None:
+    """Write a problem or a Pyomo model as .mps or .lp, with .gz for a compressed file."""
+    from asipyomo.modeling import export as files
+
+    output_path(path, files.ENDINGS)
+    if is_model(problem) and formulation:
+        raise InputError("A model has its formulation already. Give one only with a problem.")
+    model = problem.clone() if is_model(problem) else build_model(problem, formulation)
+    files.prepare(model, changed=is_model(problem))
+    files.write(model, path)
+
+
+def is_model(candidate: object) -> bool:
+    return hasattr(candidate, "component_data_objects")

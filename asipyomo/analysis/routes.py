@@ -1,0 +1,99 @@
+"""Which methods and formulations a problem has, and which of them fit."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, suggestion
+from asipyomo.core.family import Method, families, family_of
+from asipyomo.core.problem import Problem
+
+Refusal = (UnsupportedError, TooLargeError)
+
+
+def check_names(problem: Problem, method: str, formulation: str | None) -> None:
+    """Refuse a method or formulation that the problem's family does not have."""
+    if method not in ("auto", "mip"):
+        method_named(problem, method)
+    if formulation:
+        family_of(problem).formulation(formulation)
+
+
+def method_named(problem: Problem, name: str) -> Method:
+    methods = family_of(problem).methods
+    if name in methods:
+        return methods[name]
+    known = {known for family in families().values() for known in family.methods}
+    if name in known:
+        raise UnsupportedError(f"Model {problem.model!r} has no method {name!r}.")
+    raise InputError(
+        f"Unknown method {name!r}. {suggestion(name, ['auto', *sorted(known), 'mip'])}"
+    )
+
+
+def routes(problem: Problem) -> Iterator[tuple[str, str | None, Callable[[Any], object]]]:
+    """Method, formulation and test of every route: the exact ones first, fastest first."""
+    family = family_of(problem)
+    yield from ((name, None, m.require) for name, m in family.methods.items() if m.exact)
+    yield from (("mip", name, form.require) for name, form in family.formulations.items())
+    yield from ((name, None, m.require) for name, m in family.methods.items() if not m.exact)
+
+
+def is_exact(problem: Problem, method: str) -> bool:
+    return method == "mip" or family_of(problem).methods[method].exact
+
+
+def _first_that_fits(
+    problem: Problem, candidates: Iterable[tuple[str, str | None, Any]]
+) -> tuple[str, str | None]:
+    refusals: list[Exception] = []
+    for method, formulation, require in candidates:
+        try:
+            require(problem)
+            return method, formulation
+        except Refusal as refusal:
+            refusals.append(refusal)
+    raise next((error for error in refusals if isinstance(error, TooLargeError)), refusals[-1])
+
+
+def fastest(problem: Problem) -> tuple[str, str | None]:
+    return _first_that_fits(problem, (r for r in routes(problem) if is_exact(problem, r[0])))
+
+
+def require_a_tree(problem: Problem) -> None:
+    forms = list(family_of(problem).formulations.items())
+    _first_that_fits(
+        problem, (("mip", name, f.require) for name, f in reversed(forms) if f.on_tree)
+    )
+
+
+@contextmanager
+def naming_alternatives(problem: Problem) -> Iterator[None]:
+    """Add to a refusal the routes that do fit."""
+    family_of(problem)
+    try:
+        yield
+    except Refusal as refusal:
+        fitting = []
+        for method, formulation, require in routes(problem):
+            with suppress(*Refusal):
+                require(problem)
+                fitting.append(
+                    f"--formulation {formulation}" if formulation else f"--method {method}"
+                )
+        advice = (
+            f"What fits this problem: {', '.join(fitting)}."
+            if fitting
+            else "No method fits; try fewer periods, a shorter window or larger units."
+        )
+        raise type(refusal)(f"{refusal} {advice}") from None
+
+
+def certified_optimum(problem: Problem) -> float | None:
+    """The optimum by a method that uses no solver, if one applies."""
+    for method in family_of(problem).methods.values():
+        with suppress(*Refusal):
+            if method.exact:
+                method.require(problem)
+                return float(method.solve(problem).objective)
+    return None
