@@ -135,6 +135,9 @@ def growth():
     def nodes(problem):
         return sum(problem.process().level_sizes())
 
+    def arcs(problem):
+        return len(asipyomo.build_model(problem, "lattice").flow)
+
     def states(problem):
         return (problem.periods + 1) * sum(
             2 ** min(problem.info_horizon, n) for n in range(problem.periods)
@@ -149,7 +152,7 @@ def growth():
             nodes,
             {"formulation": "big-m"},
         ),
-        ("Lattice", paper(17, 2), paper(54, 2), states, {"formulation": "lattice"}),
+        ("Lattice", paper(17, 2), paper(54, 2), arcs, {"formulation": "lattice"}),
         ("DP", paper(52, 12), paper(52, 16), states, {"method": "dp"}),
     ]:
         before, after = (

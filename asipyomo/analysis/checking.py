@@ -249,7 +249,7 @@ class _Check:
         if report.failures:
             report.verdict, report.objective = "disagree", None
         elif report.interrupted:
-            report.notes.append("The check was interrupted before it was complete.")
+            report.verdict = "inconclusive"
         elif len(proven) >= 2:
             report.verdict = "agree"
         elif self.expressible == len(proven) == 1 and (
@@ -265,14 +265,16 @@ class _Check:
         for one in ran:
             for other in ran:
                 found, proof = one.result, other.result
-                if found.objective is None or found.confidence_interval:
+                if found.objective is None:
                     continue
+                low, high = found.confidence_interval or (0.0, 0.0)
+                reached = found.objective + high - low  # four standard errors above an estimate
                 bound = proof.objective if proof.status == "optimal" else proof.bound
                 if proof.status == "infeasible":
                     self.report.failures.append(
                         f"{other.name} says infeasible, but {one.name} has a solution"
                     )
-                elif bound is not None and self._exceeds(sense * bound, sense * found.objective):
+                elif bound is not None and self._exceeds(sense * bound, sense * reached):
                     self.report.failures.append(
                         f"{one.name} reaches {found.objective:.10g}, which beats the {bound:.10g} "
                         f"that {other.name} claims as its limit"

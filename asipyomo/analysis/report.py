@@ -95,6 +95,7 @@ class CheckReport:
         rows = []
         for route in self.routes:
             result, cost = route.result, as_text(route.result.objective)
+            about = "~" * bool(result.confidence_interval)
             if route.exact and not route.proven and result.bound is not None:
                 ends = [as_text(result.bound), cost or "?"]
                 cost = " to ".join(ends[::-1] if result.maximises else ends)
@@ -105,7 +106,7 @@ class CheckReport:
                     "objective": cost,
                     "repriced": as_text(route.repriced),
                     "regret": "" if route.regret is None else f"{round(route.regret, 12):.1g}",
-                    "gap": "" if route.gap is None else f"{route.gap:.2%}",
+                    "gap": "" if route.gap is None else f"{about}{route.gap:.2%}",
                     "seconds": f"{sum(result.timings.values()):.2f}",
                 }
             )
@@ -136,6 +137,8 @@ class CheckReport:
         return [*lines, f"Verdict: {self.verdict}. {self._meaning()}"]
 
     def _meaning(self) -> str:
+        if self.interrupted and not self.failures:
+            return "The check was interrupted before it was complete."
         count = sum(route.proven for route in self.routes)
         found = (
             "that the problem is infeasible"

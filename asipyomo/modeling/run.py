@@ -14,6 +14,7 @@ from asipyomo.core.errors import AsipyomoError, InputError
 from asipyomo.core.family import system_of
 from asipyomo.core.plan import follow
 from asipyomo.core.policy import TreePolicy
+from asipyomo.core.progress import deadline
 from asipyomo.core.result import Result
 from asipyomo.modeling.exact import ZERO, Pairs, closed, solve_exactly
 from asipyomo.modeling.explain import shadow_prices
@@ -59,7 +60,11 @@ class Run:
 
     def solve(self, start: Mapping[int, Mapping[str, Array]]) -> Result:
         transfer, program = self.transfer, self.program
-        outcome = self._exactly(program, self._start(start) if start else None)
+        hint = self._start(start) if start else None
+        outcome = self._exactly(program, hint)
+        if hint is not None and outcome.status == "stopped":  # perhaps before HiGHS took it up
+            found = [x for x in (outcome.x, self._following(hint)) if x is not None]
+            outcome = replace(outcome, x=min(found, key=program.objective, default=None))
         if outcome.status == "unbounded":
             raise InputError(
                 "The model is unbounded. Bound the variables that its objective rewards."
@@ -160,13 +165,18 @@ class Run:
             x[setup[(x[order] == 0) & ~wanted[setup]]] = 0
         return x
 
+    def _following(self, start: Array) -> Array | None:
+        """The solution with these decisions, if they are allowed. With them fixed, it is quick."""
+        within = np.clip(start, self.program.lower, self.program.upper)
+        program = self.program.fixing(~np.isnan(start), within)
+        with deadline(None):
+            return solve_exactly(Solver(), program, self.transfer.weight, self.pairs).x
+
     def completed(self, actions: Mapping[str, Array]) -> Array:
         """The values of all columns, given the first block's decisions by node."""
-        start = self._start({0: actions})
-        outcome = self._exactly(self.program.fixing(~np.isnan(start), start))
-        if outcome.x is None:
+        if (x := self._following(self._start({0: actions}))) is None:
             raise AsipyomoError("The decisions do not fit the model; asipyomo.check shows why.")
-        return outcome.x * self.transfer.unit
+        return x * self.transfer.unit
 
 
 def without_idle_setups(transfer: Transfer, blocks: list[Layout]) -> Program:

@@ -221,8 +221,9 @@ def test_a_time_limit_keeps_the_incumbent_and_a_true_bracket():
     optimum = asipyomo.solve(problem).objective
     result = asipyomo.solve(problem, formulation="big-m", time_limit=3)
     assert result.status == "feasible" and result.bound <= optimum <= result.objective + 1e-9
-    started = asipyomo.solve(problem, formulation="big-m", time_limit=3, warm_start=True)
-    assert started.objective == pytest.approx(optimum)
+    for seconds in (0, 1):
+        started = asipyomo.solve(problem, formulation="big-m", time_limit=seconds, warm_start=True)
+        assert (started.status, started.objective) == ("feasible", pytest.approx(optimum))
     for options in ({"method": "dp"}, {"formulation": "big-m"}, {"formulation": "lattice"}):
         assert asipyomo.solve(problem, time_limit=0, **options).status == "no-solution"
 

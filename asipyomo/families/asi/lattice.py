@@ -11,7 +11,7 @@ import numpy as np
 
 from asipyomo.core.arrays import Array, all_windows, window_index
 from asipyomo.core.distribution import Distribution, total
-from asipyomo.core.grid_policy import GridPolicy, Stage
+from asipyomo.core.grid_policy import GridPolicy, ReorderPolicy, Stage
 from asipyomo.core.policy import Policy
 from asipyomo.core.problem import ORDER_RULES
 from asipyomo.core.supply import NO_FLAGS
@@ -131,7 +131,8 @@ class Lattice(FlowNetwork):
             step = self._grid.step if self._grid else 1.0
             order = np.rint(order / step) if self._grid else order
             stages.append(Stage(axes, self._levels[t], {"order": order}, step))
-        return GridPolicy(stages, top_up=not self._rules)
+        # Between demand points the lattice decides nothing, so it has no exact reorder points.
+        return (ReorderPolicy if self._grid else GridPolicy)(stages, top_up=not self._rules)
 
 
 def _nearest(levels: Array, values: Array) -> Array:
