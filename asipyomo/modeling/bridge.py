@@ -31,25 +31,25 @@ def solve_tree_model(
     `start` holds decisions by node for each block, by position. Unless the model is `unchanged`
     since it was built, a default order bound is raised whenever it may be what limits the answer.
     """
-    session = _Session(model, Solver(options), start or {}, unchanged=unchanged)
-    run, result = session.attempt(first=True)
+    attempts = _Attempts(model, Solver(options), start or {}, unchanged=unchanged)
+    run, result = attempts.attempt(first=True)
     if result.status == "infeasible":
-        result = session.find_room(run)
+        result = attempts.find_room(run)
     if result.status == "optimal":
-        result = session.outgrow_bound(result)
-    fixed = [block for block in session.blocks if is_set(block)]
+        result = attempts.outgrow_bound(result)
+    fixed = [block for block in attempts.blocks if is_set(block)]
     if result.objective is not None and any(wanted_bound(block, merged=False) for block in fixed):
         note = "Some orders reach the order_bound that was set; the answer holds under that bound."
         result = replace(result, notes=(*result.notes, note))
     return replace(
         result,
-        timings=session.timings(),
-        interrupted=session.solver.interrupted,
+        timings=attempts.timings(),
+        interrupted=attempts.solver.interrupted,
         maximises=run.transfer.sense < 0,
     )
 
 
-class _Session:
+class _Attempts:
     def __init__(
         self,
         model: Any,
