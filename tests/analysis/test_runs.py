@@ -144,7 +144,7 @@ def test_a_dask_run_equals_the_local_one():
     [
         (["bench", "--solver", "no_such_solver"], "To get it"),
         (["bench", "--options", "presolv=off"], "presolv"),
-        (["bench", "gamma-4"], "Did you mean 'gamma-04'"),
+        (["bench", "gama-04"], "Did you mean 'gamma-04'"),
         (["bench", "--out", "mine.csv"], "holds something else"),
         (["sweep", STARTER, "--grid", "availability=0.5,1.5"], "1.5"),
         ([*SWEEP, "--method", "pd"], "Unknown method"),

@@ -2,6 +2,7 @@
 
 import _thread
 import logging
+import signal
 
 import numpy as np
 import pyomo.environ as pyo
@@ -228,7 +229,10 @@ def test_a_time_limit_keeps_the_incumbent_and_a_true_bracket():
         assert asipyomo.solve(problem, time_limit=0, **options).status == "no-solution"
 
 
-def test_ctrl_c_keeps_the_incumbent(caplog):
+def test_ctrl_c_keeps_the_incumbent(caplog, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+
     class PressOnce(logging.Handler):
         def emit(self, record):
             if "gap" in record.getMessage():

@@ -27,7 +27,7 @@ def run_job(job: Job, stop: threading.Event | None = None) -> Row | None:
         findings.touch()
         command = [sys.executable, "-m", "asipyomo.analysis.runs.worker", str(findings)]
         with messages.open("wb") as output:
-            # In a session of its own, Ctrl-C cannot turn the run into a false result.
+            # Detached from the terminal, Ctrl-C cannot turn the run into a false result.
             child = subprocess.Popen(
                 command, stdin=subprocess.PIPE, stdout=output, stderr=output, start_new_session=True
             )
