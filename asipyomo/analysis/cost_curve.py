@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asipyomo.analysis.pricing import price
-from asipyomo.core.arrays import Array, Columns, distinct, stack, take
+from asipyomo.core.arrays import Array, distinct, stack, take
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.grid_policy import GridPolicy
-from asipyomo.core.policy import Policy
+from asipyomo.core.policy import Adjusted, Policy
 from asipyomo.core.system import System
 
 
@@ -18,19 +18,6 @@ class Curve(NamedTuple):
     reorder_point: float
     order_up_to: float
     fixed_cost: float
-
-
-class _Waiting(Policy):
-    """Orders nothing in one period, and otherwise follows `policy`."""
-
-    def __init__(self, policy: Policy, period: int) -> None:
-        self._policy, self._period, self.periods = policy, period, policy.periods
-
-    def decide(self, period: int, seen: Columns) -> Columns:
-        return {} if period == self._period else self._policy.decide(period, seen)
-
-    def _orders(self, period: int) -> Columns:
-        return self._policy.columns(period)
 
 
 def cost_curve(system: System[Any], policy: Policy, period: int, window: str) -> Curve:
@@ -61,7 +48,8 @@ def cost_curve(system: System[Any], policy: Policy, period: int, window: str) ->
         y = np.unique(np.clip(np.rint(y / stage.step) * stage.step, *stage.levels[[0, -1]]))
     states = take(start, np.zeros(len(y), dtype=int))
     states["inventory"] = states["inventory"] + y - seen["inventory"]
-    priced = price(system, _Waiting(policy, period), {period: states})
+    waiting = Adjusted(policy, lambda t, seen: {} if t == period else policy.decide(t, seen))
+    priced = price(system, waiting, {period: states})
     known = priced.to_go[period - 1]
     groups, group = distinct(stack([priced.states[period - 1], states]))
     values = np.zeros(len(groups))

@@ -1,6 +1,6 @@
 """Which methods and formulations a problem has, and which of them fit."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -43,28 +43,17 @@ def is_exact(problem: Problem, method: str) -> bool:
     return method == "mip" or family_of(problem).methods[method].exact
 
 
-def _first_that_fits(
-    problem: Problem, candidates: Iterable[tuple[str, str | None, Any]]
-) -> tuple[str, str | None]:
-    refusals: list[Exception] = []
-    for method, formulation, require in candidates:
-        try:
-            require(problem)
-            return method, formulation
-        except Refusal as refusal:
-            refusals.append(refusal)
-    raise next((error for error in refusals if isinstance(error, TooLargeError)), refusals[-1])
-
-
 def fastest(problem: Problem) -> tuple[str, str | None]:
-    return _first_that_fits(problem, (r for r in routes(problem) if is_exact(problem, r[0])))
-
-
-def require_a_tree(problem: Problem) -> None:
-    forms = list(family_of(problem).formulations.items())
-    _first_that_fits(
-        problem, (("mip", name, f.require) for name, f in reversed(forms) if f.on_tree)
-    )
+    """The first exact route that fits."""
+    refusals: list[Exception] = []
+    for method, formulation, require in routes(problem):
+        if is_exact(problem, method):
+            try:
+                require(problem)
+                return method, formulation
+            except Refusal as refusal:
+                refusals.append(refusal)
+    raise next((error for error in refusals if isinstance(error, TooLargeError)), refusals[-1])
 
 
 @contextmanager

@@ -12,7 +12,7 @@ import numpy as np
 from asipyomo.analysis.models import build_model, is_model
 from asipyomo.analysis.paths import run_paths
 from asipyomo.analysis.pricing import price
-from asipyomo.analysis.routes import fastest, method_named, naming_alternatives, require_a_tree
+from asipyomo.analysis.routes import fastest, method_named, naming_alternatives
 from asipyomo.core.arrays import tidy
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError
 from asipyomo.core.family import family_of, system_of
@@ -88,9 +88,9 @@ def solve(
             method, formulation = fastest(problem)
         if method != "mip":
             return _run(problem, method, time_limit, seed)
-        (family_of(problem).formulation(formulation).require if formulation else require_a_tree)(
-            problem
-        )
+        family = family_of(problem)  # refuse now, before Pyomo takes its time to load
+        formulation = formulation or family.strongest_on_tree(problem)
+        family.formulation(formulation).require(problem)
     return _build_and_solve(problem, formulation, custom, time_limit, solver_options, warm_start)
 
 

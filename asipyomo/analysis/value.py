@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from asipyomo.analysis.paths import sampled_tree
 from asipyomo.analysis.pricing import price
 from asipyomo.analysis.routes import Refusal, certified_optimum
@@ -15,7 +13,7 @@ from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.family import family_of, system_of
 from asipyomo.core.numbers import argument
 from asipyomo.core.plan import follow
-from asipyomo.core.policy import Policy, TreePolicy
+from asipyomo.core.policy import Adjusted, TreePolicy
 from asipyomo.core.problem import TREE_KEYS, Problem
 from asipyomo.core.progress import log
 from asipyomo.core.result import Result, html_summary
@@ -169,26 +167,17 @@ def _wait_and_see(problem: Problem, time_limit: float | None, notes: list[str]) 
     return cost
 
 
-class _Uninformed(Policy):
-    """A policy made for certain supply, run where supply can fail."""
-
-    def __init__(self, policy: Policy) -> None:
-        self._policy, self.periods = policy, policy.periods
-
-    def decide(self, period: int, seen: Columns) -> Columns:
-        blind = np.zeros((len(seen["inventory"]), 0), dtype=np.uint8)
-        return self._policy.decide(period, {**seen, "supply_ahead": blind})
-
-    def _orders(self, period: int) -> Columns:
-        return self._policy.columns(period)
-
-
 def _mean_value_cost(problem: Problem) -> float:
     if keys := problem.given(TREE_KEYS):
         raise UnsupportedError(f"the mean-value policy does not honour {keys[0]}.")
     policy = solve(family_of(problem).mean_value(problem), "dp").policy
     assert policy is not None
-    priced = price(system_of(problem), _Uninformed(policy))
+
+    def unwarned(period: int, seen: Columns) -> Columns:
+        """The policy was made for sure supply, and knows no window."""
+        return policy.decide(period, {**seen, "supply_ahead": seen["supply_ahead"][:, :0]})
+
+    priced = price(system_of(problem), Adjusted(policy, unwarned))
     if priced.faults:
         raise UnsupportedError(f"the mean-value policy is not allowed in {priced.faults[0]}.")
     return priced.expected_cost

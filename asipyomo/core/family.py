@@ -1,11 +1,12 @@
 """The registry of model families. Nothing outside a family's folder knows it by name."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pkgutil import resolve_name
 from typing import Any
 
-from asipyomo.core.errors import InputError, UnsupportedError, suggestion
+from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, suggestion
 from asipyomo.core.policy import Policy
 from asipyomo.core.problem import Problem
 from asipyomo.core.system import System
@@ -91,6 +92,16 @@ class Family:
                 + suggestion(name, self.formulations)
             )
         return self.formulations[name]
+
+    def strongest_on_tree(self, problem: Problem) -> str:
+        """The first tree formulation that is exact and fits; else the last one's refusal."""
+        *stronger, last = (name for name, form in self.formulations.items() if form.on_tree)
+        for name in stronger:
+            with suppress(UnsupportedError, TooLargeError):
+                self.formulations[name].require(problem)
+                return name
+        self.formulations[last].require(problem)
+        return last
 
 
 def register(family: Family) -> None:

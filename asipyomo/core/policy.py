@@ -1,7 +1,7 @@
 """Policies: what to do in each state, as a rule to run and as a table to read."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -106,6 +106,19 @@ class Policy(ABC):
 
     def _repr_html_(self) -> str:
         return f"<p>{self.describe()}</p>{self.to_frame().to_html(max_rows=60, index=False)}"
+
+
+class Adjusted(Policy):
+    """`policy` with another way to decide."""
+
+    def __init__(self, policy: Policy, decide: Callable[[int, Columns], Columns]) -> None:
+        self._policy, self._decide, self.periods = policy, decide, policy.periods
+
+    def decide(self, period: int, seen: Columns) -> Columns:
+        return self._decide(period, seen)
+
+    def _orders(self, period: int) -> Columns:
+        return self._policy.columns(period)
 
 
 class TablePolicy(Policy):

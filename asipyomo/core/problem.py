@@ -175,8 +175,12 @@ class Problem(BaseModel):
     def replace(self, **keys: Any) -> Self:
         """A validated copy with some keys changed; None removes a key."""
         merged = {name: getattr(self, name) for name in self.model_fields_set} | keys
-        fields = type(self).model_fields
-        return type(self)(**{k: v for k, v in merged.items() if v is not None or k not in fields})
+        return self.from_keys(merged)
+
+    @classmethod
+    def from_keys(cls, keys: Mapping[str, Any]) -> Self:
+        """None removes a key; a misspelt one is still reported."""
+        return cls(**{k: v for k, v in keys.items() if v is not None or k not in cls.model_fields})
 
     def without(self, keys: tuple[str, ...]) -> Self:
         return self.replace(**dict.fromkeys(keys))

@@ -78,7 +78,7 @@ def _assemble(keys: dict[str, Any], overrides: Mapping[str, Any], folder: Path) 
         merged = {**columns, **merged}
     elif sheet is not None or decimal is not None:
         raise InputError("sheet and decimal say how to read a table. Give one, or remove them.")
-    return kind(**{k: v for k, v in merged.items() if v is not None or k not in kind.model_fields})
+    return kind.from_keys(merged)
 
 
 def _read_keys(path: Path) -> dict[str, Any]:

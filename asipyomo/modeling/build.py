@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.common.modeling import unique_component_name
 
-from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError
+from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.family import family_of
 from asipyomo.core.limits import limits
 from asipyomo.core.numbers import argument
@@ -43,18 +43,6 @@ def fold(problem: Problem, constraints: Iterable[Constraint]) -> tuple[Problem, 
     return problem, rest
 
 
-def strongest_formulation(problem: Problem) -> str:
-    """The first tree formulation that is exact for `problem` and fits."""
-    for name, formulation in family_of(problem).formulations.items():
-        if formulation.on_tree:
-            try:
-                formulation.require(problem)
-                return name
-            except (UnsupportedError, TooLargeError) as error:
-                refusal = error
-    raise refusal
-
-
 def _sizes_of(tree: ScenarioTree | None) -> AbstractContextManager[None]:
     """A tree that is given has been built already, so the problem's own size does not count."""
     return nullcontext() if tree is None else limits(max_nodes=math.inf, max_entries=math.inf)
@@ -73,7 +61,7 @@ def fill(
     problem, custom = fold(problem, constraints)
     family = family_of(problem)
     with _sizes_of(tree):
-        name = formulation or strongest_formulation(problem)
+        name = formulation or family.strongest_on_tree(problem)
         if not family.formulation(name).on_tree:
             raise UnsupportedError(
                 f"The {name} formulation has no nodes to put constraints on. Use a tree "

@@ -116,13 +116,15 @@ class Run:
         )
 
     def _unused_risk(self) -> tuple[str, ...]:
+        if not (averse := [layout for layout in self.blocks if layout.risk[1]]):
+            return ()
         program, rows = self.transfer.program, np.flatnonzero(self.transfer.rows_with("user"))
         used = {*np.flatnonzero(program.cost).tolist(), *program.matrix[rows].indices.tolist()}
         return tuple(
             f"The CVaR term of {layout.block.name} had no effect: only risk_adjusted_cost holds "
             "it, and the model does not use that."
-            for layout in self.blocks
-            if layout.risk[1] and self.transfer.columns([layout.threshold])[0] not in used
+            for layout in averse
+            if self.transfer.columns([layout.threshold])[0] not in used
         )
 
     def _start(self, decisions: Mapping[int, Mapping[str, Array]]) -> Array:

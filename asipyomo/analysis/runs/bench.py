@@ -6,6 +6,7 @@ import platform
 import sys
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from importlib.metadata import version
 from itertools import product
@@ -15,10 +16,10 @@ import numpy as np
 
 from asipyomo.analysis.checking import TOLERANCE
 from asipyomo.analysis.models import build_model
-from asipyomo.analysis.routes import Refusal, certified_optimum
+from asipyomo.analysis.routes import certified_optimum
 from asipyomo.analysis.runs.process import Row
 from asipyomo.analysis.runs.runner import Settings, run
-from asipyomo.core.errors import InputError, UnsupportedError, suggestion
+from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, suggestion
 from asipyomo.core.family import families, family_of
 from asipyomo.core.numbers import argument
 from asipyomo.core.problem import Problem
@@ -81,15 +82,15 @@ def bench(
 
 
 def _exact_on_tree(problem: Problem) -> list[str]:
-    names = []
-    for name, formulation in family_of(problem).formulations.items():
-        try:
-            formulation.require(problem)
-        except Refusal as refusal:
-            if isinstance(refusal, UnsupportedError) and name != "big-m":
-                continue
-        names += [name] * formulation.on_tree
-    return names
+    """One that is only too large stays. If none is exact, the last stays for its refusal."""
+    forms = {name: form for name, form in family_of(problem).formulations.items() if form.on_tree}
+    exact = []
+    for name, form in forms.items():
+        with suppress(UnsupportedError):
+            with suppress(TooLargeError):
+                form.require(problem)
+            exact.append(name)
+    return exact or list(forms)[-1:]
 
 
 def measure(
