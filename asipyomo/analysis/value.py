@@ -1,6 +1,8 @@
 """The value of information, of perfect information, and of the stochastic solution."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +17,7 @@ from asipyomo.core.numbers import argument
 from asipyomo.core.plan import follow
 from asipyomo.core.policy import Adjusted, TreePolicy
 from asipyomo.core.problem import TREE_KEYS, Problem
-from asipyomo.core.progress import log
+from asipyomo.core.progress import TimeUp, deadline, log
 from asipyomo.core.result import Result, html_summary
 from asipyomo.core.tree_building import build_tree
 
@@ -84,17 +86,21 @@ def value_of_information(
     if value.optimum is None:
         value.notes.append("The problem itself was not solved to optimality.")
         return value
-    try:
+    with _noting_failure(value.notes, "perfect information"), deadline(time_limit):
         value.wait_and_see = _wait_and_see(problem, time_limit, value.notes)
         value.perfect_information = _saving(value.optimum, value.wait_and_see)
-    except Refusal as refusal:
-        value.notes.append(f"No value of perfect information: {refusal}")
-    try:
-        value.mean_value_cost = _mean_value_cost(problem)
+    with _noting_failure(value.notes, "the stochastic solution"), deadline(time_limit):
+        value.mean_value_cost = _mean_value_cost(problem, time_limit)
         value.stochastic_solution = _saving(value.mean_value_cost, value.optimum)
-    except Refusal as refusal:
-        value.notes.append(f"No value of the stochastic solution: {refusal}")
     return value
+
+
+@contextmanager
+def _noting_failure(notes: list[str], what: str) -> Iterator[None]:
+    try:
+        yield
+    except (*Refusal, TimeUp) as error:
+        notes.append(f"No value of {what}: {str(error) or 'the time limit passed.'}")
 
 
 def _optimum(result: Result) -> float | None:
@@ -167,11 +173,12 @@ def _wait_and_see(problem: Problem, time_limit: float | None, notes: list[str]) 
     return cost
 
 
-def _mean_value_cost(problem: Problem) -> float:
+def _mean_value_cost(problem: Problem, time_limit: float | None) -> float:
     if keys := problem.given(TREE_KEYS):
         raise UnsupportedError(f"the mean-value policy does not honour {keys[0]}.")
-    policy = solve(family_of(problem).mean_value(problem), "dp").policy
-    assert policy is not None
+    policy = solve(family_of(problem).mean_value(problem), "dp", time_limit=time_limit).policy
+    if policy is None:
+        raise TimeUp
 
     def unwarned(period: int, seen: Columns) -> Columns:
         """The policy was made for sure supply, and knows no window."""

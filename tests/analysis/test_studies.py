@@ -148,3 +148,17 @@ def test_tables_of_atasoy_gullu_and_tan(table, expected):
 
 def test_a_documented_cell_can_still_mismatch():
     assert Cell("table", "cell", printed=1, computed=3, corrected=2).verdict == "MISMATCH"
+
+
+def test_both_values_honour_the_time_limit(monkeypatch):
+    from asipyomo.analysis import value
+
+    problem = asipyomo.load(EXAMPLE)
+    solve = value.solve
+    monkeypatch.setattr(
+        value, "solve", lambda p, *a, **k: solve(p) if p is problem else solve(p, *a, **k)
+    )
+    worth = asipyomo.value_of_information(problem, time_limit=0)
+    assert worth.optimum == pytest.approx(136.533)
+    assert (worth.perfect_information, worth.stochastic_solution) == (None, None)
+    assert all("time limit passed" in note for note in worth.notes[-2:])

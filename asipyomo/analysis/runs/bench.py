@@ -115,8 +115,9 @@ def measure(
     yield {"build_seconds": round(time.perf_counter() - began, 4)}
     prepare(model, changed=False)
     row = call(solver, model, options, seed, time_limit) | _peak_memory()
+    yield row  # saved even if certifying runs into the hard limit
     optimum = certified_optimum(problem)
-    yield {**row, **judge(row, optimum)}
+    yield judge(row, optimum)
 
     program = Transfer(model).program
     free = program.lower != program.upper
