@@ -60,7 +60,7 @@ def asi_optimum(keys, largest=45):
     @cache
     def after_ordering(t, seen, stock, coming, left):
         stock += coming[0]
-        if coming[0] and stock > keys.get("storage_capacity", math.inf):
+        if t >= lead and coming[0] and stock > keys.get("storage_capacity", math.inf):
             return math.inf
         demand, total = keys["demand"][t], 0.0
         outcomes = (
@@ -96,9 +96,8 @@ def asi_optimum(keys, largest=45):
             total += chance * min([after_ordering(t, then, stock, (*coming, 0), left), *costs])
         return total
 
-    return value(
-        0, ((), ()), keys.get("initial_inventory", 0), (0,) * lead, keys.get("max_orders", -1)
-    )
+    coming = (*keys.get("open_orders", []), *[0] * lead)[:lead]
+    return value(0, ((), ()), keys.get("initial_inventory", 0), coming, keys.get("max_orders", -1))
 
 
 def known_demand_costs(keys):

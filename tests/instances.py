@@ -94,6 +94,8 @@ def extended(seed, rules=False):
         keys |= draw.sometimes({key: draw.randint(1, 2 * n) for key, n in sizes.items()}, 0.4)
         if {"order_capacity", "storage_capacity"} & set(keys):
             keys |= draw.sometimes({"salvage_value": 9})
+    if "lead_time" in keys and draw.random() < 0.5:
+        keys["open_orders"] = draw.choices([0, 2, 9], k=draw.randint(1, keys["lead_time"]))
     return keys
 
 

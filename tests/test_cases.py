@@ -8,6 +8,7 @@ from tests.instances import cases
 SMALL = (
     *("known_demand", "varying_costs", "classics", "random_demand", "information", "order_rules"),
     *("service_and_risk", "adi", "adi_with_asi", "pipeline", "second_order", "two_modes"),
+    "open_orders",
 )
 
 
@@ -30,6 +31,7 @@ def test_every_exact_route_finds_the_reference_optimum(instance, objective):
         ("information", {"dp", "big-m", "facility-location", "lattice"}),
         ("order_rules", {"dp", "big-m", "facility-location", "lattice"}),
         ("random_demand", {"dp", "big-m", "lattice"}),
+        ("open_orders", {"dp", "big-m", "lattice"}),
         ("service_and_risk", {"big-m", "facility-location"}),
     ],
 )

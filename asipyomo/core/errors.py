@@ -1,5 +1,6 @@
-"""The exceptions that asipyomo raises."""
+"""The exceptions and the warning that asipyomo raises."""
 
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -18,6 +19,14 @@ class UnsupportedError(AsipyomoError):
 
 class TooLargeError(AsipyomoError):
     """A count, made before anything was built, is past a limit."""
+
+
+class InputWarning(UserWarning):
+    """Part of the input was passed over, or read in a way worth knowing."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def suggestion(word: object, choices: Iterable[str]) -> str:

@@ -7,7 +7,8 @@ from typing import Annotated, Any
 
 from pydantic_core import core_schema
 
-from asipyomo.core.distribution import Distribution, parse_distribution
+from asipyomo.core.distribution import Distribution
+from asipyomo.core.distribution_forms import PARAMETERS, TooManyValues, parse_distribution
 from asipyomo.core.numbers import is_list, number
 
 
@@ -19,6 +20,7 @@ class Kind:
     schema: dict[str, Any]
     by_period: bool = False
     share: bool = False  # between 0 and 1, so a table may give it in per cent
+    rounded: bool = False  # a demand or a distribution, which rounding may change
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
         return core_schema.no_info_plain_validator_function(self.read)
@@ -57,7 +59,7 @@ def list_of(kind: Kind, entry: str = "entry") -> Kind:
                 raise ValueError(f"{entry} {position}: {error}") from None
         return tuple(result)
 
-    return Kind(read, {"type": "array", "items": kind.schema})
+    return Kind(read, {"type": "array", "items": kind.schema}, rounded=kind.rounded)
 
 
 def by_period(kind: Kind) -> Kind:
@@ -69,7 +71,7 @@ def by_period(kind: Kind) -> Kind:
             raise ValueError("the list is empty; give one value, or one for each period")
         return listed.read(value) if is_list(value) else kind.read(value)
 
-    return Kind(read, {"anyOf": [kind.schema, listed.schema]}, by_period=True, share=kind.share)
+    return replace(kind, read=read, schema={"anyOf": [kind.schema, listed.schema]}, by_period=True)
 
 
 def optional(kind: Kind) -> Kind:
@@ -94,25 +96,39 @@ def word_or(kind: Kind, *words: str) -> Kind:
 
 
 def random(*, whole: bool = False) -> Kind:
-    """A known quantity or a distribution."""
+    """A known quantity or a distribution. A model that counts in `whole` units has no step."""
     known = real(0, whole=whole)
 
     def read(value: Any) -> float | Distribution:
-        if isinstance(value, Mapping | Distribution) or hasattr(value, "cdf"):
-            return parse_distribution(value)
-        return known.read(value)
+        if not (isinstance(value, Mapping | Distribution) or hasattr(value, "cdf")):
+            return known.read(value)
+        try:
+            table = parse_distribution(value)
+        except TooManyValues as error:
+            mend = (
+                f"count in units of {error.step:g}"
+                if whole
+                else f"set demand_step = {error.step:g}"
+            )
+            raise ValueError(f"{error}; {mend}") from None
+        if whole and (odd := table.x[table.x % 1 > 0]).size:
+            raise ValueError(
+                f"among the distribution's values, {odd[0]:g} is fractional; this model counts in "
+                "whole units"
+            )
+        return table
 
     pair = {"type": "array", "items": AMOUNT.schema, "minItems": 2, "maxItems": 2}
     forms = [
-        {"values": list_of(COUNT).schema, "probabilities": list_of(SHARE).schema},
-        *({name: AMOUNT.schema} for name in ("poisson", "exponential")),
-        *({name: pair} for name in ("uniform", "normal", "gamma")),
+        {"values": list_of(known).schema, "probabilities": list_of(SHARE).schema},
+        {"samples": list_of(known).schema},
+        *({name: pair if len(own) == 2 else AMOUNT.schema} for name, own in PARAMETERS.items()),
     ]
     tables = [
         {"properties": form, "required": list(form), "additionalProperties": False}
         for form in forms
     ]
-    return Kind(read, {"anyOf": [known.schema, {"type": "object", "anyOf": tables}]})
+    return Kind(read, {"anyOf": [known.schema, {"type": "object", "anyOf": tables}]}, rounded=True)
 
 
 LABEL = Kind(str, {"type": "string"})
@@ -120,6 +136,7 @@ AMOUNT = real(0)
 COUNT = real(0, whole=True)
 SHARE = real(0, 1)
 PERIODS = real(1, 100_000, whole=True)
+STEP = excluding(AMOUNT, 0, "is no step; give a positive one, or leave the key out")
 
 Real = Annotated[float, real()]
 Integer = Annotated[int, real(whole=True)]
@@ -128,6 +145,7 @@ Count = Annotated[int, COUNT]
 Share = Annotated[float, SHARE]
 Discount = Annotated[float, excluding(SHARE, 0, "ignores the future; use 1 for no discounting")]
 Costs = Annotated[float | tuple[float, ...], by_period(AMOUNT)]
+DemandStep = Annotated[float | None, optional(STEP)]
 Quantity = float | Distribution
 Demands = Annotated[Quantity | tuple[Quantity, ...], by_period(random())]
 WholeDemands = Annotated[Quantity | tuple[Quantity, ...], by_period(random(whole=True))]

@@ -1,6 +1,8 @@
 """The base of the problem classes: validation, values by period, and side-constraint keys."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from contextvars import ContextVar
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -8,12 +10,14 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.distribution import Distribution
-from asipyomo.core.errors import InputError, suggestion
+from asipyomo.core.distribution_forms import rounding_to
+from asipyomo.core.errors import InputError, suggestion, warn
 from asipyomo.core.fields import (
     AMOUNT,
     LABEL,
     PERIODS,
     SHARE,
+    STEP,
     Kind,
     by_period,
     excluding,
@@ -23,6 +27,7 @@ from asipyomo.core.fields import (
 )
 from asipyomo.core.numbers import is_list
 from asipyomo.core.process import Process
+from asipyomo.core.rounding import rounding_note
 
 ORDER_RULES = ("order_capacity", "min_order", "order_multiple", "storage_capacity")
 TREE_KEYS = (  # these tie states together, so only a tree model can honour them
@@ -36,6 +41,7 @@ SIDE_KEYS = ORDER_RULES + TREE_KEYS
 
 _Limit = Annotated[float | None, optional(AMOUNT)]
 _Limits = float | tuple[float, ...] | None
+_told: ContextVar[tuple[str, ...]] = ContextVar("told", default=())  # a copy does not warn again
 
 
 class Problem(BaseModel):
@@ -77,8 +83,12 @@ class Problem(BaseModel):
             raise InputError(f"model is {name!r}, but this class is for {self.model!r}.")
         if "periods" not in keys and (periods := self._implied_periods(keys)):
             keys["periods"] = periods
+        step = None
+        with suppress(ValueError):  # a wrong step is reported with the other keys
+            step = STEP.read(keys.get("demand_step"))
         try:
-            super().__init__(**keys)
+            with rounding_to(step):
+                super().__init__(**keys)
         except ValidationError as error:
             raise InputError(self._explain(error)) from None
         for key in self.given(tuple(self.refused_keys)):
@@ -93,6 +103,9 @@ class Problem(BaseModel):
         if self.period_labels:
             self._check_length("period_labels")
         self._validate()
+        for note in self.rounding_notes():
+            if note not in _told.get():
+                warn(note)
 
     def _validate(self) -> None:
         """Checks across keys."""
@@ -102,13 +115,28 @@ class Problem(BaseModel):
         raise NotImplementedError
 
     @classmethod
+    def _kinds(cls) -> dict[str, Kind]:
+        return {
+            key: kind
+            for key, field in cls.model_fields.items()
+            for kind in field.metadata
+            if isinstance(kind, Kind)
+        }
+
+    @classmethod
     def period_keys(cls) -> list[str]:
         """The keys that take a list by period."""
-        return [
-            key
-            for key, field in cls.model_fields.items()
-            if any(isinstance(kind, Kind) and kind.by_period for kind in field.metadata)
-        ]
+        return [key for key, kind in cls._kinds().items() if kind.by_period]
+
+    def rounding_notes(self) -> tuple[str, ...]:
+        """Where rounding has moved a mean or a standard deviation by more than 1 %."""
+        has_step = "demand_step" in type(self).model_fields
+        notes = (
+            rounding_note(key, self.tables(key), has_step=has_step)
+            for key, kind in self._kinds().items()
+            if kind.rounded
+        )
+        return tuple(note for note in notes if note)
 
     @classmethod
     def _implied_periods(cls, keys: Mapping[str, Any]) -> int | None:
@@ -143,7 +171,7 @@ class Problem(BaseModel):
 
     @classmethod
     def _explain_unknown(cls, key: str) -> str:
-        owners = [repr(kind.model) for kind in _kinds(Problem) if key in kind.model_fields]
+        owners = [repr(kind.model) for kind in _families(Problem) if key in kind.model_fields]
         if owners:
             return (
                 f"{key} is a key of model {' and '.join(owners)}, not of {cls.model!r}. "
@@ -159,12 +187,14 @@ class Problem(BaseModel):
         """A numeric key as an array with one entry a period."""
         return np.broadcast_to(np.asarray(getattr(self, key), dtype=float), self.periods)
 
+    def tables(self, key: str) -> list[Distribution]:
+        """Each entry of a random key as a distribution, rounded to any `demand_step`."""
+        value, step = getattr(self, key), vars(self).get("demand_step")
+        return [Distribution.of(x, step) for x in (value if isinstance(value, tuple) else [value])]
+
     def distributions(self, key: str) -> list[Distribution]:
         """A random key as one distribution a period."""
-        value = getattr(self, key)
-        if isinstance(value, tuple):
-            return [Distribution.of(entry) for entry in value]
-        return [Distribution.of(value)] * self.periods
+        return self.tables(key) * (1 if isinstance(getattr(self, key), tuple) else self.periods)
 
     def to_dict(self) -> dict[str, Any]:
         """The keys that were given, as an instance file would hold them."""
@@ -175,7 +205,11 @@ class Problem(BaseModel):
     def replace(self, **keys: Any) -> Self:
         """A validated copy with some keys changed; None removes a key."""
         merged = {name: getattr(self, name) for name in self.model_fields_set} | keys
-        return self.from_keys(merged)
+        token = _told.set(self.rounding_notes())
+        try:
+            return self.from_keys(merged)
+        finally:
+            _told.reset(token)
 
     @classmethod
     def from_keys(cls, keys: Mapping[str, Any]) -> Self:
@@ -195,8 +229,8 @@ class Problem(BaseModel):
         return list(self.to_dict().items())[1:]
 
 
-def _kinds(base: type[Problem]) -> list[type[Problem]]:
-    below = [kind for child in base.__subclasses__() for kind in _kinds(child)]
+def _families(base: type[Problem]) -> list[type[Problem]]:
+    below = [kind for child in base.__subclasses__() for kind in _families(child)]
     return [base, *below] if "model" in vars(base) else below
 
 

@@ -7,8 +7,7 @@ from itertools import pairwise
 from numbers import Real
 from typing import Any
 
-from asipyomo.core.errors import InputError
-from asipyomo.io.text import warn
+from asipyomo.core.errors import InputError, warn
 
 _DATE_FORMS = (
     *("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y-%m", "%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%M:%S"),

@@ -17,12 +17,12 @@ from typing import Any
 import numpy as np
 
 from asipyomo.core.arrays import Columns, length
-from asipyomo.core.errors import AsipyomoError, InputError, TooLargeError
+from asipyomo.core.errors import AsipyomoError, InputError, TooLargeError, warn
 from asipyomo.core.files import PathLike, output_path, replacing, shielded, unshielded, write_text
 from asipyomo.core.policy import Policy, TablePolicy
 from asipyomo.core.result import Result
 from asipyomo.io.instances import load
-from asipyomo.io.text import decode, read_bytes, warn
+from asipyomo.io.text import decode, read_bytes
 
 FORMAT_VERSION = 1
 ENDINGS = (".json", ".csv", ".xlsx")

@@ -8,13 +8,12 @@ from difflib import get_close_matches
 from numbers import Real
 from typing import Any
 
-from asipyomo.core.errors import InputError
+from asipyomo.core.errors import InputError, warn
 from asipyomo.core.fields import Kind
 from asipyomo.core.problem import Problem
 from asipyomo.io.cells import meanings
 from asipyomo.io.periods import arrange
 from asipyomo.io.sheets import Share, Sheet, readings
-from asipyomo.io.text import warn
 
 _HEADER_WITHIN = 50  # rows
 _SUMS = ("total", "totals", "sum", "subtotal", "grandtotal", "average")

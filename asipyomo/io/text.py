@@ -1,10 +1,9 @@
 """The one place where a user's file becomes text."""
 
 import codecs
-import warnings
 from pathlib import Path
 
-from asipyomo.core.errors import InputError, TooLargeError
+from asipyomo.core.errors import InputError, TooLargeError, warn
 
 MOST_BYTES = 10_000_000
 _MARKS = (  # UTF-32 first: its little-endian mark begins like that of UTF-16
@@ -13,14 +12,6 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins like that of UTF-16
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-
-
-class InputWarning(UserWarning):
-    """Part of a file was passed over, or read in a way worth knowing."""
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def read_bytes(path: Path, most: float = MOST_BYTES) -> bytes:

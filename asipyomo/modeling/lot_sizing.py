@@ -24,12 +24,15 @@ class Flow:
 def add_lot_sizing(
     layout: Layout, start: float, demand: Array, lead_time: int, largest_order: float = 0.0
 ) -> Split:
-    """Create ``order``, ``setup`` and the stock variables."""
+    """Create ``order``, ``setup`` and the stock variables.
+
+    `demand` is net of the goods that arrive without a decision, so it may be negative.
+    """
     tree = layout.tree
     so_far = tree.accumulate(demand)
-    layout.unit = float(demand.max()) or abs(start) or 1.0
-    idle = tidy(start - so_far, 0.01 * max(so_far.max(), abs(start)))
-    need = max(so_far.max() + max(-start, 0), largest_order)
+    layout.unit = float(np.abs(demand).max()) or abs(start) or 1.0
+    idle = tidy(start - so_far, 0.01 * max(np.abs(so_far).max(), abs(start)))
+    need = max(so_far.max(initial=0) + max(-start, 0), largest_order)
     layout.set_order_bound(need, spare=need)
     layout.add_setup(layout.order("order", tree.supply), tree.supply)
     sender = tree.ancestor(lead_time)

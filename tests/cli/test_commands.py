@@ -66,6 +66,8 @@ def test_each_command_prints_text_and_json(run, command, field, value):
         ("solve plan.toml --set holding_cost=nan", 2, "finite"),
         ("solve plan.toml --set holding_cost=1,5", 2, "not a number"),
         ("solve plan.toml --set holding_cost", 2, "KEY=VALUE"),
+        ("solve plan.toml --set open_orders=[5]", 2, "raise lead_time"),
+        ("solve plan.toml --set demand_step=0", 2, "give a positive one"),
         ("solve plan.toml --method closed-form", 2, "--method dp"),
         ("solve plan.toml --method dpp", 2, "Did you mean 'dp'"),
         ("solve plan.toml --time-limit -1", 2, "time_limit"),

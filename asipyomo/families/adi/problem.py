@@ -1,6 +1,7 @@
 """The problem of Gallego and Özer, joined with announced supply."""
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
@@ -12,6 +13,7 @@ from asipyomo.core.fields import (
     PERIODS,
     Amount,
     Count,
+    DemandStep,
     Discount,
     Quantity,
     Real,
@@ -44,10 +46,13 @@ class AdiProblem(SupplyProblem):
     lead_time: Count = Field(default=0, description="Periods from an order to its arrival")
     discount: Discount = Field(default=1.0, description="Period n is weighted discount^(n-1)")
     initial_inventory: Real = Field(default=0.0, description="Net stock at the start")
-    observed_demand: Annotated[tuple[float, ...], list_of(AMOUNT)] = Field(
+    observed_demand: Annotated[tuple[float, ...], list_of(replace(AMOUNT, rounded=True))] = Field(
         default=(), description="Already booked for periods 1, 2, ..."
     )
     salvage_value: Real = Field(default=0.0, description="Credit for a unit left at the end")
+    demand_step: DemandStep = Field(
+        default=None, description="All demand is rounded to multiples of this"
+    )
 
     if TYPE_CHECKING:  # the keys take lists and tables, not just their stored forms
 
@@ -109,16 +114,18 @@ class AdiProblem(SupplyProblem):
     def bookings(self) -> list[Distribution]:
         """`demand_by_lead`, padded with zeros to reach as far as `observed_demand`."""
         padding = [0.0] * (len(self.observed_demand) + 1 - len(self.demand_by_lead))
-        return [Distribution.of(entry) for entry in [*self.demand_by_lead, *padding]]
+        return [*self.tables("demand_by_lead"), *map(Distribution.of, padding)]
 
     def booked(self, period: int) -> float:
         """What is booked for `period` at the start."""
-        return self.observed_demand[period - 1] if period <= len(self.observed_demand) else 0.0
+        if period > len(self.observed_demand):
+            return 0.0
+        return Distribution.of(self.observed_demand[period - 1], self.demand_step).low
 
     @property
     def start_position(self) -> float:
         """The modified inventory position of period 1, equation (3)."""
-        return self.initial_inventory - sum(self.observed_demand[: self.lead_time + 1])
+        return self.initial_inventory - sum(map(self.booked, range(1, self.lead_time + 2)))
 
     def unobserved(self) -> Distribution:
         """U^L: what will still be booked for this period and the next `lead_time`."""

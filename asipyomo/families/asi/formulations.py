@@ -16,7 +16,8 @@ def add_variables(layout: Layout, problem: AsiProblem) -> None:
         largest = (
             room if problem.order_capacity is None else problem.by_period("order_capacity").max()
         )
-    stock = add_lot_sizing(layout, start, demand, problem.lead_time, largest)
+    arriving = np.append(problem.arrivals, np.zeros(problem.periods))[tree.period - 1]
+    stock = add_lot_sizing(layout, start, demand - arriving, problem.lead_time, largest)
 
     def by_node(key: str) -> np.ndarray:
         return problem.by_period(key)[tree.period - 1]

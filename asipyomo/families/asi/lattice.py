@@ -98,13 +98,13 @@ class Lattice(FlowNetwork):
 
     def _add_start(self) -> None:
         problem = self._problem
-        start = np.array([problem.initial_inventory])
+        start = np.array([problem.start_position])
         _, flags, chance = self._supply.advance(1, NO_FLAGS)
         self.enter(
             self._entered(1)[-1, window_index(flags), _nearest(self._levels[1], start)], chance
         )
         for t in range(1, min(problem.lead_time, problem.periods) + 1):
-            cost = self._stock_cost(t, start, total(self._demands[:t]))
+            cost = self._stock_cost(t, start - problem.arrivals[t:].sum(), total(self._demands[:t]))
             self.constant += problem.discount ** (t - 1) * float(cost[0])
 
     def _entered(self, t: int) -> Array:

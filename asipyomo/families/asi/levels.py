@@ -20,7 +20,7 @@ def cumulative_demand(problem: AsiProblem) -> Array:
 
 def demand_points(problem: AsiProblem) -> Array:
     """Where starting stock plus all orders can stand, if orders end at cumulative demand."""
-    start = problem.initial_inventory
+    start = problem.start_position
     points = np.sort([start, min(start, 0), *cumulative_demand(problem)[1:]])
     return points[np.diff(points, prepend=-np.inf) > 1e-13 * np.abs(points).max()]
 
@@ -58,7 +58,7 @@ def even_grid(problem: AsiProblem, *, margin: bool = False) -> Grid:
         np.zeros(0) if problem.order_capacity is None else problem.by_period("order_capacity")
     )
     lots = [problem.min_order or 0, problem.order_multiple or 0]
-    start = problem.initial_inventory
+    start = problem.start_position
     step = common_step([*demands, start, *lots, *capacity, problem.storage_capacity or 0])
     most = [round(demand.high / step) for demand in demands]
     need = [rest + round(sum(lots) / step) for rest in accumulate(reversed(most), initial=0)][::-1]

@@ -5,8 +5,20 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
+from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError
-from asipyomo.core.fields import COUNT, Costs, Count, Demands, Discount, Real, optional
+from asipyomo.core.fields import (
+    AMOUNT,
+    COUNT,
+    Costs,
+    Count,
+    Demands,
+    DemandStep,
+    Discount,
+    Real,
+    list_of,
+    optional,
+)
 from asipyomo.core.problem import ORDER_RULES
 from asipyomo.core.process import Process
 from asipyomo.core.supply_keys import SupplyProblem
@@ -33,6 +45,12 @@ class AsiProblem(SupplyProblem):
     )
     lead_time: Count = Field(default=0, description="Periods from an order to its arrival")
     salvage_value: Real = Field(default=0.0, description="Credit for a unit left at the end")
+    open_orders: Annotated[tuple[float, ...], list_of(AMOUNT)] = Field(
+        default=(), description="Paid orders that arrive at the start of periods 1, 2, ..."
+    )
+    demand_step: DemandStep = Field(
+        default=None, description="All demand is rounded to multiples of this"
+    )
 
     if TYPE_CHECKING:  # the keys take lists and tables, not just their stored forms
 
@@ -40,6 +58,12 @@ class AsiProblem(SupplyProblem):
 
     def _validate(self) -> None:
         self._check_supply(self.periods)
+        if len(self.open_orders) > self.lead_time:
+            raise InputError(
+                f"open_orders has {len(self.open_orders)} entries, but with lead_time "
+                f"{self.lead_time} at most {self.lead_time} orders can be under way. Shorten the "
+                "list or raise lead_time; stock that has arrived belongs in initial_inventory."
+            )
         bounded = self.order_capacity is not None or self.storage_capacity is not None
         if self.salvage_pays() and not bounded:
             raise InputError(
@@ -50,6 +74,17 @@ class AsiProblem(SupplyProblem):
     def process(self) -> Process:
         draws = [{"demand": demand} for demand in self.distributions("demand")]
         return Process(self._supply(self.periods), draws, self.discount)
+
+    @property
+    def arrivals(self) -> Array:
+        """What `open_orders` brings in each of the periods that no new order can reach."""
+        count = min(self.lead_time, self.periods)
+        return np.append(self.open_orders, np.zeros(count))[:count]
+
+    @property
+    def start_position(self) -> float:
+        """Net stock plus the goods on order, at the start."""
+        return self.initial_inventory + float(self.arrivals.sum())
 
     @property
     def known_demand(self) -> bool:

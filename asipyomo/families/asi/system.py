@@ -12,7 +12,7 @@ class AsiSystem(System[AsiProblem]):
         problem = self.problem
         state = {
             "inventory": np.array([problem.initial_inventory]),
-            "in_transit": np.zeros((1, min(problem.lead_time, problem.periods))),
+            "in_transit": problem.arrivals[None],
         }
         if problem.order_limit is not None:
             state["orders_left"] = np.array([problem.order_limit])
@@ -30,10 +30,12 @@ class AsiSystem(System[AsiProblem]):
     def act(self, t: int, state: Columns, action: Columns) -> Columns:
         if "orders_left" in state:
             state["orders_left"] = state["orders_left"] - placed(action)
+        delivery = ship(state, action["order"])
         return {
             "fixed": self.problem.by_period("fixed_cost")[t - 1] * placed(action),
             "purchase": self.problem.by_period("unit_cost")[t - 1] * action["order"],
-            **ship(state, action["order"]),
+            # An open order is no decision, so like the starting stock it may exceed the storage.
+            **(delivery if t > self.problem.lead_time else {}),
         }
 
     def draw(self, t: int, state: Columns, name: str, value: Array) -> Columns:

@@ -21,7 +21,7 @@ def cost_before_first_arrival(problem: AsiProblem) -> float:
     start, cost, demand = np.array([problem.initial_inventory]), 0.0, total([])
     for t, draw in enumerate(problem.distributions("demand")[: problem.lead_time], start=1):
         over, short = _rates(problem, t)
-        demand = total([demand, draw])
+        start, demand = start + problem.arrivals[t - 1], total([demand, draw])
         period = over * leftover(start, demand) + short * shortfall(start, demand)
         cost += problem.discount ** (t - 1) * float(period[0])
     return cost

@@ -51,7 +51,7 @@ class Recursion:
         self.stops: dict[int, Array] = {}
         self.values: dict[int, Array] = {}
         self._keep_values = keep_values
-        self._start = int(np.abs(self.levels - problem.initial_inventory).argmin())
+        self._start = int(np.abs(self.levels - problem.start_position).argmin())
         self.cost = cost_before_first_arrival(problem)
         future = np.zeros((self.supply.memory, (problem.order_limit or 0) + 1, len(self.levels), 1))
         for t in range(problem.periods, 0, -1):

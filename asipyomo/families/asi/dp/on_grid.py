@@ -61,7 +61,7 @@ def solve(problem: AsiProblem) -> Result:
         if t > 1:
             average = supply.expectation(t - 1)
             future = average(g[0].swapaxes(1, 2), with_supply.swapaxes(1, 2)).swapaxes(2, 3)
-    start = round(problem.initial_inventory / grid.step) - grid.low[0]
+    start = round(problem.start_position / grid.step) - grid.low[0]
     cost = supply.average_at_start(g[0, -1, :, start], with_supply[-1, :, start])
     policy = ReorderPolicy(stages[::-1], top_up=not problem.given(ORDER_RULES))
     return Result.optimal(cost + cost_before_first_arrival(problem), policy)
