@@ -125,3 +125,63 @@ def known_demand_costs(keys):
         return _at(keys, "fixed_cost", t) + min((g(t, ahead, y) for y in targets), default=math.inf)
 
     return g, buying
+
+
+def order_costs(keys, unit):
+    """For independent supply and exact announcements: cost(t, window, x, left, order).
+
+    Every quantity is a multiple of `unit`, and every order in such multiples is tried.
+    """
+    periods, window, lead = keys["periods"], keys.get("info_horizon", 0), keys.get("lead_time", 0)
+    discount = keys.get("discount", 1)
+
+    def outcomes(t):
+        demand = _at(keys, "demand", t)
+        if isinstance(demand, dict):
+            return list(zip(demand["values"], demand["probabilities"]))
+        return [(demand, 1)]
+
+    most = sum(max(size for size, _ in outcomes(t)) for t in range(periods))
+    most += keys.get("min_order", 0) + keys.get("order_multiple", 0)
+
+    @cache
+    def stock(t, last, y):
+        if t > last:
+            credit = discount * keys.get("salvage_value", 0) * (last == periods - 1)
+            over = _at(keys, "holding_cost", last) - credit
+            return over * y if y > 0 else -_at(keys, "backorder_cost", last) * y
+        return sum(p * stock(t + 1, last, y - size) for size, p in outcomes(t))
+
+    @cache
+    def holding(t, ahead, y, left):
+        total = discount**lead * stock(t, t + lead, y) if t + lead < periods else 0
+        if t + 1 < periods:
+            p = _at(keys, "availability", t + window + 1, 1) if t + window + 1 < periods else None
+            for new, chance in [("", 1)] if p is None else [("1", p), ("0", 1 - p)]:
+                flags = ahead + new
+                onward = best if flags[0] == "1" else holding
+                for size, q in outcomes(t):
+                    total += discount * chance * q * onward(t + 1, flags[1:], y - size, left)
+        return total
+
+    def cost(t, ahead, x, left, order):
+        if order == 0:
+            return holding(t, ahead, x, left)
+        sure = sum(min(size for size, _ in outcomes(s)) for s in range(t, min(t + lead, periods)))
+        if (
+            left == 0
+            or not keys.get("min_order", 0) <= order <= _at(keys, "order_capacity", t, math.inf)
+            or order % keys.get("order_multiple", unit)
+            or x + order - sure > keys.get("storage_capacity", math.inf)
+        ):
+            return math.inf
+        paid = _at(keys, "fixed_cost", t) + _at(keys, "unit_cost", t) * order
+        return paid + holding(t, ahead, x + order, left and left - 1)
+
+    @cache
+    def best(t, ahead, x, left):
+        largest = min(most - x, _at(keys, "order_capacity", t, math.inf))
+        sizes = [k * unit for k in range(max(int(largest / unit), 0) + 1)]
+        return min(cost(t, ahead, x, left, size) for size in sizes)
+
+    return cost, best

@@ -99,6 +99,51 @@ def extended(seed, rules=False):
     return keys
 
 
+def long(seed, horizons=(12, 30)):
+    """Horizons at which a grid has edges, with every key of `asi` that the DP honours."""
+    draw = Draw(seed)
+    periods = draw.choice(horizons)
+    demands = [{"poisson": 3}, draw.two_point(9), {"uniform": [2, 6]}, 4, draw.choice([0, 2.5, 7])]
+    keys = {
+        "periods": periods,
+        "demand": draw.by_period(periods, demands),
+        "holding_cost": draw.by_period(periods, [0.2, 1, 2, draw.choice([0, 1])]),
+        "backorder_cost": draw.by_period(periods, [1, 4, 9, draw.choice([0, 30])]),
+        "fixed_cost": draw.by_period(periods, [0, 5, 18, 80]),
+        **draw.supply(periods, 2),
+        **draw.sometimes(
+            {
+                "unit_cost": draw.by_period(periods, [0, 1, 3, 12]),
+                "discount": 0.9,
+                "initial_inventory": draw.choice([-13, 2.345, 41]),
+                "max_orders": draw.randint(0, 4),
+                "lead_time": draw.randint(1, 2),
+                "order_capacity": draw.by_period(periods, [5, 8, 12.5, 30, 10_000.123]),
+                "min_order": draw.randint(1, 12),
+                "order_multiple": draw.randint(1, 5),
+                "storage_capacity": draw.choice([6, 15.25, 60]),
+            }
+        ),
+    }
+    if draw.random() < 0.2:
+        keys |= {"unit_cost": 3, "salvage_value": draw.choice([-1, 1, 3])}
+    return keys | (draw.sometimes({"open_orders": [4.5]}) if "lead_time" in keys else {})
+
+
+def stretched(keys, periods=40):
+    """The same problem over a longer horizon."""
+    other = ("demand_by_lead", "observed_demand", "known_supply", "pipeline_orders")
+    lists = {k: v for k, v in keys.items() if isinstance(v, list) and k not in other}
+    return keys | {k: (v * periods)[:periods] for k, v in lists.items()} | {"periods": periods}
+
+
+def year(name):
+    """One of the six plans of a planner's size, and its optimum."""
+    lines = map(json.loads, (ROOT / "tests/data/year.jsonl").read_text().splitlines())
+    (case,) = (case for case in lines if case["name"] == name)
+    return case["instance"], case["objective"]
+
+
 def adi(seed):
     draw = Draw(seed)
     periods, leads = draw.randint(1, 3), draw.randint(1, 4)

@@ -7,7 +7,6 @@ import numpy as np
 from asipyomo.analysis.pricing import price
 from asipyomo.core.arrays import Array, distinct, stack, take
 from asipyomo.core.errors import InputError, UnsupportedError
-from asipyomo.core.grid_policy import GridPolicy
 from asipyomo.core.policy import Adjusted, Policy
 from asipyomo.core.system import System
 
@@ -43,9 +42,6 @@ def cost_curve(system: System[Any], policy: Policy, period: int, window: str) ->
     left, right = (low, high) if np.isfinite(low) else (0.0, demand)
     margin = max(0.45 * (right - left), demand)
     y = np.unique(np.append(np.linspace(left - margin, right + 1.5 * margin, 150), [left, right]))
-    if isinstance(policy, GridPolicy):
-        stage = policy.stages[period - 1]
-        y = np.unique(np.clip(np.rint(y / stage.step) * stage.step, *stage.levels[[0, -1]]))
     states = take(start, np.zeros(len(y), dtype=int))
     states["inventory"] = states["inventory"] + y - seen["inventory"]
     waiting = Adjusted(policy, lambda t, seen: {} if t == period else policy.decide(t, seen))

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from asipyomo.core.family import family_of, system_of
 from asipyomo.core.limits import limit, limits
 from asipyomo.core.numbers import argument
 from asipyomo.core.policy import TreePolicy
-from asipyomo.core.problem import Problem
+from asipyomo.core.problem import TREE_KEYS, Problem
 from asipyomo.core.progress import TimeUp, deadline
 from asipyomo.core.result import Result
 
@@ -90,7 +91,14 @@ def solve(
             return _run(problem, method, time_limit, seed)
         family = family_of(problem)  # refuse now, before Pyomo takes its time to load
         formulation = formulation or family.strongest_on_tree(problem)
-        family.formulation(formulation).require(problem)
+        chosen = family.formulation(formulation)
+        chosen.require(problem)
+        if chosen.by_period and not (custom or warm_start):
+            with deadline(time_limit):
+                result = resolve_name(chosen.by_period.solve)(problem, solver_options)
+            return _finished(
+                replace(result, method="mip", formulation=formulation, problem=problem)
+            )
     return _build_and_solve(problem, formulation, custom, time_limit, solver_options, warm_start)
 
 
@@ -140,6 +148,11 @@ def solve_model(
         start = {i: dp_decisions(block)[1] for i, block in enumerate(blocks) if warm_start}
         with deadline(time_limit):
             result = solve_tree_model(model, options, start, unchanged=unchanged)
+        by_state = (
+            unchanged and result.status == "optimal" and problem and not problem.given(TREE_KEYS)
+        )
+        if by_state and isinstance(result.policy, TreePolicy):
+            result.policy.method = "dp"  # which then decides the states that the tree lacks
     else:
         raise InputError("The model holds no asipyomo problem. Use build_model or InventoryBlock.")
     return _finished(replace(result, method="mip", formulation=name, problem=problem))

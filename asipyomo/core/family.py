@@ -30,6 +30,34 @@ class Method:
 
 
 @dataclass(frozen=True)
+class Proof:
+    """Bounds on the optimum, and the worst of a policy's decisions in so many `states`.
+
+    `regret` is what that decision loses, relative to its state's best; infinite if it is not
+    allowed. `worst` names it.
+    """
+
+    lower: float
+    upper: float
+    states: int
+    regret: float
+    worst: str
+
+
+@dataclass(frozen=True)
+class ByPeriod:
+    """How a formulation is handled without building its whole model.
+
+    `solve` takes a problem and HiGHS options, and needs about `seconds`. `verify` takes a problem
+    and a policy, and gives a `Proof` without a solver. Both are named as ``module:function``.
+    """
+
+    solve: str
+    verify: str
+    seconds: Callable[[Any], float]
+
+
+@dataclass(frozen=True)
 class Formulation:
     """A Pyomo model, named as ``module:function`` so that Pyomo loads only when needed.
 
@@ -40,6 +68,7 @@ class Formulation:
     target: str
     require: Callable[[Any], object] = lambda problem: require_tree(problem.process())
     on_tree: bool = True
+    by_period: ByPeriod | None = None
 
     def load(self) -> Any:
         return resolve_name(self.target)
@@ -128,6 +157,15 @@ def family_of(problem: Problem) -> Family:
 
 def system_of(problem: Problem) -> System[Any]:
     return family_of(problem).system(problem)
+
+
+def policy_by(problem: Problem, name: str) -> Policy:
+    """The policy that a method finds, for another policy that needs it to decide."""
+    method = family_of(problem).methods[name]
+    method.require(problem)
+    policy: Policy = method.solve(problem).policy
+    policy.problem = problem
+    return policy
 
 
 def refuse(who: str, reasons: Mapping[str, object]) -> None:

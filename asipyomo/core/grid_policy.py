@@ -1,109 +1,184 @@
-"""A policy stored as arrays over inventory levels and the rest of the state."""
+"""Policies that a recursion found on a grid, and that are optimal off the grid too.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+The grid holds the states that matter from the problem's own start. Asked about any other state,
+the policy runs the recursion again on a grid that holds that state, and keeps the outcome.
+"""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from asipyomo.core.arrays import Array, Columns, all_windows, tidy, window_index, window_text
-from asipyomo.core.limits import require_memory
+from asipyomo.core.arrays import Array, Columns, take
+from asipyomo.core.errors import TooLargeError, UnsupportedError, warn
+from asipyomo.core.grid import Grid
 from asipyomo.core.policy import Policy
+from asipyomo.core.stage import Stage, by_state, row_labels
+from asipyomo.core.steps import common_step, round_steps
+
+_TABLE_STATES = 30_000_000  # the most that a finer grid may have, just to sharpen a table
+_BATCH_STATES = 300_000_000  # and just to decide for many states between the levels at once
 
 
 @dataclass(frozen=True)
-class Axis:
-    """A part of the state with the values 0, step, 2 step, ...; or the announced window."""
+class Request:
+    """What a grid must hold beyond what the problem itself calls for.
 
-    name: str
-    size: int
-    step: float = 1
-
-    def index(self, seen: Columns) -> Array:
-        if self.name == "supply_ahead":
-            return window_index(seen[self.name])
-        return np.clip(np.rint(seen[self.name] / self.step).astype(int), 0, self.size - 1)
-
-    def labels(self) -> Array:
-        if self.name == "supply_ahead":
-            return window_text(all_windows(self.size.bit_length() - 1))
-        return np.arange(self.size) * self.step
-
-
-def row_labels(axes: Sequence[Axis]) -> Columns:
-    """A row for each combination of the axes' values, the last changing fastest."""
-    grids = np.meshgrid(*(axis.labels() for axis in axes), indexing="ij")
-    return {axis.name: grid.ravel() for axis, grid in zip(axes, grids)}
-
-
-def by_state(axes: Sequence[Axis], levels: Array, actions: Columns) -> Columns:
-    """The table of `actions`, each shaped (*axes, levels)."""
-    size = next(iter(actions.values())).size
-    require_memory("The policy's table", size, 60 * size)
-    return {
-        **{name: np.repeat(labels, len(levels)) for name, labels in row_labels(axes).items()},
-        "inventory": np.tile(levels, size // len(levels)),
-        **{name: values.ravel() for name, values in actions.items()},
-    }
-
-
-@dataclass(frozen=True)
-class Stage:
-    """One period's decisions, each an array (*axes, levels) counted in units of `step`."""
-
-    axes: Sequence[Axis]
-    levels: Array
-    actions: Columns
-    step: float = 1.0
-
-
-class GridPolicy(Policy):
-    """Decisions by state. The levels cover every inventory that the problem can reach.
-
-    Between and beyond them the next level up decides: with `top_up`, an order still ends where
-    it would from that level; otherwise it keeps its size.
+    Attributes
+    ----------
+    low, high
+        Inventories that the grid should reach.
+    period, needed
+        A period, and the lowest and highest inventory at which it must have an optimal decision.
+    marks
+        Levels to hold, before each period's shift is taken off.
+    parts
+        By name, values of the other parts of the state.
     """
 
-    def __init__(self, stages: Sequence[Stage], *, top_up: bool, stationary: bool = False) -> None:
-        self.stages, self.top_up, self.stationary = stages, top_up, stationary
-        self.periods = len(stages)
+    low: float = 0.0
+    high: float = 0.0
+    period: int = 0
+    needed: tuple[float, float] = (0.0, 0.0)
+    marks: Array = field(default_factory=lambda: np.zeros(0))
+    parts: Mapping[str, Array] = field(default_factory=dict)
 
-    def _look_up(self, period: int, seen: Columns) -> tuple[Columns, Array]:
-        """The stored decisions, and how far inventory lies below the level that gave them."""
-        stage = self.stages[0 if self.stationary else period - 1]
-        noise = 1e-11 * np.abs(stage.levels[[0, -1]]).max()
-        level = np.searchsorted(stage.levels[:-1], seen["inventory"] - noise)
-        where = (*(axis.index(seen) for axis in stage.axes), level)
-        actions = {name: values[where] * stage.step for name, values in stage.actions.items()}
-        return actions, np.maximum(stage.levels[level] - seen["inventory"], 0)
+
+class StagePolicy(Policy):
+    """Decisions held as one `Stage` a period, or one for all periods if `stationary`."""
+
+    def __init__(self, stages: Sequence[Stage], *, stationary: bool = False) -> None:
+        self.stages, self.stationary, self.periods = stages, stationary, len(stages)
+
+    def _place(self, period: int) -> int:
+        return 0 if self.stationary else period - 1
 
     def decide(self, period: int, seen: Columns) -> Columns:
-        actions, below = self._look_up(period, seen)
-        if self.top_up:
-            actions["order"] += np.where(actions["order"] > 0, below, 0)
+        actions, known = self.stages[self._place(period)].look_up(seen)
+        if (rest := np.flatnonzero(~known)).size:
+            for name, values in self._elsewhere(period, take(seen, rest)).items():
+                actions[name][rest] = values
         return actions
+
+    @abstractmethod
+    def _elsewhere(self, period: int, seen: Columns) -> Columns:
+        """The decisions in states that the stages do not hold."""
+
+    def _shown(self, period: int) -> Stage:
+        """The stage that short tables are read from."""
+        return self.stages[period - 1]
 
     def _orders(self, period: int) -> Columns:
         stage = self.stages[period - 1]
-        scale = float(np.abs(stage.levels).max())
-        actions = {name: tidy(x * stage.step, scale) for name, x in stage.actions.items()}
-        return by_state(stage.axes, stage.levels, actions)
+        return by_state(stage.axes, *stage.arrays())
 
-
-class ReorderPolicy(GridPolicy):
-    """A policy on an even grid, shown as (s, S) wherever its orders have that form."""
-
-    def _rule(self, period: int) -> Columns | None:
+    def _count(self, period: int) -> int:
         stage = self.stages[period - 1]
-        order = stage.actions["order"].reshape(-1, len(stage.levels))
-        count = (order > 0).sum(axis=1)
-        index = np.arange(len(stage.levels))
-        expected = np.where(index < count[:, None], order[:, :1] - index, 0)
-        if not np.array_equal(order, expected):
+        return stage.rows * len(stage.listed)
+
+    def _compact(self, period: int) -> Columns:
+        return self._shown(period).compact()
+
+    def _precision(self) -> float | None:
+        return self._shown(1).levels.grid.widest_gap
+
+    def _reorder_rule(self, period: int) -> Columns | None:
+        """The table of (s, S), if the period's orders have that form."""
+        if self.stages[period - 1].reorder_rule() is None:  # then a finer grid has none either
             return None
-        level = np.append(stage.levels, stage.levels[-1] + stage.step)
-        top = tidy(level[0] + order[:, 0] * stage.step, float(np.abs(level).max()))
-        return {
-            **row_labels(stage.axes),
-            "reorder_point": np.where(count > 0, level[count], -np.inf),
-            "order_up_to": np.where(count > 0, top, np.nan),
-        }
+        stage = self._shown(period)
+        if (rule := stage.reorder_rule()) is None:
+            return None
+        return {**row_labels(stage.axes), "reorder_point": rule[0], "order_up_to": rule[1]}
+
+
+class GridPolicy(StagePolicy):
+    """A recursion's policy. A subclass says how to run the recursion again."""
+
+    def __init__(self, stages: Sequence[Stage], *, stationary: bool = False) -> None:
+        super().__init__(stages, stationary=stationary)
+        self._request, self._wider = Request(), stages
+
+    @abstractmethod
+    def _solve(self, request: Request) -> Sequence[Stage]:
+        """The stages on a grid that holds the `request` too."""
+
+    def _elsewhere(self, period: int, seen: Columns) -> Columns:
+        stage = self._wider[self._place(period)]
+        actions, known = stage.look_up(seen)
+        if known.all():
+            return actions
+        rest = np.flatnonzero(~known)
+        request = self._enlarged(period, stage, seen := take(seen, rest))
+        grid = stage.levels.grid
+        offsets = len(Grid.through(grid.step, request.marks, grid.scale).offsets)
+        exact = offsets <= 100 or offsets * self._states_for_each_offset <= _BATCH_STATES
+        if not exact:
+            warn(
+                "Too many different stock levels lie between those of the policy's grid to solve "
+                "for each. They get the order of the next level up, which is close to the best."
+            )
+            request = replace(request, marks=self._request.marks)
+        if exact or not stage.low <= request.needed[0] <= request.needed[1] <= stage.high:
+            self._request, self._wider = request, self._solve(request)
+        found, known = self._wider[self._place(period)].look_up(seen)
+        if exact and not known.all():
+            raise UnsupportedError(
+                f"The policy cannot decide in period {period} at an inventory of "
+                f"{seen['inventory'][~known][0]:g}. Solve a problem that starts in that state."
+            )
+        for name, values in found.items():
+            actions[name][rest] = values
+        return actions
+
+    def _enlarged(self, period: int, stage: Stage, seen: Columns) -> Request:
+        """The request so far with these states, and room for the next ones like them."""
+        before, x, grid = self._request, seen["inventory"], stage.levels.grid
+        low, high = float(x.min()), float(x.max())
+        room = (stage.levels.high - stage.levels.low) / 4
+        marks = np.concatenate([before.marks, x + stage.levels.shift])
+        marks = Grid.through(grid.step, marks, max(grid.scale, -low, high) / 10).offsets
+        with suppress(UnsupportedError):  # a few whole numbers will soon be followed by the rest
+            step = common_step([grid.step, *marks], grid.scale)
+            if len(marks) > 3 and grid.step / step <= 100 * len(marks):
+                marks = step * np.arange(round(grid.step / step))
+        names = [axis.name for axis in stage.axes if axis.name != "supply_ahead"]
+        return Request(
+            min(before.low, low - room if low < stage.low else low),
+            max(before.high, high + room if high > stage.high else high),
+            period,
+            (low, high),
+            marks,
+            {name: np.union1d(before.parts.get(name, []), seen[name]) for name in names},
+        )
+
+    @cached_property
+    def _states_for_each_offset(self) -> float:
+        states = sum(stage.rows * len(stage.levels) for stage in self.stages)
+        return states / len(self.stages[0].levels.grid.offsets)
+
+    @cached_property
+    def _finer(self) -> Sequence[Stage]:
+        """Stages at every whole number, or as near to that as is quick to compute.
+
+        Demand in steps of 100 needs only every hundredth level, but a reorder point read from
+        those would be wrong for the stock between them.
+        """
+        grid = self.stages[0].levels.grid
+        most = _TABLE_STATES / self._states_for_each_offset - len(grid.offsets)
+        if grid.widest_gap <= 1 + grid.noise or most < 2:
+            return self.stages
+        gap = common_step([grid.step, 1.0])
+        if grid.step / gap > most:
+            gap = next(round_steps(grid.step / most))
+        if gap < grid.widest_gap:
+            with suppress(TooLargeError):
+                return self._solve(Request(marks=gap * np.arange(math.ceil(grid.step / gap))))
+        return self.stages
+
+    def _shown(self, period: int) -> Stage:
+        return self._finer[period - 1]

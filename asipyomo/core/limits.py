@@ -9,6 +9,8 @@ from decimal import Decimal
 from asipyomo.core.errors import InputError, TooLargeError
 
 DEFAULTS = {"max_nodes": 250_000, "max_entries": 6_000_000, "max_megabytes": 2_000}
+# What a machine with 250 GB of memory could hold; past it, raising a limit is no advice.
+_ATTAINABLE = {"max_nodes": 25_000_000, "max_entries": 750_000_000, "max_megabytes": 250_000}
 UNCOUNTED = 10**30  # counting stops here
 
 _overrides: ContextVar[dict[str, float] | None] = ContextVar("limits", default=None)
@@ -64,20 +66,21 @@ def count_text(count: float) -> str:
     return f"{int(count):,}" if count < 1e13 else f"{Decimal(count):.2e}".replace("+", "")
 
 
-def require_size(name: str, size: float, what: str) -> None:
-    """Refuse if `size` is past the limit `name`; `what` opens the message."""
+def require_size(name: str, size: float, what: str, mend: str = "") -> None:
+    """Refuse if `size` is past the limit `name`; `what` opens the message and `mend` ends it."""
     if size > limit(name):
+        advice = (
+            f"Raise it with --{name.replace('_', '-')} or asipyomo.limits({name}=...)."
+            if size <= _ATTAINABLE[name]
+            else "That is more than a computer holds."
+        )
         raise TooLargeError(
-            f"{what}; the limit is {count_text(limit(name))}. Raise it with "
-            f"--{name.replace('_', '-')} or asipyomo.limits({name}=...)."
+            f"{what}; the limit is {count_text(limit(name))}. {advice} {mend}".rstrip()
         )
 
 
-def require_memory(who: str, states: int, size_in_bytes: int) -> None:
+def require_memory(who: str, states: int, size_in_bytes: int, mend: str = "") -> None:
     """Refuse a computation over `states` that would need too much memory."""
     megabytes = -(-size_in_bytes // 10**6)
-    require_size(
-        "max_megabytes",
-        megabytes,
-        f"{who} has {count_text(states)} states and needs {count_text(megabytes)} MB",
-    )
+    what = f"{who} has {count_text(states)} states and needs {count_text(megabytes)} MB"
+    require_size("max_megabytes", megabytes, what, mend)

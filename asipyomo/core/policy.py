@@ -3,12 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import accumulate
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from asipyomo.core.arrays import Columns, length, stack, take
+from asipyomo.core.arrays import Array, Columns, length, stack, take
+from asipyomo.core.compact import folded
 from asipyomo.core.errors import InputError, UnsupportedError
+from asipyomo.core.limits import require_memory
 from asipyomo.core.tree import ScenarioTree
 
 if TYPE_CHECKING:
@@ -16,6 +19,7 @@ if TYPE_CHECKING:
 
 REORDER_RULE = "(s, S)"
 BY_STATE = "by state"
+MOST_ROWS = 100_000  # of a table by state that is printed or saved
 
 
 class Policy(ABC):
@@ -36,6 +40,11 @@ class Policy(ABC):
         "This policy is not given as an (s, S) rule. The table lists the order by state, for "
         "when supply is available."
     )
+    compact_text: ClassVar[str] = (
+        "This policy has no short rule. Each row holds for an inventory (with any goods on order) "
+        "from inventory_from to inventory_to, when supply is available. It gives either the "
+        "quantity to order, or the level to order up to."
+    )
 
     @abstractmethod
     def decide(self, period: int, seen: Columns) -> Columns:
@@ -44,6 +53,18 @@ class Policy(ABC):
     @abstractmethod
     def _orders(self, period: int) -> Columns:
         """One period's decisions, a row for each state."""
+
+    def _count(self, period: int) -> int:
+        """How many rows `_orders` has."""
+        return length(self._orders(period))
+
+    def _compact(self, period: int) -> Columns:
+        """One period's decisions, a row for each range of inventory."""
+        return folded(self._orders(period))
+
+    def _precision(self) -> float | None:
+        """The widest gap between the stock levels that the short tables were computed at."""
+        return None
 
     def _rule(self, period: int) -> Columns | None:
         """One period's short rule, or None if it has none."""
@@ -75,37 +96,105 @@ class Policy(ABC):
     @property
     def form(self) -> str:
         """``"(s, S)"`` or the name of another short rule; else ``"by state"`` or ``"by node"``."""
-        short = self._rule_everywhere() or self._has_rule(self._chosen(None))
-        return self.rule_name if short else BY_STATE
+        return self.rule_name if self._is_short(None) else BY_STATE
 
-    def describe(self, period: int | None = None) -> str:
+    def _is_short(self, period: int | None) -> bool:
+        return self._rule_everywhere() or self._has_rule(self._chosen(period))
+
+    def is_long(self, period: int | None = None) -> bool:
+        """True if the table by state has so many rows that the compact one is shown instead."""
+        counts = accumulate(self._count(t) for t in self._chosen(period))
+        return not self._is_short(period) and any(count > MOST_ROWS for count in counts)
+
+    def describe(self, period: int | None = None, *, compact: bool = False) -> str:
         """How to read the table, in plain words."""
-        short = self._rule_everywhere() or self._has_rule(self._chosen(period))
-        return self.rule_text if short else self.state_text
+        by_state = self.compact_text if compact else self.state_text
+        text = self.rule_text if self._is_short(period) else by_state
+        if (gap := self._precision()) is None or not (compact or self._is_short(period)):
+            return text
+        return (
+            f"{text} It was computed at stock levels at most {gap:.6g} apart; for stock between "
+            "them, `order` gives the exact answer."
+        )
 
-    def columns(self, period: int | None = None) -> Columns:
+    def columns(self, period: int | None = None, *, compact: bool = False) -> Columns:
         """`to_frame` as a dict of arrays."""
         periods = self._chosen(period)
-        short = self._has_rule(periods)
-        tables = [(short and self._rules[t]) or self._orders(t) for t in periods]
+        if self._has_rule(periods):
+            tables = [self._rules[t] or {} for t in periods]
+        elif compact:
+            tables = [self._compact(t) for t in periods]
+        else:
+            rows = sum(self._count(t) for t in periods)
+            require_memory("The policy's table", rows, 100 * rows, "Ask for it with compact=True.")
+            tables = [self._orders(t) for t in periods]
         return stack([{"period": np.full(length(x), t), **x} for t, x in zip(periods, tables)])
 
-    def to_frame(self, period: int | None = None) -> "pd.DataFrame":
-        """The policy with one row a state, for one period or for all.
+    def to_frame(self, period: int | None = None, *, compact: bool = False) -> "pd.DataFrame":
+        """The policy as a table, for one period or for all.
 
         Where the rule has the (s, S) form, the columns include ``reorder_point`` and
         ``order_up_to``: order when inventory is strictly below the reorder point. Elsewhere the
-        orders are listed by state. `describe` says which.
+        orders are listed by state; or with `compact`, by ranges of inventory that are treated
+        alike, from ``inventory_from`` to ``inventory_to``. `describe` says how to read the table.
         """
         import pandas as pd
 
-        return pd.DataFrame(self.columns(period))
+        return pd.DataFrame(self.columns(period, compact=compact))
+
+    def order(
+        self,
+        period: int = 1,
+        inventory: float | None = None,
+        supply_ahead: str | None = None,
+        **state: float,
+    ) -> Any:
+        """What to order in one state, which need not be one that the table lists.
+
+        The arguments and the answer are those of a policy function in `simulate`. In period 1,
+        whatever is left out is taken from the problem's start.
+
+        Parameters
+        ----------
+        inventory
+            Net stock plus the goods on order.
+        supply_ahead
+            The announced periods as text such as ``"01"``, with 1 for supply.
+        state
+            The model's other parts of a state, such as ``orders_left``. ``supply=0`` says that
+            the period itself has an outage.
+
+        Examples
+        --------
+        >>> import asipyomo
+        >>> demand = {"values": [100, 200], "probabilities": [0.5, 0.5]}
+        >>> problem = asipyomo.load(
+        ...     periods=2, demand=demand, holding_cost=1, backorder_cost=9, fixed_cost=300
+        ... )
+        >>> policy = asipyomo.solve(problem).policy
+        >>> policy.order(period=1, inventory=137), policy.order(period=1, inventory=138)
+        (163.0, 0.0)
+        """
+        from asipyomo.core.asking import ask  # it needs the families, which need this module
+
+        given = {"inventory": inventory, "supply_ahead": supply_ahead, **state}
+        return ask(self, period, given).answer
+
+    def decide_one(self, period: int, seen: Columns) -> Columns:
+        """`decide` for the one state of `order`; a policy that cannot be run may still answer."""
+        return self.decide(period, seen)
+
+    def waiting_cost(self, period: int, seen: Columns) -> tuple[Array, Array] | None:
+        """Levels y and G(y) + c y in one state, if the method that made the policy has them."""
+        return None
 
     def __repr__(self) -> str:
         return f"<Policy over {self.periods} periods; see to_frame()>"
 
     def _repr_html_(self) -> str:
-        return f"<p>{self.describe()}</p>{self.to_frame().to_html(max_rows=60, index=False)}"
+        compact = self.is_long()
+        table = self.to_frame(compact=compact).to_html(max_rows=60, index=False)
+        return f"<p>{self.describe(compact=compact)}</p>{table}"
 
 
 class Adjusted(Policy):
@@ -124,6 +213,8 @@ class Adjusted(Policy):
 class TablePolicy(Policy):
     """A policy that is only its table, as read back from a saved result."""
 
+    method: str | None = None  # one that finds the same decisions again from `problem`
+
     def __init__(self, table: Columns, form: str, text: str) -> None:
         self._table, self._form, self._text = table, form, text
         self.periods = int(table["period"].max())
@@ -132,16 +223,40 @@ class TablePolicy(Policy):
     def form(self) -> str:
         return self._form
 
-    def describe(self, period: int | None = None) -> str:
-        return self._text
+    @property
+    def _by_state(self) -> bool:
+        return self._form == BY_STATE and "inventory" in self._table
+
+    def is_long(self, period: int | None = None) -> bool:
+        return self._by_state and super().is_long(period)
+
+    def describe(self, period: int | None = None, *, compact: bool = False) -> str:
+        return self.compact_text if compact and self._by_state else self._text
 
     def decide(self, period: int, seen: Columns) -> Columns:
         raise UnsupportedError(
             "A saved policy is a table to read. To run it, solve result.problem again."
         )
 
+    @cached_property
+    def _solved_again(self) -> Policy:
+        from asipyomo.core.family import policy_by
+
+        if self.method is None:
+            raise UnsupportedError(
+                "This policy decides by history, so the state alone does not tell its order. "
+                "Read the node in to_frame(), or solve a problem that starts in this state."
+            )
+        return policy_by(self.problem, self.method)
+
+    def decide_one(self, period: int, seen: Columns) -> Columns:
+        return self._solved_again.decide(period, seen)
+
     def _orders(self, period: int) -> Columns:
         return take(self._table, self._table["period"] == period)
+
+    def _compact(self, period: int) -> Columns:
+        return super()._compact(period) if self._by_state else self._orders(period)
 
 
 class TreePolicy(TablePolicy):
@@ -157,3 +272,8 @@ class TreePolicy(TablePolicy):
 
     def decide(self, period: int, seen: Columns) -> Columns:
         raise UnsupportedError("A tree policy decides by history; it has no rule by state.")
+
+    def decide_one(self, period: int, seen: Columns) -> Columns:
+        from asipyomo.core.asking import at_nodes
+
+        return at_nodes(self, period, seen) or super().decide_one(period, seen)

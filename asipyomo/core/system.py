@@ -5,7 +5,7 @@ cost logic with the dynamic programs or the Pyomo models, which is what lets it 
 """
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
@@ -34,6 +34,9 @@ class System(ABC, Generic[P]):
 
     orders: ClassVar[tuple[str, ...]] = ("order",)  # the decisions that are quantities
     whole: ClassVar[bool] = False  # orders are integers
+    assumed: ClassVar[
+        tuple[str, ...]
+    ] = ()  # parts of a state that a user may leave as at the start
 
     def __init__(self, problem: P) -> None:
         self.problem = problem
@@ -64,6 +67,15 @@ class System(ABC, Generic[P]):
     def first_order(self, action: Columns) -> float | tuple[float, ...]:
         """The decisions of period 1 as `Result.first_order` gives them."""
         return float(action["order"][0])
+
+    def answer(self, action: dict[str, float]) -> Any:
+        """One state's decisions as a user's policy function returns them."""
+        orders = tuple(action[name] for name in self.orders)
+        return orders if len(orders) > 1 else orders[0]
+
+    def counters(self) -> dict[str, int]:
+        """The parts of a state that count something, each with its largest value."""
+        return {}
 
     def decide(self, policy: Policy, t: int, state: Columns) -> Columns:
         """Ask `policy` wherever supply is available."""
@@ -106,6 +118,30 @@ class System(ABC, Generic[P]):
         state["inventory"] = np.where(np.abs(after) < self.noise, 0.0, after)
         unmet = np.clip(-state["inventory"], 0, demand)
         return {"demand": demand, "unmet": unmet}
+
+
+class PositionSystem(System[P]):
+    """A system with backorders, in which the inventory position sums up the goods on order.
+
+    This lets a forward pass leave the single orders in transit out of its states.
+    """
+
+    @property
+    @abstractmethod
+    def lead_time(self) -> int: ...
+
+    @abstractmethod
+    def fold(self, state: Columns) -> Columns:
+        """A state that a policy sees alike, with the position as its stock and nothing on order."""
+
+    @abstractmethod
+    def due_in(self, name: str) -> int:
+        """In how many periods the demand that is drawn under this name falls due."""
+
+    def closing_cost(self, t: int, net: Array) -> Array | float:
+        """The cost of ending period t with each net stock."""
+        (name,) = (name for name in self.process.draws[t - 1] if self.due_in(name) == 0)
+        return cost_of(self.draw(t, {"inventory": net}, name, np.zeros(len(net))))
 
 
 def breaks(key: str, quantity: Array | float, limit: float | Array) -> Array:

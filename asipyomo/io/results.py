@@ -197,6 +197,8 @@ def _restored(details: dict[str, Any], cells: dict[str, Any]) -> Result:
             raise InputError("rows were added to its policy, or removed. Use the file as saved.")
         values["policy"] = TablePolicy(table, about["form"], about["description"])
         values["policy"].problem = values["problem"]
+        if about["form"] != "by node":  # the lattice's decisions are those of the DP
+            values["policy"].method = "dp" if values["method"] == "mip" else values["method"]
     return Result(**values)
 
 

@@ -39,7 +39,9 @@ def test_views_and_helpers():
 
 def test_refusals_give_the_size_and_what_fits():
     long = asipyomo.load(EXAMPLE, periods=60, demand=5, availability=0.5)
-    with pytest.raises(asipyomo.TooLargeError, match=r"4\.61e18 nodes.*--max-nodes.*--method dp"):
+    with pytest.raises(
+        asipyomo.TooLargeError, match=r"4\.61e18 nodes.*more than a computer holds.*--method dp"
+    ):
         asipyomo.scenario_tree(long)
     with pytest.raises(asipyomo.TooLargeError, match=r"states.*--method heuristic"):
         asipyomo.solve(long.replace(info_horizon=60))

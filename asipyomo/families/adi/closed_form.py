@@ -12,12 +12,12 @@ from asipyomo.core.arrays import Array, Columns
 from asipyomo.core.distribution import Distribution, total
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.family import Finding, refuse
-from asipyomo.core.grid import common_step
 from asipyomo.core.policy import Policy
 from asipyomo.core.problem import SIDE_KEYS
 from asipyomo.core.progress import tick
 from asipyomo.core.recursion import best_from, leftover, shortfall
 from asipyomo.core.result import Result
+from asipyomo.core.steps import common_step
 from asipyomo.families.adi.problem import AdiProblem
 
 
@@ -28,6 +28,13 @@ class MyopicBounds:
     reorder_point: float
     order_up_to: float
     upper_bound: float
+
+
+def _step(problem: AdiProblem) -> float:
+    """The distance between the positions that can occur."""
+    moves = [x for booking in problem.bookings for x in (booking.low, booking.spacing)]
+    booked = map(problem.booked, range(1, len(problem.observed_demand) + 1))
+    return common_step([*moves, *booked, problem.initial_inventory]) or 1.0
 
 
 def _stock_cost(problem: AdiProblem, y: Array, demand: Distribution, *, last: bool) -> Array:
@@ -74,7 +81,7 @@ def myopic_bounds(problem: AdiProblem) -> MyopicBounds:
         raise InputError("myopic_bounds needs a problem of model 'adi'.")
     _require_myopic(problem, "The myopic policy")
     demand, best = problem.unobserved(), _base_stock(problem)
-    step = common_step([*problem.bookings, *problem.observed_demand, problem.initial_inventory])
+    step = _step(problem)
     ceiling = _one_period(problem, np.array([best]), demand)[0] + problem.fixed_cost
 
     def first(direction: int, threshold: float) -> float:
@@ -116,7 +123,7 @@ def require_heuristic(problem: AdiProblem) -> None:
 def heuristic(problem: AdiProblem) -> Result:
     """Order up to S^m whenever the position is at or below s^m."""
     bounds = myopic_bounds(problem)
-    step = common_step([*problem.bookings, *problem.observed_demand, problem.initial_inventory])
+    step = _step(problem)
     pair = min(bounds.reorder_point + step, bounds.order_up_to), bounds.order_up_to
     return Result(
         status="feasible", policy=_Levels([pair] * (1 if problem.endless else problem.horizon))

@@ -7,174 +7,247 @@ for t+L+1 ... t+N-1. With D_i the new bookings of lead i,
     J_t(x, o) = min(V_t(x, o),  min over y > x of  K + c (y - x) + V_t(y, o))
 
 where o'_k = o_{k+1} + D_{L+1+k}. Without supply, J_t = V_t. Arrays have the shape
-(current flag, window, o_1, ..., o_n, level), on an even grid.
+(current flag, window, o_1, ..., o_n, level).
+
+Both edges of the grid are proven. Below zero and below every reorder point, J is a straight
+line. And V is K-convex, so no order goes past a level that costs K more than the best.
 """
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from asipyomo.core.arrays import Array
+from asipyomo.core import edges
+from asipyomo.core.arrays import Array, Columns
+from asipyomo.core.convolution import AfterDemand
 from asipyomo.core.distribution import total
+from asipyomo.core.edges import Span, TooNarrow
 from asipyomo.core.family import refuse
-from asipyomo.core.grid import common_step
-from asipyomo.core.grid_policy import Axis, ReorderPolicy, Stage
+from asipyomo.core.grid import Grid, Levels
+from asipyomo.core.grid_policy import GridPolicy, Request
 from asipyomo.core.limits import require_memory
 from asipyomo.core.problem import SIDE_KEYS
 from asipyomo.core.progress import tick
-from asipyomo.core.recursion import after_demand, best_order, cheaper, leftover, shortfall
+from asipyomo.core.recursion import Sizes, best_order, cheaper, leftover, shortfall
 from asipyomo.core.result import Result
+from asipyomo.core.stage import Axis, Stage
+from asipyomo.core.steps import common_step
 from asipyomo.families.adi.problem import AdiProblem
 
 
 def require(problem: AdiProblem) -> None:
     refuse("The dynamic program of model 'adi'", dict.fromkeys(problem.given(SIDE_KEYS), True))
-    recursion = _Recursion(problem)
-    recursion.require([recursion.first_range()] if problem.endless else recursion.ranges())
+    recursion = _Recursion(problem, Request())
+    recursion.levels(recursion.first_span())
 
 
 def solve(problem: AdiProblem) -> Result:
-    recursion = _Recursion(problem)
-    return recursion.infinite() if problem.endless else recursion.finite()
+    cost, stages = _Recursion(problem, Request()).solve()
+    return Result.optimal(cost, AdiPolicy(problem, stages))
+
+
+class AdiPolicy(GridPolicy):
+    def __init__(self, problem: AdiProblem, stages: Sequence[Stage]) -> None:
+        super().__init__(stages, stationary=problem.endless)
+        self._problem = problem
+
+    def _solve(self, request: Request) -> Sequence[Stage]:
+        return _Recursion(self._problem, request).solve()[1]
+
+    def _rule(self, period: int) -> Columns | None:
+        return self._reorder_rule(period)
+
+    def waiting_cost(self, period: int, seen: Columns) -> tuple[Array, Array]:
+        recursion = _Recursion(self._problem, Request(), keep=self._place(period) + 1)
+        stage = recursion.solve()[1][self._place(period)]
+        where = tuple(int(axis.index(seen)[0]) for axis in stage.axes)
+        return stage.levels.values, recursion.kept[where]
+
+
+class _Period(NamedTuple):
+    """J without and with supply; V + c y; and the order."""
+
+    levels: Levels
+    values: Array
+    waiting: Array
+    order: Array
 
 
 class _Recursion:
-    """Quantities are whole numbers of grid steps unless they are called levels."""
+    """Bookings are counted in steps of the grid."""
 
-    def __init__(self, problem: AdiProblem) -> None:
-        self.problem, self.supply = problem, problem.process().supply
+    def __init__(self, problem: AdiProblem, request: Request, keep: int = 0) -> None:
+        self.problem, self.supply, self.request = problem, problem.process().supply, request
         lead, bookings = problem.lead_time, problem.bookings
-        self.step = common_step([*bookings, *problem.observed_demand, problem.initial_inventory])
         self.unobserved = problem.unobserved()
         self.drop, self.beyond = total(bookings[: lead + 2]), bookings[lead + 2 :]
-        self.observed = [self._steps(problem.booked(lead + 2 + k)) for k in range(len(self.beyond))]
-        self.start = self._steps(problem.start_position)
+        observed = [
+            [problem.booked(lead + 1 + k), *request.parts.get(f"observed_{k}", ())]
+            for k in range(1, len(self.beyond) + 1)
+        ]
+        moves = [x for booking in bookings for x in (booking.low, booking.spacing)]
+        self.step = common_step([*moves, *(x for seen in observed for x in seen)]) or 1.0
+        self.observed = [self._steps(seen[0]) for seen in observed]
         # o_k holds what was booked with any lead from L+1+k on, or was observed at the start.
-        highs = [self._steps(booking.high) for booking in self.beyond]
         self.sizes: list[int] = []
-        for high, seen in zip(reversed(highs), reversed(self.observed)):
+        for booking, seen in zip(reversed(self.beyond), reversed(observed)):
             later = self.sizes[0] - 1 if self.sizes else 0
-            self.sizes.insert(0, max(later + high, seen) + 1)
-        self.fall = self._steps(self.drop.high) + (self.sizes[0] - 1 if self.sizes else 0)
+            self.sizes.insert(0, max(later + self._steps(booking.high), self._steps(max(seen))) + 1)
+        self.fall = self.drop.high + self.step * (self.sizes[0] - 1 if self.sizes else 0)
+        credit = problem.discount * problem.salvage_value
+        self.convex = credit <= problem.holding_cost + problem.backorder_cost
+        self.direct, self.noise = False, 0.0
+        self.keep, self.kept = keep, np.zeros(0)  # a period, and its V + c y
 
     def _steps(self, quantity: float) -> int:
         return round(quantity / self.step)
 
-    def first_range(self) -> range:
-        """Levels around the start, reaching below the reorder points in all usual cases."""
-        problem = self.problem
+    def _enough(self, t: int) -> float:
+        """No order of period t needs to end above this."""
+        return self.unobserved.high + (self.problem.horizon - t) * self.fall
+
+    def first_span(self) -> Span:
+        """Levels around the start, reaching past the reorder points in all usual cases."""
+        problem, start = self.problem, self.problem.start_position
         reach = problem.fixed_cost / problem.backorder_cost if problem.backorder_cost else 0
-        margin = min(math.ceil(2 * reach / self.step), 12 * self.fall + 200) + 2
-        top = self._steps(self.unobserved.high) + self.fall + 2
-        return range(min(self.start, 0) - margin, max(self.start, top) + 1)
+        margin = min(2 * reach, 12 * self.fall + 200 * self.step) + 2 * self.step
+        mean = sum(booking.mean for booking in problem.bookings)
+        holding = problem.holding_cost + (1 - problem.discount) * problem.unit_cost
+        cover = 0 if self.supply.reliable else self.supply.window + 2
+        top = self.unobserved.high + self.fall + cover * mean + 2 * self.step
+        top += 2 * edges.economic_lot(problem.fixed_cost, mean, holding)
+        return Span(min(start, 0) - margin, max(start, min(top, self._enough(0) + 2 * self.step)))
 
-    def ranges(self) -> list[range]:
-        """By period, every level that can be reached or be worth ordering up to."""
-        first, periods = self.first_range(), self.problem.horizon
-        top = first.stop + (periods - 1) * self.fall
-        return [range(first.start - t * self.fall, top) for t in range(periods)]
+    def levels(self, span: Span) -> tuple[list[Levels], bool]:
+        """By period, the levels of `span`; or all that can be reached, and then True."""
+        problem, start = self.problem, self.problem.start_position
+        scale = max(-span.low, span.high, 100 * self.fall)
+        grid = Grid.through(self.step, [start, *self.request.marks], scale)
+        periods = 1 if problem.endless else problem.horizon
+        low, top = min(self.first_span().low, self.request.low), max(self._enough(0), start)
+        cut = [grid.between(span.low, span.high)] * periods
+        whole = [grid.between(low - t * self.fall, top) for t in range(periods)]
+        work = [self._states(levels) for levels in (whole, cut)]
+        few = sum(work[0]) <= max(sum(work[1]), edges.FEW_STATES)
+        complete = not problem.endless and (few or not self.convex)
+        states = work[not complete]
+        rows = max(states) // max(cut[0].size, 1)
+        extra = 40 * rows * grid.count(self.fall)
+        require_memory("The dynamic program", sum(states), 150 * max(states) + extra)
+        return whole if complete else cut, complete
 
-    def require(self, ranges: list[range]) -> None:
-        states = [
-            2 ** min(self.supply.width(t), 200)
-            * math.prod(self.sizes)
-            * (levels.stop - levels.start)
-            for t, levels in enumerate(ranges, start=1)
+    def _states(self, levels: list[Levels]) -> list[int]:
+        return [
+            2 ** min(self.supply.width(t), 200) * math.prod(self.sizes) * own.size
+            for t, own in enumerate(levels, start=1)
         ]
-        require_memory("The dynamic program", sum(states), 150 * max(states) + 4 * sum(states))
 
-    def finite(self) -> Result:
-        stages, future = [], None
-        for t, levels in reversed(list(enumerate(self.ranges(), start=1))):
+    def solve(self) -> tuple[float, list[Stage]]:
+        attempt = self._infinite if self.problem.endless else self._finite
+        cost, stages = edges.widening(attempt, self.first_span())
+        if self.noise > edges.BRACKET * abs(cost):  # some values dwarf the answer
+            self.direct = True
+            return edges.widening(attempt, self.first_span())
+        return cost, stages
+
+    def _finite(self, span: Span) -> tuple[float, list[Stage]]:
+        by_period, complete = self.levels(span)
+        after, stages, now = self._after_demand(by_period[0]), [], None
+        for t, levels in reversed(list(enumerate(by_period, start=1))):
             tick(f"dynamic program, period {t}")
-            without, with_supply, _, order = self._period(t, levels, future)
-            stages.append(self._stage(t, levels, order))
-            future = without, with_supply
-        cost = self._at_start(levels, without, with_supply)
-        return Result.optimal(cost, ReorderPolicy(stages[::-1], top_up=True))
+            now = self._period(t, levels, now, after)
+            if not complete:
+                self._prove_edges(now, levels.high < self._enough(t))
+            stages.append(self._stage(t, now, levels.low if complete else -np.inf))
+        assert now is not None
+        return self._at_start(now), stages[::-1]
 
-    def infinite(self) -> Result:
-        """Value iteration, on a range that grows until its edges provably change nothing.
-
-        Below the reorder points the value is a straight line, so extending it is exact. Above, V
-        is K-convex, so no level is optimal beyond one that costs K more than the best.
-        """
-        problem, levels = self.problem, self.first_range()
-        patience = problem.discount**problem.lead_time * problem.backorder_cost
-        never_orders = patience <= (1 - problem.discount) * problem.unit_cost
+    def _infinite(self, span: Span) -> tuple[float, list[Stage]]:
+        """Value iteration. It stops by the bounds of MacQueen, which also give the missing rest."""
+        (levels,), _ = self.levels(span)
+        tail, after = (
+            self.problem.discount / (1 - self.problem.discount),
+            self._after_demand(levels),
+        )
+        now = self._period(1, levels, None, after)
         while True:
-            self.require([levels])
-            without, with_supply, waiting, order = self._converge(levels)
-            low_enough = never_orders or (order[..., 1] > 0).all()
-            high_enough = (
-                never_orders or (waiting[..., -1] > waiting.min(axis=-1) + problem.fixed_cost).all()
-            )
-            if low_enough and high_enough:
-                policy = ReorderPolicy(
-                    [self._stage(1, levels, order)], top_up=True, stationary=True
-                )
-                return Result.optimal(self._at_start(levels, without, with_supply), policy)
-            more = len(levels)
-            levels = range(
-                levels.start - more * (not low_enough), levels.stop + more * (not high_enough)
-            )
-
-    def _converge(self, levels: range) -> tuple[Array, Array, Array, Array]:
-        """Stops by the bounds of MacQueen, which also give the constant still missing."""
-        tail = self.problem.discount / (1 - self.problem.discount)
-        values = np.stack(self._period(1, levels, None)[:2])
-        below = np.arange(self.fall, 0, -1)
-        while True:
-            line = values[..., :1] + below * (values[..., :1] - values[..., 1:2])
-            future = np.concatenate([line, values], axis=-1)
-            without, with_supply, waiting, order = self._period(1, levels, (future[0], future[1]))
-            change, values = (
-                np.stack([without, with_supply]) - values,
-                np.stack([without, with_supply]),
-            )
+            self.noise, before = 0.0, now.values
+            now = self._period(1, levels, now, after)
+            change = now.values - before
             error, rest = tail * np.ptp(change), tail * (change.max() + change.min()) / 2
             tick(f"value iteration, error {error:.1e}")
-            if error <= max(1e-11 * abs(values.min() + rest), 1e-14 * tail * values.max()):
-                return without + rest, with_supply + rest, waiting, order
+            if error <= max(1e-11 * abs(now.values.min() + rest), 1e-14 * tail * now.values.max()):
+                self._prove_edges(now, True)
+                return self._at_start(now) + rest, [self._stage(1, now, -np.inf)]
+
+    def _after_demand(self, levels: Levels) -> AfterDemand:
+        self.noise = 0.0
+        return AfterDemand(self.drop, self.step, len(levels.grid.offsets), direct=self.direct)
 
     def _period(
-        self, t: int, levels: range, future: tuple[Array, Array] | None
-    ) -> tuple[Array, Array, Array, Array]:
-        """J_t without and with supply, V_t + c y, and the order. `future` starts `fall` lower."""
-        problem, y = self.problem, np.array(levels) * self.step
-        credit = problem.discount * problem.salvage_value if future is None else 0.0
+        self, t: int, levels: Levels, following: _Period | None, after: AfterDemand
+    ) -> _Period:
+        problem, y = self.problem, levels.values
+        credit = problem.discount * problem.salvage_value if following is None else 0.0
         stock = (problem.holding_cost - credit) * leftover(y, self.unobserved)
         stock += problem.backorder_cost * shortfall(y, self.unobserved)
         v = np.zeros((1, 2 ** self.supply.width(t), *self.sizes, len(y)))
-        if future is not None:
-            v = problem.discount * self._expected(t, len(y), *future)
+        if following is not None:
+            v = problem.discount * self._expected(t, levels, following, after)
         v += problem.discount**problem.lead_time * stock
         waiting = v[-1] + problem.unit_cost * y
-        buying, order = best_order(waiting)
+        buying, target = best_order(waiting, Sizes(), self.noise)
         buying += problem.fixed_cost
-        order[~cheaper(buying, waiting)] = 0
-        return v[0], np.minimum(v[-1], buying - problem.unit_cost * y), waiting, order
+        order = np.where(cheaper(buying, waiting, self.noise), y[target] - y, 0.0)
+        values = np.stack([v[0], np.minimum(v[-1], buying - problem.unit_cost * y)])
+        if t == self.keep:
+            self.kept = waiting
+        return _Period(levels, values, waiting, order)
 
-    def _expected(self, t: int, count: int, without: Array, with_supply: Array) -> Array:
-        by_flag = (np.moveaxis(values, 0, -1) for values in (without, with_supply))
-        values = np.moveaxis(self.supply.expectation(t)(*by_flag), -1, 1)
+    def _expected(self, t: int, levels: Levels, following: _Period, after: AfterDemand) -> Array:
+        grid, values = levels.grid, following.values
+        one = grid.count(self.step)
+        slope = (values[..., one : one + 1] - values[..., :1]) / self.step
+        values = edges.extended(
+            values, following.levels, levels.first - grid.count(self.fall), slope
+        )
+        self.noise += after.noise * float(np.abs(values[..., [0, -1]]).max())
+        values = np.moveaxis(self.supply.expectation(t)(*np.moveaxis(values, 1, -1)), -1, 1)
         for axis, (booking, size) in enumerate(zip(self.beyond, [*self.sizes[1:], 1]), start=2):
             parts = (
                 p * values.take(np.arange(size) + self._steps(d), axis)
                 for d, p in zip(booking.values, booking.probabilities)
             )
             values = sum(parts, np.zeros(()))
-        values = after_demand(values, self.drop, self.step)
+        values = after(values)
         if not self.sizes:
-            return values[..., :count]
-        shifts = range(self.sizes[0] - 1, -1, -1)
-        return np.stack([values[..., 0, shift : shift + count] for shift in shifts], axis=2)
+            return values[..., : len(levels)]
+        shifts = range((self.sizes[0] - 1) * one, -1, -one)
+        return np.stack([values[..., 0, shift : shift + len(levels)] for shift in shifts], axis=2)
 
-    def _stage(self, t: int, levels: range, order: Array) -> Stage:
+    def _prove_edges(self, now: _Period, top_matters: bool) -> None:
+        """The choice at the two lowest steps must be the one that only gets better further down."""
+        waiting, one = now.waiting, now.levels.grid.count(self.step)
+        lowest, next_up = waiting[..., 0], waiting[..., one]
+        falls, rises = cheaper(next_up, lowest, self.noise), cheaper(lowest, next_up, self.noise)
+        orders = now.order[..., [0, one]] > 0
+        below = (falls & ~orders.all(axis=-1)) | (rises & orders.any(axis=-1))
+        best = waiting[..., :-1].min(axis=-1) + self.problem.fixed_cost
+        # V + c y is K-convex, so after a rise it cannot come back by more than K.
+        above = top_matters and cheaper(waiting[..., -1], best, self.noise).any()
+        if below.any() or above:
+            raise TooNarrow(below=bool(below.any()), above=bool(above))
+
+    def _stage(self, t: int, now: _Period, low: float) -> Stage:
         axes = [Axis("supply_ahead", 2 ** self.supply.width(t))]
         axes += [Axis(f"observed_{k}", size, self.step) for k, size in enumerate(self.sizes, 1)]
-        return Stage(axes, np.round(np.array(levels) * self.step, 12), {"order": order}, self.step)
+        stage = Stage.of(axes, now.levels, {"order": now.order}, lone_up_to=True)
+        return replace(stage, low=low, high=np.inf, convex=self.convex)
 
-    def _at_start(self, levels: range, without: Array, with_supply: Array) -> float:
-        where: tuple[slice | int, ...] = (slice(None), *self.observed, self.start - levels.start)
-        return self.supply.average_at_start(without[where], with_supply[where])
+    def _at_start(self, now: _Period) -> float:
+        start = int(now.levels.index(self.problem.start_position))
+        where: tuple[Any, ...] = (..., *self.observed, start)
+        return self.supply.average_at_start(*now.values[where])

@@ -3,11 +3,11 @@
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns
-from asipyomo.core.system import System, placed, ship
+from asipyomo.core.system import PositionSystem, placed, ship
 from asipyomo.families.adi.problem import AdiProblem
 
 
-class AdiSystem(System[AdiProblem]):
+class AdiSystem(PositionSystem[AdiProblem]):
     """``booked`` holds what is booked for this period and each later one."""
 
     def start(self) -> Columns:
@@ -24,6 +24,19 @@ class AdiSystem(System[AdiProblem]):
         position = state["inventory"] + state["in_transit"].sum(axis=1) - protected.sum(axis=1)
         return {"inventory": position, **{f"observed_{k}": o for k, o in enumerate(beyond.T, 1)}}
 
+    @property
+    def lead_time(self) -> int:
+        return self.problem.lead_time
+
+    def fold(self, state: Columns) -> Columns:
+        position, booked = self.observe(1, state)["inventory"], state["booked"].copy()
+        booked[:, : self.lead_time + 1] = 0
+        empty = state["in_transit"][:, :0]
+        return {**state, "inventory": position, "in_transit": empty, "booked": booked}
+
+    def due_in(self, name: str) -> int:
+        return int(name.removeprefix("booked_"))
+
     def act(self, t: int, state: Columns, action: Columns) -> Columns:
         flows = ship(state, action["order"])
         due, later = state["booked"][:, 0], state["booked"][:, 1:]
@@ -37,7 +50,7 @@ class AdiSystem(System[AdiProblem]):
 
     def draw(self, t: int, state: Columns, name: str, value: Array) -> Columns:
         problem = self.problem
-        if lead := int(name.removeprefix("booked_")):
+        if lead := self.due_in(name):
             state["booked"] = state["booked"].copy()
             state["booked"][:, lead - 1] += value
             return {}

@@ -1,10 +1,11 @@
 """Advance supply information: Atasoy, Güllü and Tan; Jakšič and Rusjan; Li, chapter 3."""
 
-from asipyomo.core.family import Family, Formulation, Method, refuse, register
+from asipyomo.core.family import ByPeriod, Family, Formulation, Method, refuse, register
 from asipyomo.core.problem import Problem
 from asipyomo.core.supply_keys import SUPPLY_KEYS
 from asipyomo.core.tree_building import require_layers
-from asipyomo.families.asi import closed_form, dp, heuristic, lattice_size, rolling
+from asipyomo.families.asi import closed_form, dp, heuristic, rolling
+from asipyomo.families.asi.lattice import states as lattice
 from asipyomo.families.asi.problem import AsiProblem
 from asipyomo.families.asi.system import AsiSystem
 
@@ -37,7 +38,14 @@ register(
             ),
             "big-m": Formulation("asipyomo.modeling.lot_sizing:big_m"),
             "lattice": Formulation(
-                f"{__name__}.lattice:Lattice", lattice_size.require, on_tree=False
+                f"{__name__}.lattice.whole:Lattice",
+                lattice.require,
+                on_tree=False,
+                by_period=ByPeriod(
+                    f"{__name__}.lattice.by_period:solve",
+                    f"{__name__}.lattice.duality:verify",
+                    lattice.solver_seconds,
+                ),
             ),
         },
         mean_value=lambda problem: problem.without(SUPPLY_KEYS).with_means("demand"),

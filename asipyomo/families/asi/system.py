@@ -3,11 +3,11 @@
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns
-from asipyomo.core.system import System, placed, ship
+from asipyomo.core.system import PositionSystem, placed, ship
 from asipyomo.families.asi.problem import AsiProblem
 
 
-class AsiSystem(System[AsiProblem]):
+class AsiSystem(PositionSystem[AsiProblem]):
     def start(self) -> Columns:
         problem = self.problem
         state = {
@@ -23,6 +23,19 @@ class AsiSystem(System[AsiProblem]):
         if "orders_left" in state:
             seen["orders_left"] = state["orders_left"]
         return seen
+
+    @property
+    def lead_time(self) -> int:
+        return self.problem.lead_time
+
+    def fold(self, state: Columns) -> Columns:
+        return {**state, **self.observe(1, state), "in_transit": state["in_transit"][:, :0]}
+
+    def due_in(self, name: str) -> int:
+        return 0
+
+    def counters(self) -> dict[str, int]:
+        return {"orders_left": self.problem.order_limit or 0}
 
     def broken_rules(self, t: int, state: Columns, action: Columns) -> Columns:
         return {"an order breaks max_orders": placed(action) & (state.get("orders_left", 1) <= 0)}

@@ -1,5 +1,7 @@
 """Information on orders in the pipeline: Jakšič and Marinč."""
 
+from functools import partial
+
 from asipyomo.core.distribution import Distribution
 from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.family import Family, Formulation, Method, register
@@ -32,7 +34,7 @@ register(
         system=PipelineSystem,
         methods={
             "dp": Method(dp.require, dp.solve),
-            "heuristic": Method(dp.require, dp.myopic, exact=False),
+            "heuristic": Method(partial(dp.require, myopic=True), dp.myopic, exact=False),
         },
         variables=f"{__name__}.formulations:add_variables",
         formulations={"big-m": Formulation(f"{__name__}.formulations:segments")},

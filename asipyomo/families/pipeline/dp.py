@@ -8,22 +8,50 @@ w is the position without the m pending orders, and r_s = min(z_s, Q_s) what ord
 
 Every z_t is tried, because the optimum is not base-stock for m >= 1, against the paper's
 Theorem 1. The myopic order minimises C_t alone. Arrays have the shape (z, ..., z, w).
+
+A long horizon is solved on a fixed range of w, whose edges are bracketed; see `core.edges`.
 """
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Literal
 
 import numpy as np
 
-from asipyomo.core.arrays import Array
+from asipyomo.core import edges
+from asipyomo.core.arrays import Array, Columns
+from asipyomo.core.convolution import after_demand, interleaved
 from asipyomo.core.distribution import Distribution, total
+from asipyomo.core.edges import Span
 from asipyomo.core.family import refuse
-from asipyomo.core.grid_policy import Axis, GridPolicy, Stage
+from asipyomo.core.grid import Grid, Levels
+from asipyomo.core.grid_policy import GridPolicy, Request
 from asipyomo.core.limits import require_memory
 from asipyomo.core.problem import SIDE_KEYS
 from asipyomo.core.progress import tick
-from asipyomo.core.recursion import after_demand, leftover, shortfall
+from asipyomo.core.recursion import TIE, leftover, shortfall
 from asipyomo.core.result import Result
+from asipyomo.core.stage import Axis, Stage
 from asipyomo.families.pipeline.problem import PipelineProblem
 
-_TIE = 1e-12
+Mode = Literal["optimal", "optimistic", "myopic"]
+
+
+def require(problem: PipelineProblem, *, myopic: bool = False) -> None:
+    refuse("The recursion of model 'pipeline'", dict.fromkeys(problem.given(SIDE_KEYS), True))
+    recursion = _Recursion(problem, Request(), myopic=myopic)
+    recursion.ranges(recursion.first_span())
+
+
+def solve(problem: PipelineProblem) -> Result:
+    cost, stages = _Recursion(problem, Request(), myopic=False).solve()
+    return Result.optimal(cost, PipelinePolicy(problem, stages, myopic=False))
+
+
+def myopic(problem: PipelineProblem) -> Result:
+    cost, stages = _Recursion(problem, Request(), myopic=True).solve()
+    policy = PipelinePolicy(problem, stages, myopic=True)
+    return Result(status="feasible", objective=cost, expected_cost=cost, policy=policy)
 
 
 class PipelinePolicy(GridPolicy):
@@ -32,66 +60,132 @@ class PipelinePolicy(GridPolicy):
         "position with the pending orders, oldest first, at full size."
     )
 
+    def __init__(self, problem: PipelineProblem, stages: Sequence[Stage], *, myopic: bool) -> None:
+        super().__init__(stages)
+        self._problem, self._myopic = problem, myopic
+
+    def _solve(self, request: Request) -> Sequence[Stage]:
+        return _Recursion(self._problem, request, myopic=self._myopic).solve()[1]
+
+    def _elsewhere(self, period: int, seen: Columns) -> Columns:
+        """Far enough out, stock is surely short or surely left over, and all states are alike."""
+        problem, most = self._problem, _largest_order(self._problem)
+        given = {name: z for name, z in seen.items() if name.startswith("pending_")}
+        pending = {name: np.minimum(z, most) for name, z in given.items()}  # no more can come
+        w = seen["inventory"] - sum(given.values())
+        lowest = -(problem.periods - period + 1 + problem.info_delay) * most
+        highest = sum(demand.high for demand in problem.demands[period - 1 :])
+        x = np.clip(w, lowest, highest) + sum(pending.values())
+        return super()._elsewhere(period, {**seen, **pending, "inventory": x})
+
 
 def _largest_order(problem: PipelineProblem) -> int:
     return int(max([Distribution.of(problem.capacity).high, *problem.pending]))
 
 
-def _ranges(problem: PipelineProblem) -> list[range]:
-    """By period, the values of w: all that can be reached, and a useful span in period 1."""
-    most, x = _largest_order(problem), problem.initial_inventory
-    exposed = sum(int(demand.high) for demand in problem.demands[: problem.lead_time + 1])
-    low, high = min(x - sum(problem.pending), 0) - problem.info_delay * most, max(x, exposed)
-    ranges = []
-    for demand in problem.demands[: problem.periods]:
-        ranges.append(range(low, high + 1))
-        low, high = low - int(demand.high), high + most - int(demand.low)
-    return ranges
+class _Recursion:
+    def __init__(self, problem: PipelineProblem, request: Request, *, myopic: bool) -> None:
+        self.problem, self.myopic, self.demands = problem, myopic, problem.demands
+        self.most, self.delay = _largest_order(problem), problem.info_delay
+        highs = np.cumsum([0, *(int(demand.high) for demand in self.demands)])
+        exposed = (highs[problem.lead_time + 1 :] - highs[: -problem.lead_time - 1]).max()
+        start = problem.initial_inventory - sum(problem.pending)
+        self.wanted = range(
+            math.floor(min(start, request.low, 0)) - self.delay * self.most,
+            math.ceil(max(problem.initial_inventory, request.high, exposed)) + 1,
+        )
+        self.grid = Grid.through(1.0, request.marks, highs[-1] + len(self.wanted))
 
+    def first_span(self) -> Span:
+        reach = 4 * max(demand.high for demand in self.demands) + self.most + 1
+        return Span(self.wanted.start - reach, self.wanted.stop + reach)
 
-def require(problem: PipelineProblem) -> None:
-    refuse("The recursion of model 'pipeline'", dict.fromkeys(problem.given(SIDE_KEYS), True))
-    choices = _largest_order(problem) + 1
-    states = [len(w) * choices ** min(problem.info_delay, 200) for w in _ranges(problem)]
-    require_memory("The dynamic program", sum(states), 40 * choices * max(states) + 4 * sum(states))
+    def ranges(self, span: Span) -> tuple[list[range], bool]:
+        """By period, the values of w: those of `span`; or all that can be reached, and True."""
+        whole = [self.wanted]
+        for demand in self.demands[: self.problem.periods - 1]:
+            low, high = whole[-1].start - demand.high, whole[-1].stop + self.most - demand.low
+            whole.append(range(int(low), int(high)))
+        cut = [range(math.floor(span.low), math.ceil(span.high))] * len(whole)
+        rows = (self.most + 1) ** min(self.delay, 200) * len(self.grid.offsets)
+        sizes = [[rows * len(w) for w in ranges] for ranges in (cut, whole)]
+        complete = self.myopic or sum(sizes[1]) <= max(2 * sum(sizes[0]), edges.FEW_STATES)
+        states = sizes[complete]
+        working = 40 * (self.most + 1) * max(states) * (1 if complete else 2)
+        require_memory("The dynamic program", sum(states), working + 4 * sum(states))
+        return whole if complete else cut, complete
 
+    def solve(self) -> tuple[float, list[Stage]]:
+        return edges.widening(self._attempt, self.first_span())
 
-def solve(problem: PipelineProblem) -> Result:
-    return Result.optimal(*_recursion(problem, myopic=False))
+    def _attempt(self, span: Span) -> tuple[float, list[Stage]]:
+        ranges, complete = self.ranges(span)
+        mode: Mode = "myopic" if self.myopic else "optimal"
+        uppers = [self._periods(ranges, offset, mode) for offset in self.grid.offsets]
+        lowers = [self._periods(ranges, offset, "optimistic") for offset in self.grid.offsets]
+        stages = []
+        for t, w in reversed(list(enumerate(ranges, start=1))):
+            tick(f"dynamic program, period {t}")
+            values, orders = map(np.array, zip(*(next(periods) for periods in uppers)))
+            first, last = 0, len(w) - 1
+            if not complete:
+                agree = edges.agreeing(values, np.array([next(own)[0] for own in lowers]))
+                first, last = edges.trusted(agree, *map(w.index, (self.wanted[0], self.wanted[-1])))
+            stages.append(self._by_position(w[first : last + 1], orders[..., first : last + 1]))
+        start = self.problem.initial_inventory - sum(self.problem.pending) - w.start
+        return float(values[(0, *self.problem.pending, start)]), stages[::-1]
 
+    def _periods(
+        self, ranges: list[range], offset: float, mode: Mode
+    ) -> Iterator[tuple[Array, Array]]:
+        """f_t and the best order, the last period first, at the levels w + `offset`."""
+        problem, most = self.problem, self.most
+        capacity, value = Distribution.of(problem.capacity), None
+        for t, w in reversed(list(enumerate(ranges, start=1))):
+            exposed = total(self.demands[t - 1 : t + problem.lead_time])
+            stock = np.arange(w.start, w.stop + (self.delay + 1) * most) + offset
+            now = problem.holding_cost * leftover(stock, exposed)
+            now += problem.backorder_cost * shortfall(stock, exposed)
+            now *= problem.discount**problem.lead_time
+            for _ in range(self.delay + 1):
+                now = _after_delivery(now, capacity, most)
+            cost = now
+            if value is not None:
+                demand = self.demands[t - 1]
+                future = problem.discount * self._extended(t, value, w, ranges[t], mode)
+                cost = _after_delivery(after_demand(future, demand), capacity, most)
+                if mode == "optimistic":  # an edge stands for all beyond it, and takes their best
+                    reach = int(demand.high - demand.low) + most + 1
+                    cost[..., 0] = future[..., :reach].min(axis=-1)
+                    cost[..., -1] = future[..., -reach:].min(axis=-1)
+                cost += now
+            judged = now if mode == "myopic" else cost
+            order = (judged <= judged.min(axis=-2, keepdims=True) * (1 + TIE)).argmax(axis=-2)
+            value = np.take_along_axis(cost, order[..., None, :], axis=-2)[..., 0, :]
+            yield value, order
 
-def myopic(problem: PipelineProblem) -> Result:
-    cost, policy = _recursion(problem, myopic=True)
-    return Result(status="feasible", objective=cost, expected_cost=cost, policy=policy)
+    def _extended(self, t: int, value: Array, w: range, following: range, mode: Mode) -> Array:
+        """f_{t+1} at all levels that period t can lead to.
 
+        Beyond an edge, a buyer can place the same orders as at the edge, and pay for the distance
+        in every period that is left. The optimistic side pays nothing for it.
+        """
+        problem, demand = self.problem, self.demands[t - 1]
+        reached = np.arange(w.start - int(demand.high), w.stop + self.most - int(demand.low))
+        index = np.clip(reached - following.start, 0, len(following) - 1)
+        beyond = (reached - following.start - index) * (mode != "optimistic")
+        rate = np.where(beyond > 0, problem.holding_cost, -problem.backorder_cost)
+        return value[..., index] + (problem.periods - t) * rate * beyond
 
-def _recursion(problem: PipelineProblem, *, myopic: bool) -> tuple[float, GridPolicy]:
-    most, delay, demands = _largest_order(problem), problem.info_delay, problem.demands
-    capacity = Distribution.of(problem.capacity)
-    axes = [Axis(f"pending_{k}", most + 1) for k in range(1, delay + 1)]
-    stages, value = [], None
-    for t, w in reversed(list(enumerate(_ranges(problem), start=1))):
-        tick(f"dynamic program, period {t}")
-        exposed = total(demands[t - 1 : t + problem.lead_time])
-        stock = np.arange(w.start, w.stop + (delay + 1) * most, dtype=float)
-        now = problem.holding_cost * leftover(stock, exposed)
-        now += problem.backorder_cost * shortfall(stock, exposed)
-        now *= problem.discount**problem.lead_time
-        for _ in range(delay + 1):
-            now = _after_delivery(now, capacity, most)
-        cost = now
-        if value is not None:
-            cost = _after_delivery(
-                problem.discount * after_demand(value, demands[t - 1]), capacity, most
-            )
-            cost += now
-        judged = now if myopic else cost
-        order = (judged <= judged.min(axis=-2, keepdims=True) * (1 + _TIE)).argmax(axis=-2)
-        value = np.take_along_axis(cost, order[..., None, :], axis=-2)[..., 0, :]
-        stages.append(_by_position(axes, w, order, delay * most))
-    assert value is not None
-    start = problem.initial_inventory - sum(problem.pending) - w.start
-    return float(value[(*problem.pending, start)]), PipelinePolicy(stages[::-1], top_up=False)
+    def _by_position(self, w: range, orders: Array) -> Stage:
+        """Index the orders by x = w + pending orders, as the paper does."""
+        axes = [Axis(f"pending_{k}", self.most + 1) for k in range(1, self.delay + 1)]
+        pending = np.indices(orders.shape[1:-1]).sum(axis=0)
+        positions = np.arange(self.delay * self.most, len(w))
+        index = (positions - np.asarray(pending)[..., None])[None]
+        order = interleaved(np.moveaxis(np.take_along_axis(orders, index, axis=-1), 0, -2))
+        levels = Levels(self.grid, (w.start + int(positions[0])) * len(orders), order.shape[-1])
+        return Stage.of(axes, levels, {"order": order})
 
 
 def _after_delivery(values: Array, capacity: Distribution, most: int) -> Array:
@@ -105,11 +199,3 @@ def _after_delivery(values: Array, capacity: Distribution, most: int) -> Array:
         result[z] = cut_short + in_full[z] * values[..., z : z + size]
         cut_short += chance[z] * values[..., z : z + size]
     return result
-
-
-def _by_position(axes: list[Axis], w: range, order: Array, most_pending: int) -> Stage:
-    """Index the orders by x = w + pending orders, as the paper does."""
-    pending = np.indices(order.shape[:-1]).sum(axis=0)
-    positions = np.arange(most_pending, len(w))
-    order = np.take_along_axis(order, positions - np.asarray(pending)[..., None], axis=-1)
-    return Stage(axes, positions + float(w.start), {"order": order.astype(np.int32)})

@@ -8,22 +8,30 @@ x is net stock, y the position after the second order, and D[t,s] the demand of 
     wait:   k_t(x) = b_t E(D_t - x)+ + E h_{t+1}(x - D_t)
 
 h_t is the cheaper of those that the timing allows; waiting wins a tie. The term -W_t(y) is
-concave, so every y is tried.
+concave, so every y is tried. One order may have to cover the rest of the season, so the levels
+that matter grow with the horizon.
 """
 
+import math
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns
+from asipyomo.core.compact import folded
+from asipyomo.core.convolution import after_demand
 from asipyomo.core.distribution import total
 from asipyomo.core.family import refuse
-from asipyomo.core.grid_policy import GridPolicy, Stage
+from asipyomo.core.grid import Grid
+from asipyomo.core.grid_policy import StagePolicy
 from asipyomo.core.limits import require_memory
 from asipyomo.core.problem import SIDE_KEYS
 from asipyomo.core.progress import tick
-from asipyomo.core.recursion import after_demand, best_from, cheaper, leftover, shortfall
+from asipyomo.core.recursion import best_from, cheaper, leftover, shortfall
 from asipyomo.core.result import Result
+from asipyomo.core.stage import Stage
 from asipyomo.families.second_order.problem import SecondOrderProblem
 
 
@@ -36,6 +44,10 @@ class Choice:
     j: Array
     k: Array
 
+    def actions(self) -> Columns:
+        setup = cheaper(self.j, self.k)
+        return {"order": self.order * setup, "setup": setup + 0.0}
+
 
 def _largest_demand(problem: SecondOrderProblem) -> int:
     return sum(int(demand.high) for demand in problem.distributions("demand"))
@@ -44,47 +56,60 @@ def _largest_demand(problem: SecondOrderProblem) -> int:
 def require(problem: SecondOrderProblem) -> None:
     refuse("The recursion of model 'second-order'", dict.fromkeys(problem.given(SIDE_KEYS), True))
     levels = 2 * _largest_demand(problem) + 1
-    states = levels * problem.order_periods[-1]
-    require_memory("The dynamic program", states, 60 * states + 100 * levels)
+    require_memory("The dynamic program", levels * problem.order_periods[-1], 300 * levels)
 
 
-def choices(problem: SecondOrderProblem) -> list[Choice]:
-    """The recursion, for periods 1 to the last in which the order can be placed."""
-    demands, top = problem.distributions("demand"), _largest_demand(problem)
+def backwards(
+    problem: SecondOrderProblem, period: int, low: float, high: float
+) -> Iterator[Choice]:
+    """The recursion, from the last period in which the order can be placed back to `period`.
+
+    There net stock runs in whole units from `low` to `high`.
+    """
+    demands = problem.distributions("demand")
     backorder, price = problem.by_period("backorder_cost"), problem.by_period("unit_cost")
-    last = problem.order_periods[-1]
-    rest, result = total(demands[last:]), list[Choice]()
-    for t in range(last, 0, -1):
+    last, fraction = problem.order_periods[-1], low % 1
+    rest, later = total(demands[last:]), None
+    for t in range(last, period - 1, -1):
         tick(f"dynamic program, period {t}")
-        x = np.arange(-sum(demand.high for demand in demands[: t - 1]), top + 1.0)
+        fallen = sum(demand.high for demand in demands[period - 1 : t - 1])
+        x = low + np.arange(-fallen, round(high - low) + 1)
         j, k, order = np.full(len(x), np.inf), np.full(len(x), np.inf), np.zeros(len(x))
         if t in problem.order_periods:
             rest = total([rest, demands[t - 1]])
-            w, so_far = np.zeros(len(x)), total([])
+            y = np.arange(rest.high + 1) + fraction  # beyond all demand nothing more is bought
+            both, so_far = np.concatenate([x, y]), total([])
+            w = np.zeros(len(both))
             for s in range(t, t + problem.lead_time):
                 so_far = total([so_far, demands[s - 1]])
-                w += backorder[s - 1] * shortfall(x, so_far)
-            g = problem.lost_sale_cost * shortfall(x, rest) + problem.disposal_cost * leftover(
-                x, rest
-            )
-            best, target = best_from((price[t - 1] * x - w + g)[x >= 0])
-            floor = np.maximum(x, 0).astype(int)
-            j, order = best[floor] - price[t - 1] * x + w, target[floor] - x
-        if result:
-            later = after_demand(np.minimum(result[-1].j, result[-1].k), demands[t - 1])
-            k = backorder[t - 1] * shortfall(x, demands[t - 1]) + later[: len(x)]
-        result.append(Choice(x, order, j, k))
-    return result[::-1]
+                w += backorder[s - 1] * shortfall(both, so_far)
+            g = problem.lost_sale_cost * shortfall(both, rest)
+            g += problem.disposal_cost * leftover(both, rest)
+            best, target = best_from((price[t - 1] * both - w + g)[len(x) :])
+            floor = np.clip(np.rint(x - fraction), 0, len(y) - 1).astype(int)
+            j = np.where(x > y[-1], g[: len(x)], best[floor] - price[t - 1] * x + w[: len(x)])
+            order = np.maximum(np.rint(y[target[floor]] - x), 0)
+        if later is not None:
+            future = after_demand(np.minimum(later.j, later.k), demands[t - 1])
+            k = backorder[t - 1] * shortfall(x, demands[t - 1]) + future[: len(x)]
+        yield (later := Choice(x, order, j, k))
+
+
+def choices(problem: SecondOrderProblem) -> list[Choice]:
+    """The recursion from the problem's own start, period 1 first."""
+    return list(backwards(problem, 1, 0.0, _largest_demand(problem)))[::-1]
 
 
 def solve(problem: SecondOrderProblem) -> Result:
-    periods = choices(problem)
-    first = periods[0]
-    best, size = best_from(problem.first_unit_cost * first.x + np.minimum(first.j, first.k))
-    return Result.optimal(best[0], SecondOrderPolicy(periods, float(size[0])))
+    top, stages = _largest_demand(problem), []
+    for choice in backwards(problem, 1, 0.0, top):
+        levels = Grid.through(1.0, [], top + 1).between(choice.x[0], top)
+        stages.append(Stage.of([], levels, choice.actions()))
+    best, size = best_from(problem.first_unit_cost * choice.x + np.minimum(choice.j, choice.k))
+    return Result.optimal(best[0], SecondOrderPolicy(problem, stages[::-1], float(size[0])))
 
 
-class SecondOrderPolicy(GridPolicy):
+class SecondOrderPolicy(StagePolicy):
     rule_text = (
         "Start with first_order units. Until the second order is placed: if net stock is strictly "
         "below reorder_point, order up to order_up_to; if not, do as the last column says."
@@ -94,35 +119,68 @@ class SecondOrderPolicy(GridPolicy):
         "placed, the table gives the action by net stock. An order of 0 is not waiting: it uses "
         "up the chance."
     )
+    compact_text = (
+        f"{StagePolicy.compact_text} Start with first_order units. The rows hold until the second "
+        "order is placed; the action 'order' uses up that chance, even with a quantity of 0."
+    )
 
-    def __init__(self, periods: list[Choice], first_order: float) -> None:
-        stages = []
-        for choice in periods:
-            setup = cheaper(choice.j, choice.k)
-            stages.append(Stage([], choice.x, {"order": choice.order * setup, "setup": setup}))
-        super().__init__(stages, top_up=False)
-        self.first_order = first_order
+    def __init__(self, problem: SecondOrderProblem, stages: list[Stage], first: float) -> None:
+        super().__init__(stages)
+        self._problem, self.first_order = problem, first
 
     def decide(self, period: int, seen: Columns) -> Columns:
-        if period > self.periods:
-            return {"setup": np.zeros(len(seen["placed"]))}
-        first = np.full(len(seen["placed"]), self.first_order * (period == 1))
-        action, below = self._look_up(period, {"inventory": seen["inventory"] + first})
-        setup = action["setup"] * (1 - seen["placed"])
-        return {"first_order": first, "order": (action["order"] + below) * setup, "setup": setup}
+        x, open_ = seen["inventory"], np.flatnonzero(seen["placed"] == 0)
+        action = {name: np.zeros(len(x)) for name in ("first_order", "order", "setup")}
+        if period == 1:
+            stocks, group = np.unique(x[open_], return_inverse=True)
+            action["first_order"][open_] = np.array([*map(self._first, stocks)])[group]
+        if period <= self.periods and len(open_):
+            stock = {"inventory": (x + action["first_order"])[open_]}
+            for name, values in super().decide(period, stock).items():
+                action[name][open_] = values
+        return action
+
+    def _choice(self, period: int, low: float, high: float) -> Choice:
+        return deque(backwards(self._problem, period, low, high), maxlen=1)[0]
+
+    def _first(self, stock: float) -> float:
+        """The first order from any stock. A backlog is either left alone or cleared."""
+        if stock == 0:
+            return self.first_order
+        cleared = max(stock, stock % 1 - 1)
+        top = cleared + math.ceil(max(_largest_demand(self._problem) - cleared, 0))
+        parts = [self._choice(1, stock, stock), self._choice(1, cleared, top)]
+        size = np.rint(np.concatenate([part.x for part in parts]) - stock)
+        cost = np.concatenate([np.minimum(part.j, part.k) for part in parts])
+        return float(size[best_from(self._problem.first_unit_cost * size + cost)[1][0]])
+
+    def _elsewhere(self, period: int, seen: Columns) -> Columns:
+        """Run the recursion from each group of stocks that lie whole units and not far apart."""
+        x = seen["inventory"]
+        action = {"order": np.zeros(len(x)), "setup": np.zeros(len(x))}
+        groups = np.round(x % 1, 9) + x // (_largest_demand(self._problem) + 1)
+        for group in np.unique(groups):
+            rows = np.flatnonzero(groups == group)
+            low = float(x[rows].min())
+            for name, values in self._choice(period, low, float(x[rows].max())).actions().items():
+                action[name][rows] = values[np.rint(x[rows] - low).astype(int)]
+        return action
 
     def _orders(self, period: int) -> Columns:
-        stage = self.stages[period - 1]
+        x, actions = self.stages[period - 1].arrays()
         return {
-            "first_order": np.full(len(stage.levels), self.first_order),
-            "inventory": stage.levels,
-            "action": np.where(stage.actions["setup"], "order", "wait"),
-            "order": stage.actions["order"] + 0.0,
+            "first_order": np.full(len(x), self.first_order),
+            "inventory": x,
+            "action": np.where(actions["setup"][0], "order", "wait"),
+            "order": actions["order"][0],
         }
 
+    def _compact(self, period: int) -> Columns:
+        return folded(self._orders(period))
+
     def _rule(self, period: int) -> Columns | None:
-        stage = self.stages[period - 1]
-        x, order, setup = stage.levels, stage.actions["order"], stage.actions["setup"]
+        x, actions = self.stages[period - 1].arrays()
+        order, setup = actions["order"][0], actions["setup"][0]
         count, forced = int((order > 0).sum()), period == self.periods
         if (x[:count] + order[:count] != x[0] + order[0]).any() or (setup[count:] != forced).any():
             return None

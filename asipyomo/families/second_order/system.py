@@ -14,6 +14,7 @@ from asipyomo.families.second_order.problem import SecondOrderProblem
 class SecondOrderSystem(System[SecondOrderProblem]):
     orders = ("first_order", "order")
     whole = True
+    assumed = ("placed",)
 
     def start(self) -> Columns:
         return {name: np.zeros(1) for name in ("inventory", "placed", "on_order", "arrival")}
@@ -23,6 +24,12 @@ class SecondOrderSystem(System[SecondOrderProblem]):
 
     def first_order(self, action: Columns) -> float:
         return float(action["first_order"][0])
+
+    def answer(self, action: dict[str, float]) -> dict[str, float]:
+        return {"setup": 0.0, **action}
+
+    def counters(self) -> dict[str, int]:
+        return {"placed": 1}
 
     def _placing(self, t: int, state: Columns, action: Columns) -> Array:
         """A rule that names no setup places an order when it is positive or can wait no longer."""

@@ -8,20 +8,30 @@ early and B the late demand, the cost to go is a function of z plus a function o
     g(y) = c_s y + (p - p_a - p_b) E(A - y)+ + p_b E(A + B - y)+ + h_b E(y - A - B)+
            + E V_{t+1}(y - A - B)
 
-Two running minima solve it, with no need for convexity.
+Two running minima solve it, with no need for convexity. Orders are whole, so arrays have a row
+for each fractional part that the stock may have; from the problem's own start that is only 0.
 """
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from asipyomo.core import edges
 from asipyomo.core.arrays import Columns
+from asipyomo.core.convolution import after_demand, interleaved
 from asipyomo.core.distribution import total
+from asipyomo.core.edges import Span, TooNarrow
 from asipyomo.core.family import refuse
-from asipyomo.core.grid_policy import GridPolicy, Stage
+from asipyomo.core.grid import Grid, Levels
+from asipyomo.core.grid_policy import GridPolicy, Request
 from asipyomo.core.limits import require_memory
 from asipyomo.core.problem import SIDE_KEYS
 from asipyomo.core.progress import tick
-from asipyomo.core.recursion import after_demand, best_from, leftover, shortfall
+from asipyomo.core.recursion import best_from, leftover, shortfall
 from asipyomo.core.result import Result
+from asipyomo.core.stage import Stage
 from asipyomo.families.two_modes.problem import TwoModesProblem
 
 _COSTS = (
@@ -30,36 +40,87 @@ _COSTS = (
 )
 
 
-def _ranges(problem: TwoModesProblem) -> list[range]:
-    """Levels for periods 1 to T + 1: all that can be reached or be worth ordering up to."""
+def _first_span(problem: TwoModesProblem) -> Span:
+    """Its top is proven: a unit is never bought before a later period that sells it as cheaply,
+    holding included, if no demand until then can call for it."""
+    early, late = (
+        np.array([demand.high for demand in problem.distributions(key)])
+        for key in ("demand_early", "demand_late")
+    )
+    price = np.minimum(problem.by_period("fast_unit_cost"), problem.by_period("slow_unit_cost"))
+    net_price = price - np.append(0, np.cumsum(problem.by_period("holding_cost_late")))[:-1]
+    before, top = np.append(0, np.cumsum(early + late)), 0.0
+    cheaper_later: list[int] = []
+    for t in range(problem.periods - 1, -1, -1):
+        while cheaper_later and net_price[cheaper_later[-1]] > net_price[t]:
+            cheaper_later.pop()
+        until = (
+            before[cheaper_later[-1]] + early[cheaper_later[-1]] if cheaper_later else before[-1]
+        )
+        top = max(top, until - before[t])
+        cheaper_later.append(t)
+    return Span(min(problem.initial_inventory, 0) - 2, max(problem.initial_inventory, top + 1))
+
+
+def _lowest(problem: TwoModesProblem, span: Span, request: Request) -> tuple[list[int], bool]:
+    """By period, the lowest level; and whether that is low enough for all that can be reached."""
     most = [int(sum(d.high for d in draws.values())) for draws in problem.process().draws]
-    low, high = min(problem.initial_inventory, 0) - 1, max(problem.initial_inventory, sum(most))
-    return [range(low - fall, high + 1) for fall in np.cumsum([0, *most]).tolist()]
+    start = math.floor(min(problem.initial_inventory, request.low, 0)) - 1
+    whole = [start - fall for fall in np.cumsum([0, *most[:-1]]).tolist()]
+    cut = [math.floor(span.low)] * problem.periods
+    sizes = [[int(span.high) + 1 - low for low in lows] for lows in (cut, whole)]
+    complete = sum(sizes[1]) <= max(sum(sizes[0]), edges.FEW_STATES)
+    room = (max(sizes[complete]) + max(most)) * (len(request.marks) or 1)
+    require_memory("The dynamic program", sum(sizes[complete]), 200 * room)
+    return whole if complete else cut, complete
 
 
 def require(problem: TwoModesProblem) -> None:
     refuse("The recursion of model 'two-modes'", dict.fromkeys(problem.given(SIDE_KEYS), True))
-    sizes = [len(levels) for levels in _ranges(problem)]
-    require_memory("The dynamic program", sum(sizes), 100 * max(sizes) + 24 * sum(sizes))
+    _lowest(problem, _first_span(problem), Request())
 
 
 def solve(problem: TwoModesProblem) -> Result:
-    ranges, stages = _ranges(problem), []
-    value = np.zeros(len(ranges[-1]))
+    cost, stages = _solution(problem, Request())
+    return Result.optimal(cost, TwoModesPolicy(problem, stages))
+
+
+def _solution(problem: TwoModesProblem, request: Request) -> tuple[float, list[Stage]]:
+    return edges.widening(lambda span: _recursion(problem, span, request), _first_span(problem))
+
+
+def _recursion(problem: TwoModesProblem, span: Span, request: Request) -> tuple[float, list[Stage]]:
+    lowest, complete = _lowest(problem, span, request)
+    grid = Grid.through(1.0, request.marks, max(-min(lowest), span.high))
+    value, rise, stages = np.zeros(0), 0.0, []  # `rise` is what one more unit of deep backlog costs
     for t, draws in reversed(list(enumerate(problem.process().draws, start=1))):
         tick(f"dynamic program, period {t}")
         c_f, c_s, h_a, h_b, p_a, p_b, p = (problem.by_period(key)[t - 1] for key in _COSTS)
         early, both = draws["demand_early"], total(draws.values())
-        x = np.arange(ranges[t - 1].start, ranges[t - 1].stop, dtype=float)
+        x = np.arange(lowest[t - 1], int(span.high) + 1) + grid.offsets[:, None]
         f = (c_f - c_s) * x + h_a * leftover(x, early) + p_a * shortfall(x, early)
-        g = c_s * x + (p - p_a - p_b) * shortfall(x, early) + after_demand(value, both)[: len(x)]
+        g = c_s * x + (p - p_a - p_b) * shortfall(x, early)
         g += p_b * shortfall(x, both) + h_b * leftover(x, both)
+        if value.size:
+            missing = lowest[t] - lowest[t - 1] + int(both.high)
+            line = value[:, :1] + rise * np.arange(missing, 0, -1)
+            future = np.hstack([line, value[:, max(-missing, 0) :]])
+            g += after_demand(future, both)[:, : x.shape[1]]
         least_g, y = best_from(g)
         least, z = best_from(f + least_g)
-        value = least - c_f * x
-        stages.append(Stage([], x, {"fast_order": z - np.arange(len(x)), "slow_order": y[z] - z}))
-    cost = value[problem.initial_inventory - ranges[0].start]
-    return Result.optimal(cost, TwoModesPolicy(stages[::-1], top_up=False))
+        value, rise = least - c_f * x, min(c_f, c_s + p_a, p + rise)
+        # Below zero V is concave, so once it has its last slope it is a straight line.
+        noise = 1e-12 * np.abs([least[:, 0], c_f * x[:, 0]]).max() + 1e-14 * np.abs(g).max()
+        if not complete and (np.abs(value[:, 0] - value[:, 1] - rise) > noise).any():
+            raise TooNarrow(below=True)
+        orders = {
+            "fast_order": z - np.arange(x.shape[1]),
+            "slow_order": np.take_along_axis(y, z, 1) - z,
+        }
+        levels = Levels(grid, lowest[t - 1] * len(grid.offsets), x.size)
+        stage = Stage.of([], levels, {name: interleaved(size) for name, size in orders.items()})
+        stages.append(replace(stage, low=levels.low if complete else -np.inf, high=np.inf, lot=1))
+    return float(value[0, problem.initial_inventory - lowest[0]]), stages[::-1]
 
 
 class TwoModesPolicy(GridPolicy):
@@ -70,19 +131,17 @@ class TwoModesPolicy(GridPolicy):
     )
     state_text = "Two levels do not describe this policy, so the table lists both orders by state."
 
-    def decide(self, period: int, seen: Columns) -> Columns:
-        action, below = self._look_up(period, seen)
-        fast, slow = action["fast_order"], action["slow_order"]
-        return {
-            "fast_order": fast + below * (fast > 0),
-            "slow_order": slow + below * (fast == 0) * (slow > 0),
-        }
+    def __init__(self, problem: TwoModesProblem, stages: Sequence[Stage]) -> None:
+        super().__init__(stages)
+        self._problem = problem
+
+    def _solve(self, request: Request) -> Sequence[Stage]:
+        return _solution(self._problem, request)[1]
 
     def _rule(self, period: int) -> Columns | None:
-        stage = self.stages[period - 1]
-        x = stage.levels
-        z = x + stage.actions["fast_order"]
-        y = z + stage.actions["slow_order"]
+        x, orders = self.stages[period - 1].arrays()
+        z = x + orders["fast_order"][0]
+        y = z + orders["slow_order"][0]
         fast, slow = (level[0] if level[0] > x[0] else -np.inf for level in (z, y))
         if np.array_equal(z, np.maximum(x, fast)) and np.array_equal(y, np.maximum(x, slow)):
             return {"fast_up_to": np.array([fast]), "slow_up_to": np.array([slow])}

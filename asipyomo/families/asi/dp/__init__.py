@@ -9,23 +9,24 @@ With x the inventory position, q the current supply flag and w the announced win
 and C_{N+1} = 0. L_n is the holding and backorder cost of the period in which an order of period
 n arrives. With `max_orders`, the orders left are one more part of the state.
 
-`known_demand` runs this on the cumulative-demand points, and `on_grid` on an even grid.
+`known_demand` runs this on the cumulative-demand points, and `on_grid` on a grid, which
+`grid_choice` lays out and `grid_solution` widens until its edges change nothing.
 """
 
 from asipyomo.core.family import refuse
 from asipyomo.core.problem import TREE_KEYS
 from asipyomo.core.result import Result
-from asipyomo.families.asi.dp import known_demand, known_policy, on_grid
+from asipyomo.families.asi.dp import grid_solution, known_demand, known_policy
 from asipyomo.families.asi.problem import AsiProblem
 
 
 def require(problem: AsiProblem) -> None:
     refuse("The dynamic program", dict.fromkeys(problem.given(TREE_KEYS), True))
-    (on_grid if problem.needs_grid else known_demand).require(problem)
+    (grid_solution if problem.needs_grid else known_demand).require(problem)
 
 
 def solve(problem: AsiProblem) -> Result:
     if problem.needs_grid:
-        return on_grid.solve(problem)
+        return grid_solution.solve(problem)
     recursion = known_demand.Recursion(problem)
     return Result.optimal(recursion.cost, known_policy.KnownDemandPolicy(recursion))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from asipyomo.core.arrays import Array
 from asipyomo.core.distribution import total
 from asipyomo.core.recursion import leftover, shortfall
 from asipyomo.families.asi.problem import AsiProblem
@@ -14,6 +15,16 @@ def stock_rates(problem: AsiProblem, t: int) -> tuple[float, float]:
         return 0.0, 0.0
     over, short = _rates(problem, arrival)
     return over * problem.discount**problem.lead_time, short * problem.discount**problem.lead_time
+
+
+def all_stock_rates(problem: AsiProblem) -> tuple[Array, Array]:
+    """`stock_rates` for all periods."""
+    holding, backorder = problem.by_period("holding_cost"), problem.by_period("backorder_cost")
+    rates = np.array([holding, backorder])
+    rates[0, -1] -= problem.discount * problem.salvage_value
+    arriving = rates[:, problem.lead_time :] * problem.discount**problem.lead_time
+    over, short = np.pad(arriving, [(0, 0), (0, problem.periods - arriving.shape[1])])
+    return over, short
 
 
 def cost_before_first_arrival(problem: AsiProblem) -> float:

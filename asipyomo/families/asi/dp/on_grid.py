@@ -1,67 +1,213 @@
-"""The recursion on an even grid, for random demand and for rules on the size of an order.
+"""The recursion on a grid, for random demand and for rules on the size of an order.
 
-Arrays have the shape (current flag, orders left, window, level).
+Values have the shape (orders left, flags, level). Each period is worked a few windows at a time,
+in arrays of the shape (orders left, current flag, window, level).
 """
 
 import numpy as np
 
-from asipyomo.core.distribution import total
-from asipyomo.core.grid_policy import ReorderPolicy, Stage
-from asipyomo.core.limits import require_memory
-from asipyomo.core.problem import ORDER_RULES
-from asipyomo.core.progress import tick
-from asipyomo.core.recursion import after_demand, best_order, cheaper, leftover, shortfall
-from asipyomo.core.result import Result
-from asipyomo.families.asi.dp.costs import cost_before_first_arrival, stock_rates
-from asipyomo.families.asi.levels import even_grid, highest_position, order_range, state_axes
-from asipyomo.families.asi.problem import AsiProblem
+from asipyomo.core.arrays import Array
+from asipyomo.core.convolution import AfterDemand, by_remainder
+from asipyomo.core.edges import TooNarrow, extended
+from asipyomo.core.grid import Levels
+from asipyomo.core.ranges import Ranges
+from asipyomo.core.recursion import TIE, Sizes, best_order, cheaper, leftover, shortfall
+from asipyomo.core.threads import each
+from asipyomo.families.asi.dp.costs import cost_before_first_arrival
+from asipyomo.families.asi.dp.grid_choice import Choice
+
+_BLOCK = 2**16  # states handled at a time, few enough to stay in the processor's cache
 
 
-def require(problem: AsiProblem) -> None:
-    grid, supply = even_grid(problem, margin=True), problem.process().supply
-    layers = (problem.order_limit or 0) + 1
-    sizes = [
-        layers * 2 ** min(supply.width(t), 200) * grid.size(t)
-        for t in range(1, problem.periods + 2)
-    ]
-    working = max(sizes) * (200 if supply.noisy else 100)
-    who = f"The dynamic program's grid, in steps of {grid.step:g},"
-    require_memory(who, sum(sizes), working + 12 * sum(sizes))
+class Tables:
+    """What periods with the same data share, and both sides of a bracket."""
+
+    def __init__(self, choice: Choice, *, direct: bool) -> None:
+        self._terms, self._grid, self._direct = choice.terms, choice.grid, direct
+        self._key: tuple[object, ...] = ()
+
+    def prepare(self, t: int, levels: Levels) -> None:
+        """Set the positions `y`, the stock cost L_t(y), and the means over demand and flags."""
+        terms, grid = self._terms, self._grid
+        if t < terms.problem.periods:
+            self.transition = terms.supply.transition(t)
+        over, short = terms.over[t - 1], terms.short[t - 1]
+        demands = terms.demands[t - 1 : t + terms.problem.lead_time]
+        key = (
+            levels.low,
+            levels.first % len(grid.offsets),
+            len(levels),
+            over,
+            short,
+            *map(id, demands),
+        )
+        if key != self._key:
+            self._key, self.y, exposed = key, levels.values, terms.exposed(t)
+            self.stock = over * leftover(self.y, exposed) + short * shortfall(self.y, exposed)
+            self.after = AfterDemand(demands[0], grid.step, len(grid.offsets), direct=self._direct)
 
 
-def solve(problem: AsiProblem) -> Result:
-    grid, supply = even_grid(problem, margin=True), problem.process().supply
-    demands = problem.distributions("demand")
-    fixed, price = problem.by_period("fixed_cost"), problem.by_period("unit_cost")
-    future = np.zeros(
-        (supply.memory, (problem.order_limit or 0) + 1, 1, grid.size(len(demands) + 1))
-    )
-    stages = []
-    for t in range(problem.periods, 0, -1):
-        tick(f"dynamic program, period {t}")
-        levels = grid.levels(t)
-        over, short = stock_rates(problem, t)
-        until_arrival = demands[t - 1 : t + problem.lead_time]
-        exposed = total(until_arrival) if problem.lead_time else demands[t - 1]
-        g = problem.discount * after_demand(future, demands[t - 1], grid.step)[..., : len(levels)]
-        g += over * leftover(levels, exposed) + short * shortfall(levels, exposed)
+class Recursion:
+    """Runs backwards through the periods, and holds C_t of the last one done.
 
-        waiting = g[-1] + price[t - 1] * levels
-        targets = np.where(levels <= highest_position(problem, t), waiting, np.inf)
-        if problem.order_limit is not None:  # an order leads to the layer with one order fewer
-            targets = np.concatenate([np.full_like(targets[:1], np.inf), targets[:-1]])
-        buying, order = best_order(targets, *order_range(problem, t, grid.step))
-        buying += fixed[t - 1]
-        order[~cheaper(buying, waiting)] = 0
-        with_supply = np.minimum(g[-1], buying - price[t - 1] * levels)
+    At a bracketed edge the `optimistic` recursion gives a lower bound, and the other one an upper
+    bound together with a policy that achieves it. At a proven edge there is no difference.
+    """
 
-        axes = state_axes(problem, supply, t)
-        order = order.reshape(*(axis.size for axis in axes), -1)
-        stages.append(Stage(axes, levels, {"order": order}, grid.step))
-        if t > 1:
-            average = supply.expectation(t - 1)
-            future = average(g[0].swapaxes(1, 2), with_supply.swapaxes(1, 2)).swapaxes(2, 3)
-    start = round(problem.start_position / grid.step) - grid.low[0]
-    cost = supply.average_at_start(g[0, -1, :, start], with_supply[-1, :, start])
-    policy = ReorderPolicy(stages[::-1], top_up=not problem.given(ORDER_RULES))
-    return Result.optimal(cost + cost_before_first_arrival(problem), policy)
+    def __init__(self, choice: Choice, tables: Tables, *, optimistic: bool = False) -> None:
+        self.choice, self.terms, self.tables = choice, choice.terms, tables
+        self.optimistic = optimistic
+        self.values: Array = np.zeros(0)
+        self.slopes: Array = np.zeros(0)  # of the values below the grid
+        self.noise = 0.0  # the most that Fourier transforms have added to any value
+
+    def period(self, t: int) -> Ranges | None:
+        """From C_{t+1} to C_t. Returns the orders, unless this is the optimistic side."""
+        terms, y = self.terms, self.tables.y
+        windows = 2 ** terms.supply.width(t)
+        values = np.empty((terms.layers, 2, windows, len(y)))
+        slopes = np.empty((terms.layers, 2, windows, 1))
+        if self.values.size:
+            self.noise += self.tables.after.noise * float(np.abs(self.values[..., [0, -1]]).max())
+
+        def work(block: slice) -> tuple[Array, Ranges | None]:
+            g, g_slope = self.g(t, block)
+            values[:, 0, block], slopes[:, 0, block] = g[:, 0], g_slope[:, 0]
+            values[:, 1, block], slopes[:, 1, block], orders = self._with_supply(
+                t, g[:, -1], g_slope[:, -1]
+            )
+            first_rows = np.arange(0, terms.layers * windows, windows)[:, None]
+            return (first_rows + np.arange(block.start, block.stop)).ravel(), orders
+
+        parts = [(rows, own) for rows, own in each(work, self._blocks(t)) if own is not None]
+        self.values = values.reshape(terms.layers, 2 * windows, -1)
+        self.slopes = slopes.reshape(terms.layers, 2 * windows, -1)
+        return Ranges.joined(parts) if parts else None
+
+    def _blocks(self, t: int) -> list[slice]:
+        """The Fourier transform takes two rows in the time of one."""
+        windows = 2 ** self.terms.supply.width(t)
+        size = max(_BLOCK // (self.terms.layers * len(self.tables.y)), 1 + (windows > 2))
+        return [slice(start, min(start + size, windows)) for start in range(0, windows, size)]
+
+    def g(self, t: int, block: slice) -> tuple[Array, Array]:
+        """G_t = L_t + discount * E C_{t+1} for some windows, and its slope below the grid."""
+        terms, tables, discount = self.terms, self.tables, self.terms.problem.discount
+        if t == terms.problem.periods:
+            shape = (terms.layers, 1, 1, 1)
+            return np.tile(tables.stock, shape), np.full(shape, -terms.short[t - 1])
+        target, chance = (part[:, block] for part in tables.transition)
+        future, slope = (
+            _mixed(values, target, discount * chance) for values in (self.values, self.slopes)
+        )
+        levels, following = self.choice.levels[t - 1 : t + 1]
+        after, cycle = tables.after, self.choice.sizes(t).lot
+        if self.choice.below == "bracketed" and self.optimistic:
+            future = extended(future, following, levels.first - after.reach, 0.0)
+        else:
+            future = extended(future, following, levels.first - after.reach, slope, cycle)
+        g = after(future[..., : len(levels) + after.reach])
+        if self.choice.above == "bracketed" and self.optimistic:
+            g[..., -1] = self._least_above(t, future[..., len(levels) - 1 :])
+        return g + tables.stock, slope - terms.short[t - 1]
+
+    def _with_supply(self, t: int, g: Array, g_slope: Array) -> tuple[Array, Array, Ranges | None]:
+        """C_t = min(G_t(x), A + c (y - x) + G_t(y) over the allowed y); its slope; the orders."""
+        terms, y = self.terms, self.tables.y
+        sizes = self.choice.sizes(t, optimistic=self.optimistic)
+        fixed, price = terms.fixed[t - 1], terms.price[t - 1]
+        waiting = g + price * y if price else g
+        ends = waiting
+        if terms.highest[t - 1] < y[-1]:
+            ends = np.where(y <= terms.highest[t - 1] + self.choice.grid.noise, waiting, np.inf)
+        if terms.problem.order_limit is not None:  # an order leads to the layer with one fewer
+            ends = np.concatenate([np.full_like(ends[:1], np.inf), ends[:-1]])
+        buying, target = best_order(ends, sizes, self.noise, targets=not self.optimistic)
+        if self.optimistic:
+            self._open_edges(buying, ends, sizes)
+        buying += fixed
+        slope = self._slope_below(t, waiting, buying, ends, g_slope)
+        if self.choice.above == "convex":
+            self._prove_top(t, waiting)
+        orders = None
+        if not self.optimistic:
+            orders = self._ranges(cheaper(buying, waiting, self.noise), target)
+        if price:
+            buying -= price * y
+        return np.minimum(g, buying, out=buying), slope, orders
+
+    def _ranges(self, orders: Array, target: Array) -> Ranges:
+        y = self.tables.y
+        orders, target = orders.reshape(-1, len(y)), target.reshape(-1, len(y))
+        used = np.s_[..., : np.flatnonzero(orders.any(axis=0)).max(initial=0) + 3]
+        order = (y[target[used] * orders[used]] - y[used]) * orders[used] + 0.0
+        return Ranges.of(y, order, self.choice.grid.noise, lone_up_to=not self.terms.lot)
+
+    # The edges
+
+    def _slope_below(
+        self, t: int, waiting: Array, buying: Array, ends: Array, g_slope: Array
+    ) -> Array:
+        """The slope of C_t below the grid.
+
+        At a bracketed edge it is that of G: a buyer with less stock can place the same orders.
+        Otherwise G is a straight line there, since stock is short whatever comes. So is C_t, if
+        the choice at the lowest level is the one that only gets better further down.
+        """
+        if self.choice.below != "straight":
+            return g_slope
+        price, lot = self.terms.price[t - 1], self.choice.sizes(t).lot
+        anywhere = (by_remainder(ends, lot, np.inf) if lot > 1 else ends[..., None, :]).min(axis=-1)
+        anywhere += self.terms.fixed[t - 1]
+        waiting, buying = waiting[..., :lot], buying[..., :lot]
+        orders = cheaper(buying, waiting, self.noise)
+        drift = np.where(np.abs(g_slope + price) <= TIE * price, 0.0, g_slope + price)
+        lasts = np.where(orders, drift <= 0, (drift >= 0) | np.isinf(anywhere))
+        if (~lasts | cheaper(anywhere, np.minimum(waiting, buying), self.noise)).any():
+            raise TooNarrow(below=True)
+        return np.where(orders[..., :1], -price, g_slope)
+
+    def _prove_top(self, t: int, waiting: Array) -> None:
+        """By A-convexity, no order goes past a level that costs A more than the best below it."""
+        best = waiting[..., :-1].min(axis=-1) + self.terms.fixed[t - 1]
+        arrives = t + self.terms.problem.lead_time <= self.terms.problem.periods
+        short_of_all = arrives and self.tables.y[-1] < self.terms.enough[t - 1]
+        if short_of_all and cheaper(waiting[..., -1], best, self.noise).any():
+            raise TooNarrow(above=True)
+
+    def _least_above(self, t: int, future: Array) -> Array:
+        """The optimistic top level stands for all levels from there up.
+
+        It pays its own stock cost, and then gets the best future that any of them could have.
+        Stock is counted at its `worth`, since goods that are left over replace a later purchase.
+        """
+        following = self.choice.levels[t]
+        x = following.at(np.arange(len(following) - future.shape[-1], len(following)))
+        worth = self.terms.problem.discount * self.terms.worth[t]
+        left = self.tables.y[-1] - self.terms.demands[t - 1].mean
+        return np.asarray((future + worth * (x - left)).min(axis=-1))
+
+    def _open_edges(self, buying: Array, ends: Array, sizes: Sizes) -> None:
+        """An optimistic edge stands for many levels, so minimums and lots do not bar it."""
+        reach = buying.shape[-1] if sizes.most is None else sizes.most + 1
+        if self.choice.above == "bracketed":
+            np.minimum(buying[..., -reach:], ends[..., -1:], out=buying[..., -reach:])
+        if self.choice.below == "bracketed":
+            buying[..., 0] = ends[..., :reach].min(axis=-1)
+
+    def cost(self) -> float:
+        """The expected cost from the start, once period 1 is done."""
+        problem = self.terms.problem
+        values = self.values[-1, :, int(self.choice.levels[0].index(problem.start_position))]
+        without, with_supply = values.reshape(2, -1)
+        first = self.terms.supply.average_at_start(without, with_supply)
+        return first + cost_before_first_arrival(problem)
+
+
+def _mixed(values: Array, target: Array, chance: Array) -> Array:
+    """The mean of `values` over the flags that may follow."""
+    result = values[:, target[..., 0]]
+    result *= chance[..., :1]
+    for k in range(1, target.shape[-1]):
+        result += values[:, target[..., k]] * chance[..., k : k + 1]
+    return result

@@ -1,0 +1,108 @@
+"""Puts one state, as a user writes it, to a policy."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from asipyomo.core.arrays import Array, Columns, take, tidy, window_text
+from asipyomo.core.errors import InputError, suggestion
+from asipyomo.core.family import system_of
+from asipyomo.core.numbers import argument
+from asipyomo.core.plan import follow
+from asipyomo.core.policy import Policy, TreePolicy
+from asipyomo.core.system import System
+
+
+@dataclass(frozen=True)
+class Decision:
+    """A state, the decisions in it by name, and those as a policy function would return them."""
+
+    period: int
+    state: dict[str, Any]
+    actions: dict[str, float]
+    answer: Any
+
+
+def ask(policy: Policy, period: Any, given: Mapping[str, Any]) -> Decision:
+    if policy.problem is None:
+        raise InputError("This policy belongs to no single problem, so it has no state to ask for.")
+    system = system_of(policy.problem)
+    t, seen = read_state(system, period, given)
+    chosen = policy.decide_one(t, seen) if seen["supply"][0] else {}
+    scale = abs(float(seen["inventory"][0]))
+    actions = dict.fromkeys(system.orders, 0.0)
+    for name, values in chosen.items():
+        actions[name] = float(tidy(values, 0.1 * max(abs(values[0]), scale))[0])
+    state = {name: values[0].item() for name, values in seen.items() if values.ndim == 1}
+    state["supply_ahead"] = str(window_text(seen["supply_ahead"])[0])
+    return Decision(t, state, actions, system.answer(actions))
+
+
+def read_state(system: System[Any], period: Any, given: Mapping[str, Any]) -> tuple[int, Columns]:
+    """The period, and the state as a batch of one. A value of None counts as left out."""
+    process, given = system.process, {k: v for k, v in given.items() if v is not None}
+    last = process.supply.periods
+    t = int(argument("period", period, -np.inf, whole=True))
+    if t < 1 or (t > last and not process.endless):
+        periods = "from 1 on" if process.endless else f"1 to {last}"
+        raise InputError(f"period is {t}; the policy has periods {periods}. Give one of those.")
+    start = system.observe(1, system.start())
+    names = ["supply", "supply_ahead", *start]
+    for name in given.keys() - names:
+        raise InputError(f"This problem's state has no {name!r}. {suggestion(name, names)}")
+    seen = {}
+    for name, first in start.items():
+        if name not in given and t > 1 and name not in system.assumed:
+            raise InputError(
+                f"{name} is missing. After period 1 it cannot be taken from the problem; give it."
+            )
+        seen[name] = np.array([_part(system, name, given.get(name, float(first[0])))])
+    if given.get("supply", 1) not in (0, 1):
+        raise InputError(f"supply is {given['supply']!r}; write 1 for supply or 0 for an outage.")
+    known = process.supply.known if t == 1 and "supply_ahead" not in given else ()
+    seen["supply"] = np.array([int(given.get("supply", known[0] if known else 1))])
+    seen["supply_ahead"] = _window(
+        system, 1 if process.endless else t, given.get("supply_ahead"), t
+    )
+    return t, seen
+
+
+def _part(system: System[Any], name: str, value: Any) -> float:
+    if name == "inventory":
+        return argument(name, value, -np.inf)
+    most = system.counters().get(name)
+    result = argument(name, value, whole=system.whole or most is not None)
+    if most is not None and result > most:
+        raise InputError(f"{name} is {result:g}; in this problem it runs from 0 to {most}.")
+    return result
+
+
+def _window(system: System[Any], t: int, text: Any, asked: int) -> Array:
+    supply = system.process.supply
+    width = supply.width(t)
+    if text is None and (width == 0 or (asked == 1 and len(supply.known) > width)):
+        text = "".join(map(str, supply.known[1 : 1 + width]))
+    if not isinstance(text, str) or len(text) != width or set(text) - {"0", "1"}:
+        found = "missing" if text is None else repr(text)
+        cut = ", as the window ends with the horizon" * (width < supply.window)
+        mend = f"Write 1 for supply and 0 for an outage, as in {('0' + '1' * width)[:width]!r}."
+        raise InputError(
+            f"supply_ahead is {found}, but in period {asked} the supply of {width} later "
+            f"period{'s' * (width != 1)} is announced{cut}. {mend if width else 'Leave it out.'}"
+        )
+    return np.array([list(map(int, text))], dtype=np.uint8).reshape(1, width)
+
+
+def at_nodes(policy: TreePolicy, period: int, seen: Columns) -> Columns | None:
+    """The decision at the nodes that are in this state; None if they are none, or differ."""
+    system, tree = system_of(policy.problem), policy.tree
+    state = follow(system, tree, policy).states[period - 1]
+    same = (state["flags"] == np.append(1, seen["supply_ahead"])).all(axis=1)
+    for name, values in system.observe(period, state).items():
+        same &= np.abs(values - seen[name]) <= 10 * system.noise
+    actions = take(take(policy.actions, tree.level(period)), same)
+    if not same.any() or any(np.ptp(values) > 10 * system.noise for values in actions.values()):
+        return None
+    return take(actions, slice(1))

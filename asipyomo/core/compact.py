@@ -1,0 +1,38 @@
+"""Folds a table with a row for each state into one with a row for each range of inventory."""
+
+import numpy as np
+
+from asipyomo.core.arrays import Columns, length, stack, take, tidy
+from asipyomo.core.ranges import Ranges
+from asipyomo.core.stage import rule_columns
+
+
+def folded(table: Columns) -> Columns:
+    """`table` lists inventory in increasing order; the columns of orders come after it."""
+    names = list(table)
+    orders = [name for name in names[names.index("inventory") :] if name.endswith("order")]
+    others = [name for name in names if name not in ("inventory", *orders)]
+    new_group = np.diff(table["inventory"], prepend=np.inf) < 0
+    for name in others:
+        new_group[1:] |= table[name][1:] != table[name][:-1]
+    ends = [*np.flatnonzero(new_group).tolist(), length(table)]
+    parts = [_group(take(table, slice(*pair)), orders) for pair in zip(ends, ends[1:])]  # noqa: RUF007
+    return stack(parts)
+
+
+def _group(table: Columns, orders: list[str]) -> Columns:
+    x = table["inventory"]
+    scale = float(np.abs(x).max())
+    ranges = {name: Ranges.of(x, table[name][None] + 0.0, 1e-11 * scale) for name in orders}
+    first = np.unique(np.concatenate([own.start for own in ranges.values()]))
+    result: Columns = {}
+    for name, column in table.items():
+        if name == "inventory":
+            result |= {"inventory_from": x[first], "inventory_to": x[np.append(first[1:], 0) - 1]}
+        elif name in ranges:
+            found = ranges[name].find(0, first)
+            value = tidy(ranges[name].value[found], scale)
+            result |= rule_columns(name, ranges[name].up_to[found], value)
+        else:
+            result[name] = column[first]
+    return result

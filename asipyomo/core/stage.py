@@ -1,0 +1,191 @@
+"""One period's decisions on a grid: looked up by state, and listed as tables."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from asipyomo.core.arrays import Array, Columns, all_windows, window_index, window_text
+from asipyomo.core.grid import Levels
+from asipyomo.core.limits import require_memory
+from asipyomo.core.ranges import Ranges
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A part of the state with the values 0, step, 2 step, ...; or the announced window."""
+
+    name: str
+    size: int
+    step: float = 1
+
+    def index(self, seen: Columns) -> Array:
+        if self.name == "supply_ahead":
+            return window_index(seen[self.name])
+        return np.clip(np.rint(seen[self.name] / self.step), 0, self.size - 1).astype(int)
+
+    def holds(self, seen: Columns) -> Array | bool:
+        if self.name == "supply_ahead":
+            return True
+        return np.abs(self.index(seen) * self.step - seen[self.name]) <= 1e-9 * self.step
+
+    def labels(self) -> Array:
+        if self.name == "supply_ahead":
+            return window_text(all_windows(self.size.bit_length() - 1))
+        return np.arange(self.size) * self.step
+
+
+def row_labels(axes: Sequence[Axis]) -> Columns:
+    """A row for each combination of the axes' values, the last changing fastest."""
+    grids = np.meshgrid(*(axis.labels() for axis in axes), indexing="ij")
+    return {axis.name: grid.ravel() for axis, grid in zip(axes, grids)}
+
+
+def by_state(axes: Sequence[Axis], levels: Array, actions: Columns) -> Columns:
+    """The table of `actions`, each shaped (*axes, levels)."""
+    size = next(iter(actions.values())).size
+    require_memory("The policy's table", size, 60 * size)
+    return {
+        **{name: np.repeat(labels, len(levels)) for name, labels in row_labels(axes).items()},
+        "inventory": np.tile(levels, size // len(levels)),
+        **{name: values.ravel() for name, values in actions.items()},
+    }
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The decisions by name, with a row for each combination of the `axes`.
+
+    Attributes
+    ----------
+    low, high
+        The decisions are optimal at the levels from `low` to `high`. An infinite end says that
+        the outermost range goes on for ever.
+    lot
+        If orders come in lots, the pattern below the lowest level repeats with this size.
+    convex
+        True if theory promises (s, S) at every inventory, between the levels too.
+    """
+
+    axes: Sequence[Axis]
+    levels: Levels
+    actions: Mapping[str, Ranges]
+    low: float
+    high: float
+    lot: float = 0.0
+    convex: bool = False
+
+    @classmethod
+    def of(
+        cls, axes: Sequence[Axis], levels: Levels, actions: Columns, *, lone_up_to: bool = False
+    ) -> "Stage":
+        """From arrays shaped (*axes, levels), all of whose levels are optimal."""
+        values, noise = levels.values, levels.grid.noise
+        ranges = {
+            name: Ranges.of(values, x.reshape(-1, len(levels)) + 0.0, noise, lone_up_to=lone_up_to)
+            for name, x in actions.items()
+        }
+        return cls(axes, levels, ranges, levels.low, levels.high)
+
+    @property
+    def rows(self) -> int:
+        return math.prod(axis.size for axis in self.axes)
+
+    @property
+    def listed(self) -> range:
+        """The indices of the levels that tables show: those with optimal decisions."""
+        low, high = max(self.low, self.levels.low), min(self.high, self.levels.high)
+        last = self.levels.index(high + 2 * self.levels.grid.noise)
+        return range(int(self.levels.index(low)), int(last))
+
+    def _row(self, seen: Columns) -> Array:
+        row = np.zeros(len(seen["inventory"]), dtype=np.int64)
+        for axis in self.axes:
+            row = row * axis.size + axis.index(seen)
+        return row
+
+    def look_up(self, seen: Columns) -> tuple[Columns, Array]:
+        """The decisions in these states, and where they are known to be optimal.
+
+        Elsewhere a state gets the decision of the next level up, which is allowed but no more.
+        """
+        x, row, levels = seen["inventory"], self._row(seen), self.levels
+        noise = levels.grid.noise + 1e-15 * np.abs(x)
+        known = (x >= self.low - noise) & (x <= self.high + noise)
+        for axis in self.axes:
+            known &= axis.holds(seen)
+        lift = (
+            np.ceil(np.maximum(levels.low - x - noise, 0) / self.lot) * self.lot if self.lot else 0
+        )
+        x = x + lift
+        index = np.clip(levels.index(np.clip(x, levels.low, levels.high)), 0, len(levels) - 1)
+        level = levels.at(index)
+        between = (level - x > noise) & (index > 0 if not self.lot else True)
+        actions = {}
+        for name, ranges in self.actions.items():
+            found = ranges.find(row, index)
+            if self.convex and between.any():
+                between &= ranges.find(row, index - 1) != found
+            order = ranges.order(found, np.where(known & ~between, x, level))
+            actions[name] = order + lift * (known & (order > 0))
+            lift = lift * (order == 0)  # the first order that is placed takes it all
+        return actions, known & ~between
+
+    def arrays(self) -> tuple[Array, Columns]:
+        """The listed levels, and the decisions there, each shaped (rows, levels)."""
+        size = self.rows * len(self.listed)
+        require_memory("The policy's table", size, 60 * size)
+        index, row = np.array(self.listed), np.arange(self.rows)[:, None]
+        x = self.levels.at(index)
+        return x, {
+            name: self.levels.tidy(ranges.order(ranges.find(row, index), x))
+            for name, ranges in self.actions.items()
+        }
+
+    def pieces(self) -> tuple[Array, Array, Array]:
+        """The row, first index and last index of each listed range in which no decision changes."""
+        width, listed = len(self.levels), self.listed
+        row, first = np.divmod(np.concatenate([x.start for x in self.actions.values()]), width)
+        inside = first < listed.stop
+        row, first = np.divmod(
+            np.unique(row[inside] * width + np.maximum(first[inside], listed.start)), width
+        )
+        ends_row = np.append(row[1:] != row[:-1], True)
+        return row, first, np.where(ends_row, listed.stop, np.roll(first, -1)) - 1
+
+    def compact(self) -> Columns:
+        """The table with a row for each of the `pieces`."""
+        row, first, last = self.pieces()
+        endless_below = (first == 0) & (self.low == -np.inf) & (not self.lot)
+        endless_above = (last == len(self.levels) - 1) & (self.high == np.inf)
+        table = {
+            **{name: labels[row] for name, labels in row_labels(self.axes).items()},
+            "inventory_from": np.where(endless_below, -np.inf, self.levels.at(first)),
+            "inventory_to": np.where(endless_above, np.inf, self.levels.at(last)),
+        }
+        for name, ranges in self.actions.items():
+            found = ranges.find(row, first)
+            table |= rule_columns(name, ranges.up_to[found], self.levels.tidy(ranges.value[found]))
+        return table
+
+    def reorder_rule(self) -> tuple[Array, Array] | None:
+        """By row, s and S, if every row orders up to one level below a point and nothing above."""
+        row, first, last = self.pieces()
+        ranges = self.actions["order"]
+        found = ranges.find(row, first)
+        orders = ranges.up_to[found] | (ranges.value[found] > 0)
+        if (
+            orders & ((first > self.listed.start) | ~(ranges.up_to[found] | (first == last)))
+        ).any():
+            return None
+        low, high = np.full(self.rows, -np.inf), np.full(self.rows, np.nan)
+        row, last, found = row[orders], last[orders], found[orders]
+        x = self.levels.at(last)
+        low[row], high[row] = self.levels.at(last + 1), self.levels.tidy(x + ranges.order(found, x))
+        return low, high
+
+
+def rule_columns(name: str, up_to: Array, value: Array) -> Columns:
+    """A decision in a compact table: a quantity, or a level to order up to."""
+    return {name: np.where(up_to, np.nan, value), f"{name}_up_to": np.where(up_to, value, np.nan)}

@@ -1,0 +1,49 @@
+"""One period's orders as arcs, from the states that choose to the states that hold.
+
+An arc for each order size would square the number of levels. Instead an order enters a chain of
+states, one a level, and leaves it where it ends. Under a capacity the levels are cut into blocks
+as high as the range of order sizes. An order then either rises to the end of its block, or jumps
+as far as it may and falls back to the beginning of the next.
+
+Arcs are added smallest order first, which is how ties are broken.
+"""
+
+import numpy as np
+
+from asipyomo.core.arrays import Array
+from asipyomo.families.asi.lattice.states import States
+from asipyomo.modeling.network import Network
+
+
+def add_orders(network: Network, states: States, t: int, choosing: Array, holding: Array) -> None:
+    """Both kinds of state have the shape (orders left, window, level)."""
+    problem, rule, y = states.problem, states.orders(t), states.levels[t - 1].values
+    fixed, price = problem.by_period("fixed_cost")[t - 1], problem.by_period("unit_cost")[t - 1]
+    network.arcs(choosing, holding, 0.0)
+    if problem.order_limit is not None:  # an order leads to the layer with one order fewer
+        choosing, holding = choosing[1:], holding[:-1]
+    if rule.top <= rule.least or (rule.most is not None and rule.most < rule.least):
+        return
+    ends = np.arange(rule.least, rule.top)  # the levels at which an order can end
+    starts = ends - rule.least
+    height = len(y) if rule.most is None else rule.most - rule.least + rule.lot
+    block = starts // height
+
+    def move(source: Array, target: Array, old: Array, new: Array, cost: float = 0.0) -> None:
+        network.arcs(source, target, cost + price * (y[new] - y[old]), y[new] - y[old])
+
+    lower = np.flatnonzero(block[: -rule.lot] == block[rule.lot :])
+    upper = lower + rule.lot
+    rising = network.states(t, holding[..., ends].shape)
+    move(choosing[..., starts], rising, starts, ends, fixed)
+    network.arcs(rising, holding[..., ends], 0.0)
+    move(rising[..., lower], rising[..., upper], ends[lower], ends[upper])
+    if rule.most is None:
+        return
+    lots = np.minimum(height - rule.lot, len(ends) - 1 - starts) // rule.lot
+    farthest = starts + lots * rule.lot
+    jumps = np.flatnonzero(block[farthest] > block)
+    falling = network.states(t, rising.shape)
+    move(choosing[..., jumps], falling[..., farthest[jumps]], jumps, ends[farthest[jumps]], fixed)
+    move(falling[..., upper], falling[..., lower], ends[upper], ends[lower])
+    network.arcs(falling, holding[..., ends], 0.0)

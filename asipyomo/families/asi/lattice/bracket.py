@@ -1,0 +1,120 @@
+"""Bounds on the lattice's optimum from both sides, by taking the cheapest arc out of each state.
+
+The lower side's values satisfy every constraint of the dual LP, so they bound the optimum from
+below. The upper side's belong to a policy that can be followed. Where the two meet, the levels
+beyond the lattice's edges do not matter.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import count
+from typing import TypeVar
+
+import numpy as np
+from scipy.ndimage import minimum_filter1d
+
+from asipyomo.core import edges
+from asipyomo.core.arrays import Array
+from asipyomo.core.edges import Span, TooNarrow
+from asipyomo.core.progress import tick
+from asipyomo.families.asi.lattice.period import Costs, Side, entering
+from asipyomo.families.asi.lattice.states import Orders, States, first_span, states_for
+from asipyomo.families.asi.problem import AsiProblem
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Period:
+    """The lower side's values with supply, and the levels at which the upper side agrees."""
+
+    t: int
+    holding: Array
+    choosing: Array
+    trusted: range
+
+
+class Bracket:
+    def __init__(self, states: States) -> None:
+        states.require()
+        self.states, self.costs = states, Costs(states)
+        self.upper = self.lower = np.nan
+
+    def periods(self) -> Iterator[Period]:
+        """The last period first. Raises `TooNarrow` as soon as an edge shows."""
+        states, costs = self.states, self.costs
+        sides: tuple[Side, ...] = ("upper", "lower") if states.span else ("upper",)
+        values: dict[Side, Array] = {}
+        for t in range(states.problem.periods, 0, -1):
+            tick(f"lattice, bounds for period {t}")
+            stock, waiting = costs.stock(t), {}
+            for side in sides:
+                holding = costs.holding(t, stock, values.get(side), side)
+                waiting[side] = holding[:, -1]
+                choosing = self._cheapest(t, waiting[side], side)
+                values[side] = entering(holding, choosing)
+            trusted = range(choosing.shape[-1])
+            if states.span:
+                upper = values["upper"][:, -choosing.shape[1] :]
+                trusted = self._trusted(t, waiting["upper"], upper, choosing)
+            yield Period(t, waiting[side], choosing, trusted)
+        self.lower, self.upper = costs.at_start(values[sides[-1]]), costs.at_start(values["upper"])
+        if self.upper - self.lower > edges.BRACKET * abs(self.upper) + _noise(values["upper"]):
+            raise TooNarrow(below=True, above=True)
+
+    def _cheapest(self, t: int, holding: Array, side: Side) -> Array:
+        problem, y = self.states.problem, self.states.levels[t - 1].values
+        rule = self.states.orders(t, round_up=side == "lower")
+        outlay = problem.by_period("unit_cost")[t - 1] * y
+        ends = holding + outlay
+        ends[..., rule.top :] = np.inf
+        if problem.order_limit is not None:
+            ends = np.roll(ends, 1, axis=0)
+            ends[0] = np.inf
+        best = _least_reached(ends, rule)
+        if side == "lower":  # an edge stands for many levels, so any size may lead to or from it
+            reach = len(y) if rule.most is None else rule.most + 1
+            best[..., -reach:] = np.minimum(best[..., -reach:], ends[..., -1:])
+            best[..., 0] = ends[..., :reach].min(axis=-1)
+        best += problem.by_period("fixed_cost")[t - 1] - outlay
+        return np.minimum(holding, best, out=best)
+
+    def _trusted(self, t: int, holding: Array, upper: Array, lower: Array) -> range:
+        """They must include an empty stock, and every level from there to the last that orders."""
+        noise = _noise(upper)
+        orders = np.flatnonzero((upper < holding - 1e-9 * np.abs(holding) - noise).any(axis=(0, 1)))
+        empty = int(self.states.levels[t - 1].index(0.0))
+        last = min(max(int(orders.max(initial=0)) + 1, empty), upper.shape[-1] - 1)
+        first, last = edges.trusted(edges.agreeing(upper, lower, noise), empty, last)
+        return range(first, last + 1)
+
+
+def _noise(values: Array) -> float:
+    return 1e-13 * float(np.abs(values[..., [0, -1]]).max())
+
+
+def _least_reached(cost: Array, rule: Orders) -> Array:
+    """By level, the least `cost` at a level that one order reaches."""
+    best = np.full(cost.shape, np.inf)
+    if rule.most is not None and rule.most < rule.least:
+        return best
+    for rest in range(min(rule.lot, cost.shape[-1] - rule.least)):
+        ends = cost[..., rule.least + rest :: rule.lot]
+        if rule.most is None:
+            least = np.minimum.accumulate(ends[..., ::-1], axis=-1)[..., ::-1]
+        else:
+            sizes = (rule.most - rule.least) // rule.lot + 1
+            least = minimum_filter1d(ends, sizes, mode="nearest", origin=-(sizes // 2))
+        best[..., rest :: rule.lot][..., : least.shape[-1]] = least
+    return best
+
+
+def on_wide_enough(problem: AsiProblem, work: Callable[[Bracket], T]) -> T:
+    """What `work` makes of the first bracket whose edges do not show."""
+
+    attempts = count()
+
+    def attempt(span: Span) -> T:
+        return work(Bracket(states_for(problem, span, hopeful=next(attempts) < 2)))
+
+    return edges.widening(attempt, first_span(problem))

@@ -1,0 +1,82 @@
+"""Proves a policy optimal on the lattice without a solver.
+
+By LP duality, values that no arc can improve on are a lower bound, and a policy that takes only
+arcs on which those values hold with equality attains it. `Bracket` gives such values. This module
+tests that each of the policy's decisions is an arc of the lattice, and one with no reduced cost.
+"""
+
+import numpy as np
+
+from asipyomo.core.arrays import Array, all_windows
+from asipyomo.core.family import Proof
+from asipyomo.core.policy import Policy
+from asipyomo.families.asi.lattice.bracket import Bracket, Period, on_wide_enough
+from asipyomo.families.asi.lattice.states import States
+from asipyomo.families.asi.problem import AsiProblem
+
+_STATES_AT_ONCE = 100_000
+
+
+def verify(problem: AsiProblem, policy: Policy) -> Proof:
+    def work(bracket: Bracket) -> Proof:
+        worst, count = (0.0, ""), 0
+        for period in bracket.periods():
+            worst = max(worst, _worst_decision(bracket.states, period, policy))
+            count += period.choosing[..., 0].size * len(period.trusted)
+        return Proof(bracket.lower, bracket.upper, count, *worst)
+
+    return on_wide_enough(problem, work)
+
+
+def _worst_decision(states: States, period: Period, policy: Policy) -> tuple[float, str]:
+    """The largest reduced cost of a decision, relative to its state's value, and that state."""
+    t, y = period.t, states.levels[period.t - 1].values
+    windows = all_windows(states.supply.width(t))
+    shape = (*period.choosing.shape[:2], len(period.trusted))
+    floor = 1e-6 * float(np.abs(period.choosing).max()) or 1.0
+    worst = (0.0, "")
+    for start in range(0, count := int(np.prod(shape)), _STATES_AT_ONCE):
+        left, window, level = np.unravel_index(
+            np.arange(start, min(start + _STATES_AT_ONCE, count)), shape
+        )
+        level = level + period.trusted.start
+        seen = {"inventory": y[level], "supply_ahead": windows[window]}
+        if states.problem.order_limit is not None:
+            seen["orders_left"] = left
+        order = policy.decide(t, seen)["order"]
+        cost = period.holding[left, window, level]
+        placed = np.flatnonzero(order > 0)
+        cost[placed] = _arc_cost(
+            states, period, left[placed], window[placed], y[level[placed]], order[placed]
+        )
+        best = period.choosing[left, window, level]
+        excess = (cost - best) / np.maximum(np.abs(best), floor)
+        if excess[row := int(excess.argmax())] > worst[0]:
+            where = f"period {t} at an inventory of {y[level[row]]:.10g}"
+            worst = float(excess[row]), f"the order of {order[row]:.10g} in {where}"
+    return worst
+
+
+def _arc_cost(
+    states: States, period: Period, left: Array, window: Array, x: Array, order: Array
+) -> Array:
+    """What each order costs, with the value of the state that it leads to; infinite without an arc.
+
+    Between two levels the chord stands in for the value, which matters only in a tie.
+    """
+    problem, t = states.problem, period.t
+    levels = states.levels[t - 1]
+    slack = 100 * levels.grid.noise
+    allowed = (order >= states.smallest - slack) & (order <= states.largest[t - 1] + slack)
+    allowed &= x + order <= min(states.room[t - 1], levels.high) + slack
+    if states.lot:
+        allowed &= np.abs(order - states.lot * np.rint(order / states.lot)) <= slack
+    if problem.order_limit is not None:
+        allowed, left = allowed & (left > 0), left - 1
+    upper = np.clip(levels.index(x + order), 1, len(levels) - 1)
+    high, low = levels.at(upper), levels.at(upper - 1)
+    share = (high - x - order) / (high - low)
+    value = (1 - share) * period.holding[left, window, upper]
+    value += share * period.holding[left, window, upper - 1]
+    value += problem.by_period("fixed_cost")[t - 1] + problem.by_period("unit_cost")[t - 1] * order
+    return np.where(allowed, value, np.inf)

@@ -1,0 +1,45 @@
+"""The decisions that the lattice's solution holds."""
+
+from functools import cached_property
+
+import numpy as np
+
+from asipyomo.core.arrays import Array, Columns
+from asipyomo.core.family import policy_by
+from asipyomo.core.grid_policy import StagePolicy
+from asipyomo.core.policy import Policy
+from asipyomo.core.stage import Stage
+from asipyomo.families.asi.lattice.states import States
+from asipyomo.families.asi.levels import state_axes
+
+
+def stage_of(states: States, t: int, units: Array) -> Stage:
+    """`units` is the order in each of the period's choosing states."""
+    levels = states.levels[t - 1]
+    axes = state_axes(states.problem, states.supply, t)
+    y = levels.values
+    order = y[np.minimum(levels.index(y + units - 10 * levels.grid.noise), len(y) - 1)] - y
+    return Stage.of(axes, levels, {"order": np.where(units > 0, order, 0)}, lone_up_to=True)
+
+
+class LatticePolicy(StagePolicy):
+    """The lattice decides only at its own levels. Between and beyond them, the dynamic program."""
+
+    @cached_property
+    def _recursion(self) -> Policy:
+        return policy_by(self.problem, "dp")
+
+    def _elsewhere(self, period: int, seen: Columns) -> Columns:
+        return self._recursion.decide(period, seen)
+
+    def _rule(self, period: int) -> Columns | None:
+        if not self.problem.needs_grid:  # it has only the demand points, and lists its orders there
+            return None
+        rule, stage = self._reorder_rule(period), self.stages[period - 1]
+        if rule and (stage.levels.grid.widest_gap > 1 or np.isinf(rule["reorder_point"]).any()):
+            return self._recursion._rule(period)  # the reorder point lies where it has no level
+        return rule
+
+    def _precision(self) -> float | None:
+        short = self.problem.needs_grid and self._is_short(None)
+        return self._recursion._precision() if short else None

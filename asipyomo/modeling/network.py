@@ -1,0 +1,87 @@
+"""A Markov decision problem as a linear program in flows of (discounted) probability."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from asipyomo.core.arrays import Array
+from asipyomo.modeling.program import Program, power_of_two
+
+
+class Network:
+    """States and arcs, added in arrays. An arc is an action, and its flow is a variable."""
+
+    def __init__(self) -> None:
+        self.constant = 0.0
+        self._states = self._arcs = 0
+        self._columns: list[list[Array]] = []  # source, target or -1, cost, units ordered
+        self._entries: list[list[Array]] = []  # state, arc, share that arrives
+        self._periods: list[Array] = []
+        self._start: list[tuple[Array, Array]] = []
+
+    def states(self, period: int, shape: tuple[int, ...]) -> Array:
+        first, self._states = self._states, self._states + int(np.prod(shape))
+        self._periods.append(np.full(self._states - first, period))
+        return np.arange(first, self._states).reshape(shape)
+
+    def arcs(self, source: Array, target: Array | None, cost: Any, units: Any = 0.0) -> Array:
+        """Arcs that lead to one state each, or with no `target`, to wherever `spread` says."""
+        first, self._arcs = self._arcs, self._arcs + source.size
+        arcs = np.arange(first, self._arcs).reshape(source.shape)
+        columns = np.broadcast_arrays(source, -1 if target is None else target, cost, units)
+        self._columns.append([column.ravel() for column in columns])
+        if target is not None:
+            self.spread(arcs, target, 1.0)
+        return arcs
+
+    def spread(self, arcs: Array, target: Array, share: Any) -> None:
+        self._entries.append([part.ravel() for part in np.broadcast_arrays(target, arcs, share)])
+
+    def enter(self, states: Array, probability: Array) -> None:
+        self._start.append((states, probability))
+
+    def program(self) -> Program:
+        """What leaves a state equals what arrives, plus its starting probability."""
+        source, _, cost, _ = (np.concatenate(part) for part in zip(*self._columns))
+        state, arc, share = (np.concatenate(part) for part in zip(*self._entries))
+        count, start = self._arcs, np.zeros(self._states)
+        entries = (
+            np.append(np.ones(count), -share),
+            (np.append(source, state), np.append(np.arange(count), arc)),
+        )
+        for states, probability in self._start:
+            np.add.at(start, states, probability)
+        matrix = sparse.csr_array(entries, (self._states, count))
+        bounds = np.zeros(count), np.full(count, np.inf)
+        return Program(cost, self.constant, matrix, start, start, *bounds, np.zeros(count, bool))
+
+    def from_every_state(self) -> tuple[Program, float]:
+        """The program with a unit entering at every state, and the unit that its costs are in.
+
+        The true flow never visits rare states, and so decides nothing there. This one does. Its
+        basis is optimal for any start, and its duals are the costs to go.
+        """
+        own, ones = self.program(), np.ones(self._states)
+        unit = float(power_of_two(np.abs(own.cost).max() or 1.0)) / 4096
+        return replace(own, cost=own.cost / unit, row_lower=ones, row_upper=ones), unit
+
+    def cheapest(self, program: Program, values: Array) -> Array:
+        """By state, the first arc whose reduced cost is as low as any."""
+        source = np.concatenate([columns[0] for columns in self._columns])
+        reduced = program.cost - program.matrix.T @ values
+        least = np.full(self._states, np.inf)
+        np.minimum.at(least, source, reduced)
+        tied = np.flatnonzero(reduced <= least[source] + 1e-10 * np.abs(values[source]) + 1e-12)
+        choice = np.full(self._states, self._arcs)
+        np.minimum.at(choice, source[tied], tied)
+        return choice
+
+    def units(self, choice: Array) -> Array:
+        """By state, the units ordered along the chosen arcs until the period ends."""
+        _, target, _, units = (np.concatenate(part)[choice] for part in zip(*self._columns))
+        while (moving := np.flatnonzero(target >= 0)).size:  # each pass doubles the distance
+            units[moving] += units[target[moving]]
+            target[moving] = target[target[moving]]
+        return units
