@@ -1,8 +1,11 @@
 """The cross-check: every route that applies, compared in cost and in its decisions."""
 
+import math
+import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
+from pkgutil import resolve_name
 from typing import Any
 
 from asipyomo.analysis import solving
@@ -12,13 +15,14 @@ from asipyomo.analysis.report import CheckReport, Route
 from asipyomo.analysis.routes import Refusal, is_exact, routes
 from asipyomo.analysis.verification import Verified, verify_model, verify_policy
 from asipyomo.core.errors import AsipyomoError, InputError, TooLargeError, UnsupportedError
-from asipyomo.core.family import family_of, system_of
+from asipyomo.core.family import ByPeriod, family_of, system_of
 from asipyomo.core.problem import SIDE_KEYS, TREE_KEYS, Problem
 from asipyomo.core.progress import TimeUp, deadline, log
 from asipyomo.core.result import Result
 
 TOLERANCE = 1e-6  # relative
-_PRICING_SECONDS = 30.0  # verification gets at least this long, whatever the time limit
+_PRICING_SECONDS = 120.0  # verification gets at least this long, whatever the time limit
+_LONGEST_SOLVE = 600.0  # for a lattice, where there is no time limit
 
 
 def check(
@@ -53,22 +57,24 @@ class _Check:
         self.scale = 1.0  # of costs, below which differences are noise
 
     def problem(self, problem: Problem) -> None:
+        lattices = {}
         for method, formulation, require in routes(problem):
-            exact = is_exact(problem, method)
-            if self._applies(formulation or method, exact, partial(require, problem)):
-                solve = partial(
-                    solving.solve,
-                    problem,
-                    method,
-                    formulation=formulation,
-                    time_limit=self.time_limit,
-                )
-                self._run(
-                    formulation or method, exact, solve, lambda r: verify_policy(problem, r.policy)
-                )
+            name, exact = formulation or method, is_exact(problem, method)
+            if not self._applies(name, exact, partial(require, problem)):
+                continue
+            if formulation and (by_period := family_of(problem).formulation(name).by_period):
+                lattices[name] = by_period
+                if self._route("dp") and by_period.seconds(problem) > self._solver_seconds():
+                    continue
+            solve = partial(
+                solving.solve, problem, method, formulation=formulation, time_limit=self.time_limit
+            )
+            self._run(name, exact, solve, lambda r: verify_policy(problem, r.policy))
         if not problem.given(TREE_KEYS):
             self._regrets(problem)
             self._theorems(problem)
+        for name, by_period in lattices.items():
+            self._duality(problem, name, by_period)
         if problem.given(SIDE_KEYS):
             self._lower_bound([problem])
 
@@ -149,7 +155,7 @@ class _Check:
             return
         route.repriced = verified.objective
         report.failures += [f"{name}: {fault}" for fault in dict.fromkeys(verified.faults)]
-        if verified.priced:
+        if verified.priced and verified.priced.to_go:
             self.scale = max(abs(values).max() for values in verified.priced.to_go) or 1.0
         claims = [
             (result.objective, verified.objective),
@@ -160,6 +166,54 @@ class _Check:
                 report.failures.append(
                     f"{name}: it reports {claimed:.10g}, but its decisions cost {true:.10g}"
                 )
+
+    def _route(self, name: str) -> Route | None:
+        """The route of this name, if it proved an optimum."""
+        return next((r for r in self.report.routes if r.name == name and r.proven), None)
+
+    def _solver_seconds(self) -> float:
+        """The longest that HiGHS may be expected to take on a lattice, if it is to be started."""
+        return _LONGEST_SOLVE if self.time_limit is None else self.time_limit / 2
+
+    def _duality(self, problem: Problem, name: str, by_period: ByPeriod) -> None:
+        """Test the DP's decisions on the lattice's arcs, unless the other tests did as much."""
+        report, solved, dp = self.report, self._route(name), self._route("dp")
+        if solved:
+            report.notes.append(f"{name}: HiGHS solved it, period by period.")
+        if dp is None or (solved and dp.regret is not None):
+            return
+        began = time.perf_counter()
+        try:
+            with deadline(self._pricing_seconds()):
+                proof = resolve_name(by_period.verify)(problem, dp.result.policy)
+        except (TooLargeError, TimeUp) as error:
+            reason = f"The DP was not verified on its arcs. {str(error) or 'Time ran out.'}"
+            report.notes.append(f"{name}: {reason}")
+            return
+        dp.regret = proof.regret
+        if proof.regret > TOLERANCE:
+            loss = f"costs {100 * proof.regret:.3g} % more than its best arc"
+            verdict = "is not one of its arcs" if proof.regret == math.inf else loss
+            report.failures.append(f"dp: on the {name}, {proof.worst} {verdict}")
+        if solved:
+            return
+        timings = {"build": 0.0, "transfer": 0.0, "solve": time.perf_counter() - began}
+        result = Result(
+            status="optimal",
+            objective=proof.upper,
+            expected_cost=proof.upper,
+            bound=proof.lower,
+            timings=timings,
+            problem=problem,
+        )
+        report.routes = [route for route in report.routes if route.name != name]
+        report.routes.append(Route(name, True, result))
+        report.notes = [note for note in report.notes if not note.startswith(f"{name}:")]
+        report.notes.append(
+            f"{name}: HiGHS would not finish within the time limit. Instead, the DP's optimum and "
+            f"its decisions in {proof.states:,} states were tested against the {name}'s own arcs, "
+            "which is a proof by LP duality."
+        )
 
     def _pricing_seconds(self) -> float | None:
         return None if self.time_limit is None else max(self.time_limit, _PRICING_SECONDS)
@@ -173,6 +227,7 @@ class _Check:
     def _regrets(self, problem: Problem) -> None:
         """Any allowed policy can expose a bad decision, but only optimal ones must have none."""
         priced = {n: v.priced for n, v in self.verified.items() if v.priced and not v.faults}
+        priced = {name: own for name, own in priced.items() if own.to_go}
         optimal = [r for r in self.report.routes if r.proven and r.name in priced]
         by_state = [(r.name, r.result.policy) for r in optimal if r.result.method != "mip"]
         if len(priced) < 2:

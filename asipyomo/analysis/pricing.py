@@ -3,21 +3,26 @@
 The pass keeps each state's conditional cost to go, so a rare state is seen as sharply as any.
 """
 
+import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from asipyomo.analysis.position_pass import PositionPass, spacing
 from asipyomo.core.arrays import Array, Columns, distinct, length, stack, take
+from asipyomo.core.errors import TooLargeError, UnsupportedError
 from asipyomo.core.limits import require_memory
 from asipyomo.core.plan import Plan, follow
 from asipyomo.core.policy import Policy, TreePolicy
 from asipyomo.core.progress import tick
 from asipyomo.core.supply import NO_FLAGS
-from asipyomo.core.system import System, cost_of
+from asipyomo.core.system import PositionSystem, System, cost_of
 
 _WHO = "The exact evaluation of the policy"
+_FEW_ROWS = 3_000_000  # states times draws; about a second of work
 
 
 @dataclass(frozen=True)
@@ -62,13 +67,29 @@ class _Move:
         return {**take(reached, rows), "mass": np.bincount(group, mass[part] * chance[arc])}
 
 
+def evaluate(system: System[Any], policy: Policy) -> Priced:
+    """`price` where that is quick. Otherwise only the cost and the faults, without any states."""
+    if isinstance(system, PositionSystem) and not isinstance(policy, TreePolicy):
+        with suppress(TooLargeError):
+            return price(system, policy, most_rows=_FEW_ROWS)
+        with suppress(TooLargeError, UnsupportedError):
+            if spacing(system):
+                forward = PositionPass(system, policy)
+                return Priced(forward.expected_cost(), forward.faults, [], [])
+    return price(system, policy)
+
+
 def price(
-    system: System[Any], policy: Policy, also_from: Mapping[int, Columns] | None = None
+    system: System[Any],
+    policy: Policy,
+    also_from: Mapping[int, Columns] | None = None,
+    *,
+    most_rows: float = math.inf,
 ) -> Priced:
     """Price `policy` from the start, and from the states that `also_from` lists by period."""
     if isinstance(policy, TreePolicy):
         return _from_plan(follow(system, policy.tree, policy))
-    process, walk = system.process, _Walk(system)
+    process, walk = system.process, _Walk(system, most_rows)
     states: list[Columns] = []
     periods: list[list[_Move]] = []  # the moves from each period's decision to the next's
     first = walk.announce(1, (also_from or {}).get(1))
@@ -103,13 +124,15 @@ def price(
 
 
 class _Walk:
-    def __init__(self, system: System[Any]) -> None:
+    def __init__(self, system: System[Any], most_rows: float) -> None:
         self.system, self.faults = system, list[str]()
         self.state: Columns = {**system.start(), "flags": NO_FLAGS}
-        self._rows = 0
+        self._rows, self._most_rows = 0, most_rows
 
     def _make_room(self, rows: int) -> None:
         self._rows += rows
+        if self._rows > self._most_rows:
+            raise TooLargeError(f"{_WHO} has more than {self._most_rows:,} states.")
         width = sum(column[:1].nbytes for column in self.state.values())
         require_memory(_WHO, self._rows, 16 * self._rows + rows * (100 + 3 * width))
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from asipyomo.analysis.paths import KEPT, run_paths
-from asipyomo.analysis.pricing import price
+from asipyomo.analysis.pricing import evaluate
 from asipyomo.analysis.routes import Refusal
 from asipyomo.analysis.solving import solve
 from asipyomo.core.arrays import Columns, distinct, take, window_text
@@ -191,7 +191,7 @@ def simulate(
     run = run_paths(system, rule, paths, seed)
     exact = optimum = gap = None
     with suppress(*Refusal, TimeUp), deadline(_EXACT_SECONDS):
-        exact = best.expected_cost if best else price(system, rule).expected_cost
+        exact = best.expected_cost if best else evaluate(system, rule).expected_cost
         best = best or solve(problem, time_limit=_EXACT_SECONDS)
         optimum = best.expected_cost if best.status == "optimal" else None
     if exact is not None and optimum is not None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from asipyomo.analysis.models import build_model, is_model
 from asipyomo.analysis.paths import run_paths
-from asipyomo.analysis.pricing import price
+from asipyomo.analysis.pricing import evaluate
 from asipyomo.analysis.routes import fastest, method_named, naming_alternatives
 from asipyomo.core.arrays import tidy
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError
@@ -179,7 +179,7 @@ def _priced(problem: Problem, result: Result, seed: int) -> Result:
     assert result.policy is not None
     # A heuristic should answer in seconds, so its states get a fifth of the memory.
     with suppress(TooLargeError), limits(max_megabytes=limit("max_megabytes") / 5):
-        cost = price(system, result.policy).expected_cost
+        cost = evaluate(system, result.policy).expected_cost
         return replace(result, objective=cost, expected_cost=cost)
     paths = run_paths(system, result.policy, _SIMULATED_PATHS, seed)
     return replace(

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from asipyomo.analysis.pricing import Priced, price
+from asipyomo.analysis.pricing import Priced, evaluate, price
 from asipyomo.core.family import system_of
 from asipyomo.core.plan import Plan
 from asipyomo.core.policy import Policy, TreePolicy
@@ -31,7 +31,7 @@ def verify_policy(problem: Problem, policy: Policy) -> Verified:
         return Verified(
             faults=["the decisions rest on other information than is known at the time"]
         )
-    priced = price(system, policy)
+    priced = evaluate(system, policy)
     verified = Verified(priced.expected_cost, priced.expected_cost, list(priced.faults), priced)
     if priced.plan is not None:
         from asipyomo.modeling.constraints import from_keys

@@ -11,9 +11,11 @@ from asipyomo.analysis import solving
 from asipyomo.core.policy import TreePolicy
 from asipyomo.core.tree_building import build_tree
 from asipyomo.families.asi import closed_form
+from asipyomo.families.asi.dp import grid_choice, grid_solution
+from asipyomo.families.asi.lattice.states import States
 from asipyomo.families.asi.published import PrintedRecursion
 from asipyomo.modeling import build, constraints
-from tests.instances import EXAMPLE
+from tests.instances import EXAMPLE, year
 
 RARE = EXAMPLE | {"demand": [7, 12, 4, 15, 9, 11], "availability": 0.999, "info_horizon": 1}
 
@@ -160,3 +162,57 @@ def test_a_custom_constraint_is_verified_even_if_it_adds_no_row():
             return ["an order is above 30"] * bool(plan.actions["order"].max() > 30)
 
     assert "above 30" in failures(EXAMPLE, constraints=[Forgetful()])
+
+
+CAPPED = year("small")[0] | {"order_capacity": 60}
+
+
+@pytest.mark.parametrize(("time_limit", "proof"), [(60, "HiGHS solved it"), (1, "LP duality")])
+def test_a_year_agrees_and_the_report_says_how(time_limit, proof):
+    instance, objective = year("small")
+    report = asipyomo.check(asipyomo.load(instance), time_limit=time_limit)
+    assert report.verdict == "agree" and report.objective == pytest.approx(objective, rel=1e-9)
+    assert report.routes[0].repriced == pytest.approx(objective, rel=1e-9)
+    assert [proof in note for note in report.notes] == [True]
+
+
+def test_a_deep_backlog_agrees():
+    instance, objective = year("tight")
+    report = asipyomo.check(asipyomo.load(instance))
+    assert report.verdict == "agree" and report.objective == pytest.approx(objective, rel=1e-9)
+
+
+@pytest.mark.parametrize("periods", [6, 52])
+@pytest.mark.parametrize(("error", "message"), [(-1, "lattice reaches"), (1, "order_capacity")])
+def test_a_capacity_that_the_dp_gets_wrong_by_one(monkeypatch, error, message, periods):
+    monkeypatch.setattr(grid_choice.Terms, "capacity", np.full(periods, 60.0 + error))
+    keys = CAPPED | {"periods": periods, "demand": CAPPED["demand"][:periods]}
+    assert message in failures(keys, time_limit=5)
+
+
+def test_a_capacity_that_the_lattice_gets_wrong_by_one(monkeypatch):
+    monkeypatch.setattr(States, "_largest", lambda self, t: 59.0)
+    assert "is not one of its arcs" in failures(CAPPED, time_limit=2)
+
+
+@pytest.mark.parametrize("span", [(-150, 90), (-5, 400)], ids=["too low", "too shallow"])
+def test_a_grid_that_is_too_narrow(monkeypatch, span):
+    def narrow(terms, _, **options):
+        levels = grid_choice._levels(terms, *np.multiply.outer(span, np.ones(52)))
+        return grid_choice.Choice(terms, levels, "complete", "complete")
+
+    monkeypatch.setattr(grid_solution, "choose", narrow)
+    monkeypatch.setattr(grid_solution.OnGridPolicy, "_elsewhere", lambda p, t, seen: {"order": 60})
+    assert "dp" in failures(CAPPED, time_limit=2)
+
+
+def test_a_wrong_order_in_one_rare_state_of_a_year(monkeypatch):
+    decide = grid_solution.OnGridPolicy.decide
+
+    def lazy(policy, period, seen):
+        rare = (period == 30) & (seen["inventory"] == -250)
+        return {"order": np.where(rare, 0, decide(policy, period, seen)["order"])}
+
+    monkeypatch.setattr(grid_solution.OnGridPolicy, "decide", lazy)
+    found = failures(year("small")[0], time_limit=2)
+    assert "the order of 0 in period 30 at an inventory of -250" in found and "|" not in found

@@ -1,0 +1,139 @@
+"""Grids with edges give the optimum of grids that hold every reachable level."""
+
+import pytest
+
+import asipyomo
+from asipyomo.analysis.position_pass import PositionPass, spacing
+from asipyomo.core.edges import Span
+from asipyomo.core.family import system_of
+from asipyomo.families.asi.dp.grid_choice import Terms
+from asipyomo.families.asi.lattice.duality import verify
+from tests import instances
+from tests.instances import year
+
+
+def long_adi(seed):
+    return instances.stretched(instances.adi(seed))
+
+
+def long_two_modes(seed):
+    return instances.stretched(instances.two_modes(seed))
+
+
+def long_pipeline(seed):
+    keys = instances.pipeline(seed) | {"capacity": {"uniform": [2, 5]}, "holding_cost": 1}
+    return instances.stretched(keys, 90)
+
+
+def states(policy):
+    return sum(stage.rows * len(stage.levels) for stage in policy.stages)
+
+
+@pytest.mark.parametrize("name", ["small", "daily", "large", "truck", "tight", "huge"])
+def test_a_year_at_a_planners_size(name):
+    instance, objective = year(name)
+    assert asipyomo.solve(asipyomo.load(instance)).objective == pytest.approx(objective, rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("family", "seed"),
+    [(instances.long, seed) for seed in range(60)]
+    + [
+        (family, seed) for family in (long_adi, long_two_modes, long_pipeline) for seed in range(12)
+    ],
+)
+def test_the_edges_change_nothing(with_edges, family, seed):
+    problem = asipyomo.load(family(seed))
+    cut, system = asipyomo.solve(problem, "dp"), system_of(problem)
+    optimum = pytest.approx(cut.objective, rel=2e-9, abs=1e-10)
+    if problem.model == "asi":
+        proof = verify(problem, cut.policy)
+        assert (proof.lower, proof.upper) == (optimum, optimum) and proof.regret < 1e-8
+    if problem.model in ("asi", "adi") and spacing(system):
+        forward = PositionPass(system, cut.policy)
+        assert forward.expected_cost() == optimum and not forward.faults
+    with_edges(False)
+    assert asipyomo.solve(problem, "dp").objective == optimum
+
+
+@pytest.mark.parametrize(
+    "keys", [{}, {"order_capacity": 45}, {"max_orders": 9}, {"order_multiple": 12}], ids=str
+)
+def test_a_first_guess_that_is_far_too_narrow_is_widened(monkeypatch, keys):
+    problem = asipyomo.load(year("small")[0] | keys)
+    right = asipyomo.solve(problem).objective
+    monkeypatch.setattr(
+        Terms, "first_span", lambda terms: Span(terms.wanted.low, terms.wanted.high)
+    )
+    assert asipyomo.solve(problem.replace(fixed_cost=100)).objective == pytest.approx(
+        right, rel=1e-9
+    )
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"demand": {"poisson": 20}, "availability": 0.85, "fixed_cost": 100},
+        {"demand": {"poisson": 20}, "availability": 0.85, "order_capacity": 45},
+        {"model": "adi", "demand_by_lead": [{"poisson": 9}] * 3, "fixed_cost": 100},
+        {"model": "pipeline", "demand": {"uniform": [0, 20]}, "capacity": {"uniform": [10, 30]}},
+        instances.two_modes(3) | {"demand_early": {"poisson": 20}},
+    ],
+)
+def test_the_states_grow_linearly_with_the_horizon(keys):
+    costs = {} if "carryover_cost" in keys else {"holding_cost": 1, "backorder_cost": 9}
+    short, long = (
+        states(asipyomo.solve(asipyomo.load(instances.stretched(keys, n) | costs), "dp").policy)
+        for n in (150, 450)
+    )
+    assert long <= 3.1 * short
+
+
+@pytest.mark.parametrize(
+    ("keys", "factor"),
+    [
+        ({"initial_inventory": 12.345}, 2),
+        ({"order_capacity": 1e6 + 0.001}, 1),
+        ({"order_capacity": 400.001}, 3),
+        ({"storage_capacity": 150.125}, 2),
+        ({"lead_time": 1, "open_orders": [20.001]}, 3),
+    ],
+    ids=str,
+)
+def test_an_odd_quantity_does_not_refine_the_grid(keys, factor):
+    plain = asipyomo.load(year("small")[0], periods=52)
+    before, after = (asipyomo.solve(p) for p in (plain, plain.replace(**keys)))
+    assert states(after.policy) <= factor * states(before.policy) * 1.01
+    assert verify(after.problem, after.policy).lower == pytest.approx(after.objective, rel=1e-9)
+
+
+def test_an_odd_start_in_adi():
+    keys = {"periods": 52, "holding_cost": 1, "backorder_cost": 9, "fixed_cost": 100}
+    keys |= {"availability": 0.8, "initial_inventory": 12.345}
+    adi = asipyomo.solve(asipyomo.load(keys, model="adi", demand_by_lead=[{"poisson": 20}]), "dp")
+    asi = asipyomo.solve(asipyomo.load(keys, demand={"poisson": 20}))
+    assert adi.objective == pytest.approx(asi.objective, rel=1e-10)
+    assert len(adi.policy.stages[0].levels) < 1000
+
+
+def test_two_decimal_demand_with_a_capacity_over_a_year():
+    draw = instances.Draw(1)
+    demand = [round(draw.uniform(1000, 1200), 2) for _ in range(52)]
+    keys = year("small")[0] | {"demand": demand, "fixed_cost": 2000, "order_capacity": 1500}
+    report = asipyomo.check(asipyomo.load(keys), time_limit=5)
+    assert report.verdict == "agree" and report.routes[0].name == "dp"
+
+
+def test_a_huge_backorder_cost_does_not_drown_in_the_transforms_noise():
+    keys = {"periods": 12, "demand": {"uniform": [0, 400]}, "holding_cost": 1e-3}
+    result = asipyomo.solve(asipyomo.load(keys, backorder_cost=1e9))
+    assert result.objective == pytest.approx(12 * 0.2, rel=1e-9)  # always order up to 400
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_whole_lattice_equals_its_periods(seed):
+    problem = asipyomo.load(instances.extended(seed, rules=True))
+    whole = asipyomo.solve(asipyomo.build_model(problem, "lattice"))
+    by_period = asipyomo.solve(problem, formulation="lattice")
+    assert whole.objective == pytest.approx(by_period.objective, abs=1e-9)
+    assert whole.policy.to_frame().equals(by_period.policy.to_frame())
