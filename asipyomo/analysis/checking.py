@@ -9,6 +9,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from asipyomo.analysis import solving
+from asipyomo.analysis.coarsening import step_advice
 from asipyomo.analysis.models import build_model, is_model
 from asipyomo.analysis.regret import regrets
 from asipyomo.analysis.report import CheckReport, Route
@@ -54,6 +55,7 @@ class _Check:
         self.time_limit, self.report = time_limit, CheckReport()
         self.verified: dict[str, Verified] = {}
         self.expressible = 0  # exact routes that apply, whether or not they fit
+        self.too_large: list[str] = []
         self.scale = 1.0  # of costs, below which differences are noise
 
     def problem(self, problem: Problem) -> None:
@@ -77,6 +79,10 @@ class _Check:
             self._duality(problem, name, by_period)
         if problem.given(SIDE_KEYS):
             self._lower_bound([problem])
+        if self.too_large and sum(route.proven for route in self.report.routes) < 2:
+            tests = [require for _, form, require in routes(problem) if form in self.too_large]
+            if advice := step_advice(problem, tests):
+                self.report.notes.append(f"A second route is too large. {advice}")
 
     def constrained(self, problem: Problem, constraints: Iterable[Any]) -> None:
         from asipyomo.modeling.build import fold
@@ -124,7 +130,9 @@ class _Check:
             require()
         except Refusal as refusal:
             self.report.skipped[name] = str(refusal)
-            self.expressible += exact and isinstance(refusal, TooLargeError)
+            if exact and isinstance(refusal, TooLargeError):
+                self.too_large.append(name)
+                self.expressible += 1
             return False
         self.expressible += exact
         return True

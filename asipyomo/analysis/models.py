@@ -9,12 +9,12 @@ from asipyomo.core.family import family_of
 from asipyomo.core.files import PathLike, output_path
 from asipyomo.core.problem import Problem
 from asipyomo.core.tree import ScenarioTree
-from asipyomo.core.tree_building import build_tree
+from asipyomo.core.tree_building import build_tree, require_tree
 
 
 def scenario_tree(problem: Problem) -> ScenarioTree:
     """Every history that has a positive probability. It is counted before it is built."""
-    with naming_alternatives(problem):
+    with naming_alternatives(problem, lambda other: require_tree(other.process())):
         return build_tree(problem.process())
 
 
@@ -39,10 +39,12 @@ def build_model(
     from asipyomo.modeling import build, plugin  # noqa: F401 (the plugin registers with Pyomo)
 
     problem, custom = build.fold(problem, constraints)
-    with naming_alternatives(problem):
-        chosen = family_of(problem).formulation(formulation) if formulation else None
+    family = family_of(problem)
+    chosen = family.formulations.get(formulation or "")
+    require = chosen.require_model if chosen else family.strongest_on_tree
+    with naming_alternatives(problem, require):
         if chosen and not chosen.on_tree and not custom and order_bound is None:
-            chosen.require(problem)
+            require(problem)
             return chosen.load()(problem).model()
         return build.tree_model(problem, formulation, constraints=custom, order_bound=order_bound)
 

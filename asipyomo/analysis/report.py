@@ -148,7 +148,7 @@ class CheckReport:
         return {
             "agree": f"{count} exact routes find {found}.",
             "disagree": "Trust none of these numbers.",
-            "inconclusive": "Size or time left fewer than two exact routes; raise the limits.",
+            "inconclusive": "Size or time left fewer than two exact routes.",
             "single-route": f"Only one route can express this problem. It finds {found}; "
             + ("that" if self.infeasible else "its decisions were verified, but optimality")
             + " was not cross-checked.",

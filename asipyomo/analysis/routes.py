@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from asipyomo.analysis.coarsening import step_advice
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, suggestion
 from asipyomo.core.family import Method, families, family_of
 from asipyomo.core.problem import Problem
@@ -57,25 +58,34 @@ def fastest(problem: Problem) -> tuple[str, str | None]:
 
 
 @contextmanager
-def naming_alternatives(problem: Problem) -> Iterator[None]:
-    """Add to a refusal the routes that do fit."""
+def naming_alternatives(
+    problem: Problem, wanted: Callable[[Any], object] | str | None = None
+) -> Iterator[None]:
+    """Add to a refusal the routes that do fit, and a `demand_step` that would.
+
+    The step is for the `wanted` route, given by its test or its name; else for any exact one.
+    """
     family_of(problem)
     try:
         yield
     except Refusal as refusal:
-        fitting = []
+        fitting, tests = [], [wanted] if callable(wanted) else []
         for method, formulation, require in routes(problem):
+            if wanted in (method, formulation or method) or (
+                wanted in (None, "auto") and is_exact(problem, method)
+            ):
+                tests.append(require)
             with suppress(*Refusal):
                 require(problem)
                 fitting.append(
                     f"--formulation {formulation}" if formulation else f"--method {method}"
                 )
-        advice = (
-            f"What fits this problem: {', '.join(fitting)}."
-            if fitting
-            else "No method fits; try fewer periods, a shorter window or larger units."
-        )
-        raise type(refusal)(f"{refusal} {advice}") from None
+        advice = [step_advice(problem, tests)] if isinstance(refusal, TooLargeError) else []
+        if fitting:
+            advice.append(f"What fits this problem: {', '.join(fitting)}.")
+        elif not any(advice):
+            advice.append("No method fits; try fewer periods, a shorter window or larger units.")
+        raise type(refusal)(" ".join([str(refusal), *filter(None, advice)])) from None
 
 
 def certified_optimum(problem: Problem) -> float | None:

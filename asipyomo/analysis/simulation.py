@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
-_EXACT_SECONDS = 20
+_EXACT_SECONDS = 60
 
 
 @dataclass(frozen=True, kw_only=True)

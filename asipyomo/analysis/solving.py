@@ -77,7 +77,7 @@ def solve(
         "solver_options": solver_options,
         "a hand-written constraint": custom,
     }
-    with naming_alternatives(problem):
+    with naming_alternatives(problem, formulation or method):
         if method != "mip" and (wanted := [name for name, value in for_solver.items() if value]):
             if method != "auto":
                 method_named(problem, method)

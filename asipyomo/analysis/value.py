@@ -6,25 +6,21 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from asipyomo.analysis.paths import sampled_tree
-from asipyomo.analysis.pricing import price
-from asipyomo.analysis.routes import Refusal, certified_optimum
-from asipyomo.analysis.solving import solve, solve_model
+from asipyomo.analysis.hindsight import wait_and_see
+from asipyomo.analysis.pricing import evaluate
+from asipyomo.analysis.routes import Refusal
+from asipyomo.analysis.solving import solve
 from asipyomo.core.arrays import Columns
 from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.family import family_of, system_of
 from asipyomo.core.numbers import argument
-from asipyomo.core.plan import follow
-from asipyomo.core.policy import Adjusted, TreePolicy
+from asipyomo.core.policy import Adjusted
 from asipyomo.core.problem import TREE_KEYS, Problem
 from asipyomo.core.progress import TimeUp, deadline, log
 from asipyomo.core.result import Result, html_summary
-from asipyomo.core.tree_building import build_tree
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_MOST_NODES = 6_000  # in the separate paths of the wait-and-see problem
 
 
 @dataclass
@@ -67,7 +63,11 @@ class InformationValue:
             "cost of the mean-value policy": self.mean_value_cost,
             "value of the stochastic solution": self.stochastic_solution,
         }
-        return {name: f"{value:.6g}" for name, value in shown.items() if value is not None}
+        return {
+            name: f"{value:.6g}" if abs(value) < 1e5 else f"{value:.0f}"
+            for name, value in shown.items()
+            if value is not None
+        }
 
     def _repr_html_(self) -> str:
         table = self.to_frame().to_html(index=False, na_rep="") if self.rows else ""
@@ -81,13 +81,14 @@ def value_of_information(
 
     A figure that cannot be computed is None, with the reason in ``notes``.
     """
-    value = InformationValue(_optimum(solve(problem, time_limit=time_limit)))
-    value.rows = window_rows(problem, max_window, time_limit, value.notes)
+    solved = solve(problem, time_limit=time_limit)
+    value = InformationValue(_optimum(solved))
+    value.rows = window_rows(problem, max_window, time_limit, value.notes, solved)
     if value.optimum is None:
         value.notes.append("The problem itself was not solved to optimality.")
         return value
     with _noting_failure(value.notes, "perfect information"), deadline(time_limit):
-        value.wait_and_see = _wait_and_see(problem, time_limit, value.notes)
+        value.wait_and_see = wait_and_see(problem, value.notes)
         value.perfect_information = _saving(value.optimum, value.wait_and_see)
     with _noting_failure(value.notes, "the stochastic solution"), deadline(time_limit):
         value.mean_value_cost = _mean_value_cost(problem, time_limit)
@@ -114,9 +115,16 @@ def _saving(before: float, after: float) -> float:
 
 
 def window_rows(
-    problem: Problem, longest: int | None, time_limit: float | None, notes: list[str]
+    problem: Problem,
+    longest: int | None,
+    time_limit: float | None,
+    notes: list[str],
+    solved: Result | None = None,
 ) -> list[dict[str, float]]:
-    """Equations (8) and (9) of Atasoy, Güllü and Tan; (4) and (5) of Jakšič and Rusjan."""
+    """Equations (8) and (9) of Atasoy, Güllü and Tan; (4) and (5) of Jakšič and Rusjan.
+
+    A result that is `solved` already is used for the row of its own problem.
+    """
     windows = family_of(problem).windows
     if windows is None:
         notes.append(f"Model {problem.model!r} has no information window.")
@@ -128,7 +136,8 @@ def window_rows(
     for size, variant in problems.items():
         log.info(f"{name} = {size}")
         try:
-            result = solve(variant, time_limit=time_limit)
+            known = solved and solved.status == "optimal" and solved.problem == variant
+            result = solved if solved and known else solve(variant, time_limit=time_limit)
         except Refusal as refusal:
             notes.append(f"The table ends before {name} = {size}. {refusal}")
             break
@@ -144,35 +153,6 @@ def window_rows(
     return rows
 
 
-def _wait_and_see(problem: Problem, time_limit: float | None, notes: list[str]) -> float:
-    """Solve every scenario as if it were known, or a sample of them if they are too many."""
-    family, process = family_of(problem), problem.process()
-    informed = family.clairvoyant(problem)
-    if informed is not None and (known := certified_optimum(informed)) is not None:
-        return known
-    from asipyomo.modeling.build import tree_model
-
-    if process.endless:
-        raise UnsupportedError("an infinite horizon has no last period to look back from.")
-    sampled = process.level_sizes()[-1] * process.periods > _MOST_NODES
-    if sampled and problem.given(TREE_KEYS):
-        raise UnsupportedError(
-            "there are too many scenarios, and its constraints tie them together."
-        )
-    count = max(_MOST_NODES // process.periods, 30)
-    tree = sampled_tree(process, count, 0) if sampled else build_tree(process).with_hindsight()
-    result = solve_model(tree_model(problem, tree=tree), time_limit, unchanged=True)
-    if (cost := _optimum(result)) is None:
-        raise UnsupportedError(f"the wait-and-see problem ended with status {result.status}.")
-    if sampled and isinstance(result.policy, TreePolicy):
-        plan = follow(system_of(problem), tree, result.policy)
-        half = 1.96 * plan.along_paths(plan.cost)[0].std(ddof=1) / count**0.5
-        notes.append(
-            f"The wait-and-see cost is a mean of {count} sampled scenarios, ±{half:.3g} at 95 %."
-        )
-    return cost
-
-
 def _mean_value_cost(problem: Problem, time_limit: float | None) -> float:
     if keys := problem.given(TREE_KEYS):
         raise UnsupportedError(f"the mean-value policy does not honour {keys[0]}.")
@@ -184,7 +164,10 @@ def _mean_value_cost(problem: Problem, time_limit: float | None) -> float:
         """The policy was made for sure supply, and knows no window."""
         return policy.decide(period, {**seen, "supply_ahead": seen["supply_ahead"][:, :0]})
 
-    priced = price(system_of(problem), Adjusted(policy, unwarned))
+    supply = problem.process().supply
+    if supply.window and len(supply.known) <= 1:  # the same supply, with far fewer states
+        problem = problem.replace(info_horizon=0)
+    priced = evaluate(system_of(problem), Adjusted(policy, unwarned))
     if priced.faults:
         raise UnsupportedError(f"the mean-value policy is not allowed in {priced.faults[0]}.")
     return priced.expected_cost

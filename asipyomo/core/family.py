@@ -10,6 +10,7 @@ from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, su
 from asipyomo.core.policy import Policy
 from asipyomo.core.problem import Problem
 from asipyomo.core.system import System
+from asipyomo.core.tree import ScenarioTree
 from asipyomo.core.tree_building import require_tree
 
 DEFAULT_MODEL = "asi"
@@ -55,6 +56,7 @@ class ByPeriod:
     solve: str
     verify: str
     seconds: Callable[[Any], float]
+    require_whole: Callable[[Any], object]  # the test for the whole model, which is stricter
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,10 @@ class Formulation:
     require: Callable[[Any], object] = lambda problem: require_tree(problem.process())
     on_tree: bool = True
     by_period: ByPeriod | None = None
+
+    @property
+    def require_model(self) -> Callable[[Any], object]:
+        return self.by_period.require_whole if self.by_period else self.require
 
     def load(self) -> Any:
         return resolve_name(self.target)
@@ -96,6 +102,8 @@ class Family:
         The name of what measures information, and the problem for each amount, least first.
     clairvoyant
         An equal problem with the whole future announced, if the family can express one.
+    foreseen
+        One scenario, given as a tree of one path, as a problem in which nothing is random.
     theorems
         Tests of an optimal policy against closed-form results.
     tables
@@ -110,6 +118,7 @@ class Family:
     mean_value: Callable[[Any], Problem]
     windows: Callable[[Any, int | None], tuple[str, Mapping[int, Problem]]] | None = None
     clairvoyant: Callable[[Any], Problem | None] = lambda problem: None
+    foreseen: Callable[[Any, ScenarioTree], Problem] | None = None
     theorems: Callable[[Any, Policy], Sequence[Finding]] = lambda problem, policy: ()
     tables: Mapping[str, str] = field(default_factory=dict)
 

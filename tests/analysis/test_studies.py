@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import asipyomo
+from asipyomo.analysis import hindsight
+from asipyomo.analysis.paths import sampled_tree
 from asipyomo.analysis.reproduce import reproduce
 from asipyomo.core.published import Cell
 from asipyomo.families.asi import published as asi
@@ -162,3 +164,30 @@ def test_both_values_honour_the_time_limit(monkeypatch):
     assert worth.optimum == pytest.approx(136.533)
     assert (worth.perfect_information, worth.stochastic_solution) == (None, None)
     assert all("time limit passed" in note for note in worth.notes[-2:])
+
+
+def test_the_values_of_a_year():
+    instance, objective = instances.year("small")
+    worth = asipyomo.value_of_information(asipyomo.load(instance))
+    assert worth.rows[2]["cost"] == pytest.approx(objective)
+    assert worth.wait_and_see < worth.rows[-1]["cost"] < objective < worth.mean_value_cost
+    assert "500 sampled scenarios" in worth.notes[0]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_foreseen_scenario_costs_the_same_by_recursion_and_by_solver(seed):
+    problem = asipyomo.load(instances.extended(seed, rules=True))
+    for path in hindsight._paths(sampled_tree(problem.process(), 2, seed)):
+        by_solver = hindsight._on_tree(problem, path)
+        assert hindsight._one_scenario(problem, path) == pytest.approx(by_solver, abs=1e-9)
+
+
+def test_a_rule_of_ones_own_is_priced_exactly_over_a_year():
+    problem = asipyomo.load(instances.year("small")[0], lead_time=2, open_orders=[20, 20])
+
+    def rule(state):
+        return 130 - state.inventory if state.inventory < 70 else 0
+
+    run = asipyomo.simulate(problem, rule, paths=40_000)
+    low, high = run.confidence_interval
+    assert abs(run.mean - run.exact_cost) < high - low and 0.01 < run.gap < 0.3

@@ -3,9 +3,10 @@
 from asipyomo.core.family import ByPeriod, Family, Formulation, Method, refuse, register
 from asipyomo.core.problem import Problem
 from asipyomo.core.supply_keys import SUPPLY_KEYS
+from asipyomo.core.tree import ScenarioTree
 from asipyomo.core.tree_building import require_layers
 from asipyomo.families.asi import closed_form, dp, heuristic, rolling
-from asipyomo.families.asi.lattice import states as lattice
+from asipyomo.families.asi.lattice import states as lattice_states
 from asipyomo.families.asi.problem import AsiProblem
 from asipyomo.families.asi.system import AsiSystem
 
@@ -19,6 +20,11 @@ def _clairvoyant(problem: AsiProblem) -> Problem | None:
     if not problem.known_demand or (problem.process().supply.noisy and problem.known_supply[1:]):
         return None
     return problem.replace(info_horizon=problem.periods, false_alarm=None, missed_outage=None)
+
+
+def _foreseen(problem: AsiProblem, path: ScenarioTree) -> Problem:
+    known = {"demand": path.draws["demand"], "availability": path.supply.astype(float)}
+    return problem.replace(**dict.fromkeys(SUPPLY_KEYS) | known)
 
 
 register(
@@ -39,18 +45,20 @@ register(
             "big-m": Formulation("asipyomo.modeling.lot_sizing:big_m"),
             "lattice": Formulation(
                 f"{__name__}.lattice.whole:Lattice",
-                lattice.require,
+                lattice_states.require,
                 on_tree=False,
                 by_period=ByPeriod(
                     f"{__name__}.lattice.by_period:solve",
                     f"{__name__}.lattice.duality:verify",
-                    lattice.solver_seconds,
+                    lattice_states.solver_seconds,
+                    lattice_states.require_whole,
                 ),
             ),
         },
         mean_value=lambda problem: problem.without(SUPPLY_KEYS).with_means("demand"),
         windows=AsiProblem.supply_windows,
         clairvoyant=_clairvoyant,
+        foreseen=_foreseen,
         tables={
             "atasoy": f"{__name__}.published:atasoy",
             "jaksic-rusjan": f"{__name__}.published:jaksic_rusjan",

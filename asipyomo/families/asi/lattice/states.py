@@ -147,15 +147,6 @@ class States:
         )
         require_memory("One period of the lattice", most, 200 * most * self.supply.memory)
 
-    def require_whole(self) -> None:
-        onward = self.supply.memory * (4 if self.supply.noisy else 2)
-        entries = sum(
-            count * (2 * self.arcs_a_state() + onward * len(demand))
-            for count, demand in zip(self.counts(), self.demands)
-        )
-        what = f"The lattice as one model has {count_text(entries)} matrix entries"
-        require_size("max_entries", entries, what, "`solve` and `check` take it period by period.")
-
 
 def first_span(problem: AsiProblem) -> Span:
     """A guess at the positions that matter; `bracket` widens it as needed."""
@@ -167,11 +158,11 @@ def first_span(problem: AsiProblem) -> Span:
     highs = [demand.high for demand in demands]
     lots = (problem.min_order or 0) + (problem.order_multiple or 0)
     stays_out = min(max(1 - float(np.mean(supply.chain, axis=0)[0]), 1e-10), 0.99)
-    outage = supply.window + 1 + math.log(1e-10) / math.log(stays_out)  # a very long one
+    outage = supply.window + 1 + math.log(1e-8) / math.log(stays_out)  # a very long one
     low = 2 * fixed / backorder if backorder else sum(highs)
-    low = min(low, sum(highs)) + lots + max(highs) + mean * outage
-    high = max(highs) * (min(problem.lead_time, problem.periods) + 1) + lots + mean * outage / 3
-    high += min(2.5 * edges.economic_lot(fixed, mean, holding), sum(highs))
+    low = min(low, sum(highs)) + lots + max(highs) / 2 + mean * outage
+    high = max(highs) * (min(problem.lead_time, problem.periods) + 1) + lots + mean * outage / 4
+    high += min(2 * edges.economic_lot(fixed, mean, holding), sum(highs))
     return Span(min(problem.start_position, 0) - low, max(problem.start_position + mean, high))
 
 
@@ -199,6 +190,18 @@ def states_for(problem: AsiProblem, span: Span, *, hopeful: bool = True) -> Stat
 def require(problem: AsiProblem) -> None:
     refuse("The lattice", dict.fromkeys(problem.given(TREE_KEYS), True))
     states_for(problem, first_span(problem)).require()
+
+
+def require_whole(problem: AsiProblem) -> None:
+    refuse("The lattice", dict.fromkeys(problem.given(TREE_KEYS), True))
+    states = States(problem)
+    onward = states.supply.memory * (4 if states.supply.noisy else 2)
+    entries = sum(
+        count * (2 * states.arcs_a_state() + onward * len(demand))
+        for count, demand in zip(states.counts(), states.demands)
+    )
+    what = f"The lattice as one model has {count_text(entries)} matrix entries"
+    require_size("max_entries", entries, what, "`solve` and `check` take it period by period.")
 
 
 def solver_seconds(problem: AsiProblem) -> float:

@@ -19,7 +19,6 @@ class Lattice(FlowNetwork):
     def __init__(self, problem: AsiProblem) -> None:
         super().__init__(problem)
         self._own = states = States(problem)
-        states.require_whole()
         self._costs = Costs(states)
         periods = range(1, problem.periods + 1)
         self._choosing, self._holding = {}, {}

@@ -1,0 +1,53 @@
+"""Finds a `demand_step` with which a problem that is too large would fit."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from itertools import takewhile
+
+from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError
+from asipyomo.core.limits import limit, limits
+from asipyomo.core.problem import Problem
+from asipyomo.core.steps import round_steps
+
+_SPARE = 4  # a grid may have to be widened, and `check` needs room for a second one
+
+
+def step_advice(problem: Problem, tests: Sequence[Callable[[Problem], object]]) -> str:
+    """A sentence with the finest round step at which one of the `tests` passes, or nothing."""
+    if "demand_step" not in type(problem).model_fields:
+        return ""
+    draws = {id(draw): draw for own in problem.process().draws for draw in own.values()}
+    mean = max(draw.mean for draw in draws.values())
+    if not mean:
+        return ""
+    finest = max(1.5 * (vars(problem)["demand_step"] or 0), mean / 100_000)
+    steps = [*takewhile(lambda step: step <= mean, round_steps(finest))]
+    found = None
+    for step in reversed(steps):  # coarse tables are quick to make
+        if (coarse := _fitting(problem, step, tests)) is None:
+            break
+        found = step, bool(coarse.rounding_notes())
+    if found is None:
+        return ""
+    cost = (
+        "though that changes demand by more than 1 %"
+        if found[1]
+        else "and changes demand by under 1 %"
+    )
+    return f"It fits with demand_step = {found[0]:g}, {cost}."
+
+
+def _fitting(
+    problem: Problem, step: float, tests: Sequence[Callable[[Problem], object]]
+) -> Problem | None:
+    with suppress(InputError), warnings.catch_warnings(action="ignore"):
+        coarse = problem.replace(demand_step=step)
+        for test in tests:
+            with (
+                suppress(TooLargeError, UnsupportedError),
+                limits(max_megabytes=limit("max_megabytes") / _SPARE),
+            ):
+                test(coarse)
+                return coarse
+    return None
