@@ -1,17 +1,22 @@
-"""G(y), the function whose minimum is S, priced by the forward pass."""
+"""G(y), the function whose minimum is S."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from asipyomo.analysis.position_pass import out_of_reach
 from asipyomo.analysis.pricing import price
-from asipyomo.core.arrays import Array, distinct, stack, take
+from asipyomo.core.arrays import Array, Columns, distinct, stack, take
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.policy import Adjusted, Policy
-from asipyomo.core.system import System
+from asipyomo.core.system import PositionSystem, System
+
+_POINTS = 150
 
 
 class Curve(NamedTuple):
+    """Without the (s, S) form, `reorder_point` is NaN and `order_up_to` is the curve's minimum."""
+
     levels: Array
     costs: Array
     reorder_point: float
@@ -21,11 +26,13 @@ class Curve(NamedTuple):
 
 def cost_curve(system: System[Any], policy: Policy, period: int, window: str) -> Curve:
     """Levels y, the cost G(y) + c y of going on from each without an order, and s and S."""
-    table = policy.columns(period)
-    if "reorder_point" not in table or {"orders_left", "otherwise"} & set(table):
-        raise UnsupportedError(
-            "G(y) is drawn for (s, S) policies without a limit on the number of orders."
-        )
+    table = policy.columns(period, compact=True)
+    refusal = UnsupportedError(
+        "G(y) is drawn for the models 'asi' and 'adi', for a policy by inventory without a limit "
+        "on the number of orders."
+    )
+    if not isinstance(system, PositionSystem) or {"orders_left", "node"} & set(table):
+        raise refusal
     width = system.process.supply.width(period)
     if not isinstance(window, str) or len(window) != width or set(window) - {"0", "1"}:
         raise InputError(
@@ -33,25 +40,53 @@ def cost_curve(system: System[Any], policy: Policy, period: int, window: str) ->
         )
     start = {**system.start(), "flags": np.array([[1, *map(int, window)]], dtype=np.uint8)}
     seen = system.observe(period, start)
-    rows = np.char.startswith(window, table.get("supply_ahead", np.full(len(table["period"]), "")))
-    for name in seen.keys() & table.keys():
-        rows &= table[name] == seen[name]
-    low, high = float(table["reorder_point"][rows][0]), float(table["order_up_to"][rows][0])
+    own = policy.waiting_cost(period, {**seen, "supply_ahead": start["flags"][:, 1:]})
+    if "reorder_point" in table:
+        rows = np.char.startswith(
+            window, table.get("supply_ahead", np.full(len(table["period"]), ""))
+        )
+        for name in seen.keys() & table.keys():
+            rows &= table[name] == seen[name]
+        low, high = float(table["reorder_point"][rows][0]), float(table["order_up_to"][rows][0])
+    elif own is not None:
+        low, high = np.nan, float(own[0][own[1].argmin()])
+    else:
+        raise refusal
 
     demand = sum(draw.mean for draw in system.process.draws[period - 1].values()) or 1.0
-    left, right = (low, high) if np.isfinite(low) else (0.0, demand)
+    left, right = (
+        (low, high) if np.isfinite(low) else (0.8 * high, high) if high > 0 else (0.0, demand)
+    )
     margin = max(0.45 * (right - left), demand)
-    y = np.unique(np.append(np.linspace(left - margin, right + 1.5 * margin, 150), [left, right]))
+    y = np.linspace(left - margin, right + 1.5 * margin, _POINTS)
+    kinks = np.cumsum(
+        [sum(d.low for d in own.values()) for own in system.process.draws[period - 1 :]]
+    )
+    y = np.unique([*y, left, right, *kinks[(kinks > y[0]) & (kinks < y[-1])][:_POINTS]])
+    fixed, price_of = (
+        float(np.resize(getattr(system.problem, key), period)[-1])
+        for key in ("fixed_cost", "unit_cost")
+    )
+    if own is not None and policy.problem == system.problem:
+        inside = (own[0] >= y[0]) & (own[0] <= y[-1])
+        if inside.sum() >= _POINTS / 5:  # on fewer levels the bends between them would be lost
+            return Curve(own[0][inside], own[1][inside], low, high, fixed)
+    return Curve(y, _priced(system, policy, period, start, y) + price_of * y, low, high, fixed)
+
+
+def _priced(
+    system: PositionSystem[Any], policy: Policy, period: int, start: Columns, y: Array
+) -> Array:
+    """By the forward pass, the cost to go from each position without an order in `period`.
+
+    The periods before an order could arrive are no part of G, so their cost is taken off again.
+    """
     states = take(start, np.zeros(len(y), dtype=int))
-    states["inventory"] = states["inventory"] + y - seen["inventory"]
+    states["inventory"] = states["inventory"] + y - system.observe(period, start)["inventory"]
     waiting = Adjusted(policy, lambda t, seen: {} if t == period else policy.decide(t, seen))
     priced = price(system, waiting, {period: states})
     known = priced.to_go[period - 1]
     groups, group = distinct(stack([priced.states[period - 1], states]))
     values = np.zeros(len(groups))
     values[group[: len(known)]] = known
-    price_of, fixed = (
-        np.atleast_1d(getattr(system.problem, key)) for key in ("unit_cost", "fixed_cost")
-    )
-    g = values[group[len(known) :]] + price_of[min(period, len(price_of)) - 1] * y
-    return Curve(y, g, low, high, fixed[min(period, len(fixed)) - 1])
+    return np.asarray(values[group[len(known) :]] - out_of_reach(system, period, states))

@@ -34,6 +34,7 @@ class Paths:
     unmet: float
     stockouts: Array  # by charged period
     records: list[Columns]  # by period, for the first paths
+    positions: list[Array]  # likewise, the inventory that the policy saw
 
     @property
     def mean(self) -> float:
@@ -60,6 +61,7 @@ def run_paths(system: System[Any], policy: Policy, count: int, seed: int) -> Pat
     costs, stockouts = np.zeros(count), np.zeros(process.periods)
     totals: dict[str, float] = defaultdict(float)
     records: list[Columns] = []
+    positions: list[Array] = []
     for batch, first in enumerate(range(0, count, _BATCH)):
         size = min(_BATCH, count - first)
         uniform, nodes = _Uniform(seed, batch, size), np.full(size, -1)
@@ -78,6 +80,8 @@ def run_paths(system: System[Any], policy: Policy, count: int, seed: int) -> Pat
                 action = take(policy.actions, nodes)
             else:
                 action = system.decide(policy, t, state)
+            if batch == 0:
+                positions.append(system.observe(t, take(state, slice(KEPT)))["inventory"].copy())
             faults = system.faults(t, state, action)
             events = [system.act(t, state, action)]
             events += [system.draw(t, state, name, value) for name, value in drawn.items()]
@@ -109,7 +113,13 @@ def run_paths(system: System[Any], policy: Policy, count: int, seed: int) -> Pat
                 records.append({name: values[:KEPT].copy() for name, values in record.items()})
     demand, unmet = totals.pop("demand"), totals.pop("unmet")
     return Paths(
-        costs, dict(totals), demand, unmet, stockouts[process.first_charged - 1 :], records
+        costs,
+        dict(totals),
+        demand,
+        unmet,
+        stockouts[process.first_charged - 1 :],
+        records,
+        positions,
     )
 
 

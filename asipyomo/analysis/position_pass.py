@@ -33,6 +33,28 @@ def spacing(system: PositionSystem[Any]) -> float:
     return common_step({d.spacing for draws in system.process.draws for d in draws.values()})
 
 
+def _due(system: PositionSystem[Any], first: int, last: int) -> list[Distribution]:
+    """What is drawn from period `first` on, and falls due by `last`."""
+    return [
+        draw
+        for t in range(first, last + 1)
+        for name, draw in system.process.draws[t - 1].items()
+        if t + system.due_in(name) <= last
+    ]
+
+
+def out_of_reach(system: PositionSystem[Any], period: int, states: Columns) -> Array:
+    """From each state, the expected cost of the periods before an order of `period` arrives."""
+    states, cost = dict(states), np.zeros(length(states))
+    for t in range(period, min(period + system.lead_time, system.process.periods + 1)):
+        system.act(t, states, {"order": np.zeros(len(cost))})
+        demand = total(_due(system, period, t))
+        net = states["inventory"][:, None] - demand.x
+        closing = np.broadcast_to(system.closing_cost(t, net.ravel()), net.size).reshape(net.shape)
+        cost += system.process.discount ** (t - period) * (closing @ demand.p)
+    return cost
+
+
 @dataclass
 class _Spread:
     """`mass[g, j]` is the chance of the state `groups[g]`, with j steps more inventory."""
@@ -48,7 +70,7 @@ class PositionPass:
 
     def expected_cost(self) -> float:
         system, process = self.system, self.process
-        cost = self._before_any_order()
+        cost = float(out_of_reach(system, 1, system.start())[0])
         spread = _Spread({**system.fold(system.start()), "flags": NO_FLAGS}, np.ones((1, 1)))
         for t in range(1, min(process.supply.periods, process.periods) + 1):
             tick(f"pricing the decisions, period {t}")
@@ -117,18 +139,9 @@ class PositionPass:
         """The goods must fit even if the least possible demand comes before them."""
         arrival = t + self.system.lead_time
         if self.system.problem.storage_capacity is not None and arrival <= self.process.periods:
-            gone = sum(demand.low for demand in self._due(t, arrival - 1))
+            gone = sum(demand.low for demand in _due(self.system, t, arrival - 1))
             stored = np.where(order > 0, position - gone, 0)
             self.faults += self.system.storage_faults(arrival, {"stored": stored})
-
-    def _due(self, first: int, last: int) -> list[Distribution]:
-        """What is drawn from period `first` on, and falls due by `last`."""
-        return [
-            draw
-            for t in range(first, last + 1)
-            for name, draw in self.process.draws[t - 1].items()
-            if t + self.system.due_in(name) <= last
-        ]
 
     def _by_position(self, spread: _Spread) -> _Spread:
         count = len(spread.mass)
@@ -137,19 +150,10 @@ class PositionPass:
 
     def _stock_cost(self, first: int, last: int, spread: _Spread) -> float:
         """The discounted cost at the end of `last`, from the position after ordering in `first`."""
-        spread = self._lowered(spread, total(self._due(first, last)))
+        spread = self._lowered(spread, total(_due(self.system, first, last)))
         net = spread.groups["inventory"][:, None] + self.step * np.arange(spread.mass.shape[1])
         cost = self.system.closing_cost(last, net.ravel())
         return self.process.discount ** (last - 1) * float((spread.mass.ravel() * cost).sum())
-
-    def _before_any_order(self) -> float:
-        system, state, cost = self.system, self.system.start(), 0.0
-        for t in range(1, min(system.lead_time, self.process.periods) + 1):
-            system.act(t, state, {"order": np.zeros(1)})
-            cost += self._stock_cost(
-                1, t, _Spread({"inventory": state["inventory"]}, np.ones((1, 1)))
-            )
-        return cost
 
     def _draw(self, t: int, spread: _Spread) -> _Spread:
         falls = []

@@ -22,7 +22,7 @@ from asipyomo.core.supply import NO_FLAGS
 from asipyomo.core.system import PositionSystem, System, cost_of
 
 _WHO = "The exact evaluation of the policy"
-_FEW_ROWS = 3_000_000  # states times draws; about a second of work
+FEW_ROWS = 3_000_000  # states times draws; about a second of work
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def evaluate(system: System[Any], policy: Policy) -> Priced:
     """`price` where that is quick. Otherwise only the cost and the faults, without any states."""
     if isinstance(system, PositionSystem) and not isinstance(policy, TreePolicy):
         with suppress(TooLargeError):
-            return price(system, policy, most_rows=_FEW_ROWS)
+            return price(system, policy, most_rows=FEW_ROWS)
         with suppress(TooLargeError, UnsupportedError):
             if spacing(system):
                 forward = PositionPass(system, policy)
@@ -178,30 +178,3 @@ def _from_plan(plan: Plan) -> Priced:
     to_go = totals / np.bincount(tree.decision, tree.conditional)[tree.decision]
     by_period = [to_go[tree.level(t)] for t in range(1, tree.periods + 1)]
     return Priced(plan.expected_cost, plan.faults, plan.states, by_period, plan)
-
-
-def stock_flows(system: System[Any], policy: Policy, periods: int) -> list[Columns]:
-    """For the first periods: the probability (``mass``) of going from each inventory at the
-    start of a period (``origin``) to each at the start of the next (``end``)."""
-    priced, flows = price(system, policy), []
-    stock = [system.observe(t, state)["inventory"] for t, state in enumerate(priced.states, 1)]
-    mass: Array = np.ones(0)
-    if priced.plan is None:
-        mass = priced.moves[0][0].forward(np.zeros(1), np.zeros(1, dtype=int), np.ones(1))["mass"]
-    for t in range(1, min(periods + 1, len(stock))):
-        if priced.plan is None:
-            part = {"origin": stock[t - 1], "state": np.arange(len(mass)), "mass": mass}
-            for move in priced.moves[t]:
-                part = move.forward(**part)
-            mass = np.bincount(part["state"], part["mass"])
-            pairs, weight = {"origin": part["origin"], "end": stock[t][part["state"]]}, part["mass"]
-        else:
-            tree = priced.plan.tree
-            parents = tree.parent[tree.level(t + 1)] - tree.level(t).start
-            pairs, weight = (
-                {"origin": stock[t - 1][parents], "end": stock[t]},
-                tree.probability[tree.level(t + 1)],
-            )
-        rows, group = distinct(pairs)
-        flows.append({**take(pairs, rows), "mass": np.bincount(group, weight)})
-    return flows

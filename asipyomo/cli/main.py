@@ -9,13 +9,13 @@ from typing import Annotated, Any
 import typer
 
 import asipyomo
-from asipyomo.cli import running, solving, studying
+from asipyomo.cli import ordering, running, solving, studying
 from asipyomo.cli.output import say, showing_progress
 from asipyomo.core.errors import AsipyomoError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _command in (
-    *(solving.check, solving.solve, solving.policy, solving.tree, solving.example),
+    *(solving.check, solving.solve, ordering.order, solving.policy, solving.tree, solving.example),
     *(studying.value, studying.simulate, studying.plot, studying.report, studying.reproduce),
     *(solving.export, running.bench, running.sweep),
 ):

@@ -24,7 +24,7 @@ def check_code(report: CheckReport) -> int:
     return 3 if report.infeasible and report.ok else int(not report.ok)
 
 
-def _code(result: Result) -> int:
+def exit_code(result: Result) -> int:
     return 130 if result.interrupted else 3 if result.objective is None else 0
 
 
@@ -87,7 +87,7 @@ def solve(
         show_figures(result.summary(), result.notes)
     if out:
         results.save(result, out)
-    raise typer.Exit(_code(result))
+    raise typer.Exit(exit_code(result))
 
 
 def _check_output(out: Path | None, source: Path) -> None:
@@ -109,6 +109,9 @@ def policy(
     formulation: o.Formulation = None,
     time_limit: o.TimeLimit = None,
     rows: o.Rows = 200,
+    compact: Annotated[
+        bool, typer.Option("--compact", help="List ranges of inventory, even in a short table.")
+    ] = False,
     out: Out = None,
     as_json: o.Json = False,
     max_nodes: o.MaxNodes = None,
@@ -122,25 +125,18 @@ def policy(
     )
     if out:
         results.save(result, out)
+    text, table = (
+        results.shown(result.policy, period, compact=compact) if result.policy else (None, {})
+    )
     if as_json:
-        table = result.policy and results.rows_of(results.labelled(result.policy, period))
-        show_json(
-            {
-                **result.to_dict(),
-                "description": result.policy and result.policy.describe(period),
-                "policy": table,
-            }
-        )
+        listed = results.rows_of(table) if result.policy else None
+        show_json({**result.to_dict(), "description": text, "policy": listed})
     elif result.policy is None:
         show_figures(result.summary(), result.notes)
     else:
-        columns = results.labelled(result.policy, period)
-        say(
-            f"Status {result.status}, objective "
-            f"{result.objective:.10g}.\n{result.policy.describe(period)}\n"
-        )
-        show_columns(columns, rows)
-    raise typer.Exit(_code(result))
+        say(f"Status {result.status}, objective {result.objective:.10g}.\n{text}\n")
+        show_columns(table, rows)
+    raise typer.Exit(exit_code(result))
 
 
 def tree(

@@ -100,7 +100,7 @@ def simulate(
 
 
 def plot(
-    kind: Annotated[str, typer.Argument(help="tree, lattice, policy, cost, value or fan.")],
+    kind: Annotated[str, typer.Argument(help="tree, lattice, policy, cost, value, fan or demand.")],
     file: o.File,
     out: Annotated[
         Path | None, typer.Option(help="A .png or .svg file; by default FILE-KIND.png.")
@@ -136,13 +136,13 @@ def report(
     max_entries: o.MaxEntries = None,
     max_megabytes: o.MaxMegabytes = None,
 ) -> None:
-    """Write one HTML page with the problem, the check, the policy and the plots."""
+    """Write one HTML page with the answer, the plots, the policy, the check and the problem."""
     from asipyomo.io.page import page
 
     out = output_path(out or Path(f"{file.stem}.html"), [".html", ".htm"])
     problem = o.read(file, changes)
     checked = checking.check(problem, time_limit=time_limit)
-    write_text(out, page(problem, checked, file.name))
+    write_text(out, page(problem, checked, file.name, time_limit))
     say(f"Wrote {out}. {checked.remarks()[-1]}", error=True)
     raise typer.Exit(check_code(checked))
 

@@ -177,7 +177,9 @@ class GridPolicy(StagePolicy):
             gap = next(round_steps(grid.step / most))
         if gap < grid.widest_gap:
             with suppress(TooLargeError):
-                return self._solve(Request(marks=gap * np.arange(math.ceil(grid.step / gap))))
+                first, marks = self.stages[0], gap * np.arange(math.ceil(grid.step / gap))
+                low = first.low if first.low == first.levels.low else 0.0  # as far down as before
+                return self._solve(Request(low=low, marks=marks))
         return self.stages
 
     def _shown(self, period: int) -> Stage:

@@ -114,7 +114,7 @@ class Policy(ABC):
             return text
         return (
             f"{text} It was computed at stock levels at most {gap:.6g} apart; for stock between "
-            "them, `order` gives the exact answer."
+            "or beyond them, `order` gives the exact answer."
         )
 
     def columns(self, period: int | None = None, *, compact: bool = False) -> Columns:

@@ -45,7 +45,7 @@ def nearest_multiple(values: Array | float, step: float) -> Array:
     [0.1, 0.2, 0.3]
     """
     multiples = np.floor(np.asarray(values) / step * (1 + 1e-15) + 0.5) * step
-    return tidy(multiples, 0.01 * float(np.max(multiples, initial=0)))
+    return tidy(multiples, 0.01 * float(np.abs(multiples).max(initial=0)))
 
 
 def round_steps(least: float) -> Iterator[float]:

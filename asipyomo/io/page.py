@@ -1,23 +1,28 @@
 """The report: one HTML page that needs no other file."""
 
 import base64
+import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from html import escape
 from typing import Any
 
+from asipyomo.analysis.paths import run_paths
 from asipyomo.analysis.report import CheckReport
 from asipyomo.analysis.routes import Refusal
 from asipyomo.core.arrays import length, take
 from asipyomo.core.errors import TooLargeError
+from asipyomo.core.family import system_of
+from asipyomo.core.policy import Policy
 from asipyomo.core.problem import Problem
 from asipyomo.core.progress import log
 from asipyomo.core.result import Result, as_text
 from asipyomo.io.plots import KINDS
 from asipyomo.io.plots.canvas import Subject
-from asipyomo.io.results import labelled, rows_of
-from asipyomo.io.words import sentences
+from asipyomo.io.results import rows_of, shown
+from asipyomo.io.words import amount, in_words, sentences
 
-_MOST_ROWS = 500
+_MOST_ROWS, _MOST_SENTENCES, _PATHS = 500, 6, 10_000
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 60rem;
        margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
@@ -30,6 +35,10 @@ th { position: sticky; top: 0; background: #f4f4f4 }
 img { max-width: 100%; display: block; margin: 1.5rem 0 }
 .verdict { padding: .7rem 1rem; border-left: 5px solid #D55E00; background: #FBEADF }
 .verdict.ok { border-color: #009E73; background: #E2F5EF }
+.figures { display: flex; flex-wrap: wrap; gap: .8rem; margin: 1.2rem 0 }
+.figures div { padding: .6rem 1rem; background: #f4f4f4; border-radius: 6px; font-size: .9rem }
+.figures b { display: block; font-size: 1.5rem }
+summary { cursor: pointer; margin: .8rem 0; color: #0072B2 }
 .aside { color: #555; font-size: .9rem }
 """
 
@@ -48,6 +57,10 @@ def _aside(text: str) -> str:
     return f'<p class="aside">{escape(text)}</p>'
 
 
+def _folded(label: str, html: str) -> str:
+    return f"<details><summary>{escape(label)}</summary>{html}</details>"
+
+
 def _problem(problem: Problem) -> str:
     keys, fields = problem.to_dict(), type(problem).model_fields
     listed = [
@@ -56,41 +69,61 @@ def _problem(problem: Problem) -> str:
         if isinstance(keys.get(k), list) and keys[k]
     ]
     by_period = [
-        {"period": t + 1, **{key: keys[key][t : t + 1] for key in listed}}
+        {"period": t + 1, **{key: in_words(keys[key][t : t + 1]) for key in listed}}
         for t in range(max((len(keys[key]) for key in listed), default=0))
     ]
     single = (
         {
             "key": key,
-            "value": value,
+            "value": in_words(value),
             "meaning": fields[key].description if key in fields else "The family",
         }
         for key, value in keys.items()
         if key not in listed
     )
-    return _table(single) + ("<br>" + _table(by_period) if by_period else "")
+    return _table(single) + (_folded("The data by period", _table(by_period)) if by_period else "")
 
 
-def _policy(result: Result) -> str:
-    assert result.policy is not None
+def _answer(problem: Problem, result: Result) -> str:
+    """The cost, the service that it buys, and what to do now."""
+    assert result.policy is not None and result.expected_cost is not None
+    proven = result.status == "optimal"
+    figures = {"expected cost" + ", not proven optimal" * (not proven): result.expected_cost}
+    if result.objective is not None and result.objective != result.expected_cost:
+        figures["objective, with the risk term"] = result.objective
+    cards = {name: amount(float(f"{value:.6g}")) for name, value in figures.items()}
+    if result.first_order is not None:
+        cards["to order now"] = as_text(result.first_order)
+    paths = run_paths(system_of(problem), result.policy, _PATHS, 0)
+    if paths.demand:
+        cards["of demand is served from stock"] = f"{1 - paths.unmet / paths.demand:.1%}"
+    cards["of the periods end short"] = f"{paths.stockouts.mean():.1%}"
+    html = "".join(f"<div><b>{escape(v)}</b>{escape(name)}</div>" for name, v in cards.items())
+    html = f'<div class="figures">{html}</div>'
+    html += _aside(f"The shares are from {_PATHS:,} simulated paths.")
+    html += "".join(f'<p class="verdict">{escape(note)}</p>' for note in problem.rounding_notes())
+    with suppress(TooLargeError):
+        if lines := sentences(result.policy, _MOST_SENTENCES):
+            items = "".join(f"<li>{escape(line)}</li>" for line in lines)
+            html += f"<p>In period 1, with supply available:</p><ul>{items}</ul>"
+    return html + _aside("`asipyomo order` gives the order in any period and state.")
+
+
+def _policy(policy: Policy) -> str:
     try:
-        table, lines = labelled(result.policy), sentences(result.policy)
+        text, table = shown(policy)
     except TooLargeError as error:
         return _aside(str(error))
-    html = "" if result.status == "optimal" else "<p><b>This policy is not proven optimal.</b></p>"
-    html += f"<p>{escape(result.policy.describe())}</p>"
-    if lines:
-        items = "".join(f"<li>{escape(line)}</li>" for line in lines)
-        html += f"<p>In period 1, with supply available:</p><ul>{items}</ul>"
+    html = _table(rows_of(take(table, slice(_MOST_ROWS))))
     if length(table) > _MOST_ROWS:
         html += _aside(
             f"The first {_MOST_ROWS} of {length(table):,} rows; `asipyomo solve --out` saves all."
         )
-    return html + _table(rows_of(take(table, slice(_MOST_ROWS))))
+    return f"<p>{escape(text)}</p>{html}"
 
 
-def _pictures(problem: Problem, result: Result) -> str:
-    subject, images, missing = Subject(problem, result), [], []
+def _pictures(subject: Subject) -> str:
+    images, missing = [], []
     for kind, draw in KINDS.items():
         log.info(f"drawing the plot '{kind}'")
         try:
@@ -105,22 +138,24 @@ def _pictures(problem: Problem, result: Result) -> str:
     return "".join(images + missing)
 
 
-def page(problem: Problem, report: CheckReport, title: str) -> str:
+def page(problem: Problem, report: CheckReport, title: str, time_limit: float | None) -> str:
     *remarks, verdict = report.remarks()
     solved = [route for route in report.routes if route.result.policy is not None]
     # A proven rule by state reads best, and the DP's has a row for every window.
     solved.sort(key=lambda route: (not route.proven, route.name != "dp", route.result.objective))
-    sections = {
-        "The problem": _problem(problem),
-        "The check": _table(report.shown_rows()) + "".join(map(_aside, remarks)),
-    }
-    if solved:
-        sections["The policy"] = _policy(solved[0].result)
-        sections["Pictures"] = _pictures(problem, solved[0].result)
+    sections = {}
+    if solved and (result := solved[0].result).policy:
+        if report.verdict != "disagree":
+            sections["The answer"] = _answer(problem, result)
+        sections["Pictures"] = _pictures(Subject(problem, result, time_limit=time_limit))
+        sections["The policy"] = _policy(result.policy)
+    sections["The check"] = _table(report.shown_rows()) + "".join(map(_aside, remarks))
+    sections["The problem"] = _problem(problem)
     body = "".join(f"<h2>{heading}</h2>{html}" for heading, html in sections.items())
-    return (
+    html = (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<title>{escape(title)}</title><style>{_STYLE}</style></head><body><h1>{escape(title)}</h1>"
         f'<p class="verdict{" ok" * report.ok}">{escape(verdict)}</p>{body}</body></html>\n'
     )
+    return re.sub(r"`([\w -]+)`", r"<code>\1</code>", html)

@@ -24,11 +24,12 @@ from asipyomo.core.result import Result
 from asipyomo.io.instances import load
 from asipyomo.io.text import decode, read_bytes
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # adds compact tables, with the column type "ceiling"
 ENDINGS = (".json", ".csv", ".xlsx")
 _LEADING = ("format_version", "status", "objective")  # repeated in each row of a CSV file
 _CHUNK = 30_000  # characters; a cell holds 32,767
 _MOST_ROWS = 1_048_575
+_EMPTY = {"level": -np.inf, "ceiling": np.inf}
 
 
 def plain(value: Any) -> Any:
@@ -46,9 +47,17 @@ def rows_of(table: Columns) -> list[dict[str, Any]]:
     return [dict(zip(table, row)) for row in zip(*(column.tolist() for column in table.values()))]
 
 
-def labelled(policy: Policy, period: int | None = None) -> Columns:
-    """The policy's table, with the user's names for the periods."""
-    table = policy.columns(period)
+def shown(
+    policy: Policy, period: int | None = None, *, compact: bool = False
+) -> tuple[str, Columns]:
+    """How to read the policy's table, and that table; the compact one if the other is long."""
+    compact = compact or policy.is_long(period)
+    table = _labelled(policy, policy.columns(period, compact=compact))
+    return policy.describe(period, compact=compact), table
+
+
+def _labelled(policy: Policy, table: Columns) -> Columns:
+    """With the user's names for the periods."""
     if policy.problem is None or not policy.problem.period_labels:
         return table
     labels = np.array([*policy.problem.period_labels, ""])
@@ -62,23 +71,24 @@ def _document(result: Result) -> tuple[dict[str, Any], Columns]:
     table: Columns = {}
     if result.policy is not None:
         try:
-            table = labelled(result.policy)
+            description, table = shown(result.policy)
         except TooLargeError as error:
             warn(f"The result is saved without its policy. {error}")
         else:
             details["policy"] = {
                 "rows": length(table),
                 "form": result.policy.form,
-                "description": result.policy.describe(),
+                "description": description,
                 "types": {name: _type(column) for name, column in table.items()},
             }
     return plain(details), table
 
 
 def _type(column: np.ndarray) -> str:
-    """A "level" is a number whose empty cells mean -inf, that is, never."""
+    """In a "level" an empty cell means -inf, in a "ceiling" +inf, and in a "number" nothing."""
     if column.dtype.kind == "f":
-        return "level" if np.isneginf(column).any() else "number"
+        ends = (kind for kind, empty in _EMPTY.items() if (column == empty).any())
+        return next(ends, "number")
     return "text" if column.dtype.kind == "U" else "integer"
 
 
@@ -131,10 +141,14 @@ def _write_workbook(
                     cells[place].data_type = "s"  # never a formula
             page.append(cells)
 
-    shown = {k: v for k, v in plain(result.to_dict()).items() if isinstance(v, str | float)}
+    figures = {k: v for k, v in plain(result.to_dict()).items() if isinstance(v, str | float)}
     add(
         "result",
-        [("format_version", FORMAT_VERSION), *shown.items(), *(("note", n) for n in result.notes)],
+        [
+            ("format_version", FORMAT_VERSION),
+            *figures.items(),
+            *(("note", n) for n in result.notes),
+        ],
     )
     for part, start in enumerate(range(0, len(rows), _MOST_ROWS)):
         add("policy" + f" {part + 1}" * bool(part), [header, *rows[start : start + _MOST_ROWS]])
@@ -205,6 +219,6 @@ def _restored(details: dict[str, Any], cells: dict[str, Any]) -> Result:
 def _column(cells: list[Any], kind: str) -> np.ndarray:
     if kind == "text":
         return np.array([cell or "" for cell in cells])
-    empty = -np.inf if kind == "level" else np.nan
+    empty = _EMPTY.get(kind, np.nan)
     numbers = np.array([empty if cell in (None, "") else float(cell) for cell in cells])
     return numbers.astype(int) if kind == "integer" else numbers

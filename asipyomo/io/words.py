@@ -1,12 +1,41 @@
-"""A policy's first period in plain sentences."""
+"""Quantities, distributions and a policy's first period in plain words."""
 
 from typing import Any
 
+import numpy as np
+
+from asipyomo.core.arrays import Columns, length, take
+from asipyomo.core.distribution_forms import PARAMETERS
+from asipyomo.core.family import system_of
 from asipyomo.core.policy import Policy
+from asipyomo.core.result import as_text
 from asipyomo.io.results import rows_of
 
 
-def _situation(row: dict[str, Any]) -> str:
+def amount(number: float) -> str:
+    """A quantity for a sentence."""
+    return f"{number:,.10g}" if abs(number) < 1e9 else f"{number:,.0f}"
+
+
+def in_words(value: Any) -> str:
+    """The value of a key, with a distribution named and not printed as a table."""
+    if isinstance(value, list):
+        return ", ".join(map(in_words, value))
+    if not isinstance(value, dict):
+        return as_text(value)
+    if "values" in value or "samples" in value:
+        values = value.get("values") or value["samples"]
+        mean = float(np.average(values, weights=value.get("probabilities")))
+        kind = "values" if "values" in value else "samples"
+        ends = f"from {amount(min(values))} to {amount(max(values))}"
+        return f"{len(values)} {kind} {ends}, mean {amount(float(f'{mean:.4g}'))}"
+    ((name, given),) = value.items()
+    parts = (f"{part} {amount(x)}" for part, x in zip(PARAMETERS[name], np.atleast_1d(given)))
+    return f"{name.replace('_', ' ')} with {' and '.join(parts)}"
+
+
+def situation(row: dict[str, Any]) -> str:
+    """The parts of a state beside inventory."""
     parts = []
     if window := row.get("supply_ahead"):
         outages = [str(row["period"] + k) for k, flag in enumerate(window, start=1) if flag == "0"]
@@ -17,7 +46,7 @@ def _situation(row: dict[str, Any]) -> str:
             else f"supply is announced up to period {last}"
         )
     parts += [
-        f"{name.replace('_', ' ')} is {value:g}"
+        f"{name} is {amount(value)}"
         for name, value in row.items()
         if name.startswith(("orders_left", "observed_", "pending_"))
     ]
@@ -35,17 +64,47 @@ def _advice(row: dict[str, Any]) -> str:
     if row["reorder_point"] == -float("inf"):
         return start + row.get("otherwise", "do not order")
     low, high = row["reorder_point"], row["order_up_to"]
-    return f"{start}when inventory is below {low:.6g}, order up to {high:.6g}"
+    return (
+        f"{start}when inventory is below {amount(float(f'{low:.7g}'))}, order up to {amount(high)}"
+    )
 
 
-def sentences(policy: Policy, most: int = 16) -> list[str]:
-    """One for each state of period 1; none if the policy has no short rule."""
-    table = policy.columns(1)
-    if "inventory" in table:
+def _advice_at(stock: float, rows: list[dict[str, Any]]) -> str | None:
+    """What a compact table says for one inventory, if it has a range that holds it."""
+    for row in rows:
+        if row["inventory_from"] <= stock <= row["inventory_to"]:
+            size = row["order"] if row["order"] >= 0 else row["order_up_to"] - stock
+            return f"from the starting inventory of {amount(stock)}, order " + (
+                amount(size) if size else "nothing"
+            )
+    return None
+
+
+def _telling(table: Columns, most: int) -> list[list[dict[str, Any]]]:
+    """The rows of a few states. Of many windows, those with one unbroken run of outages first."""
+    states: dict[str, list[dict[str, Any]]] = {}
+    if length(table) > 1000 and "supply_ahead" in table:
+        table = take(table, np.char.find(table["supply_ahead"], "10") < 0)
+    for row in rows_of(take(table, slice(1000))):
+        states.setdefault(situation(row), []).append(row)
+    groups = list(states.values())
+    if len(groups) > most:
+        groups = [own for own in groups if "10" not in own[0].get("supply_ahead", "")]
+    return groups[:most]
+
+
+def sentences(policy: Policy, most: int) -> list[str]:
+    """One for each of a few states of period 1; none if the policy has no short words."""
+    table = policy.columns(1, compact=True)
+    ranged = "inventory_from" in table
+    if "node" in table or (ranged and ("action" in table or "order" not in table)):
         return []
-    lines = []
-    for row in rows_of({name: column[:most] for name, column in table.items()}):
-        situation = _situation(row)
-        text = f"if {situation}: {_advice(row)}." if situation else f"{_advice(row)}."
+    system, lines = system_of(policy.problem), []
+    stock = float(system.observe(1, system.start())["inventory"][0])
+    for rows in _telling(table, most):
+        around = situation(rows[0])
+        if (advice := _advice_at(stock, rows) if ranged else _advice(rows[0])) is None:
+            continue
+        text = f"if {around}: {advice}." if around else f"{advice}."
         lines.append(text[0].upper() + text[1:])
     return lines

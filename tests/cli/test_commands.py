@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -6,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from asipyomo.cli.main import main
+from tests.instances import year
 
 LONG = "--set periods=60 --set demand=5 --set availability=0.5"
 
@@ -41,6 +43,7 @@ def test_check_runs_the_bundled_example(run):
             "policy",
             [{"period": 4, "supply_ahead": "", "reorder_point": 31, "order_up_to": 35}],
         ),
+        ("order plan.toml --period 2 --inventory 7.5 --supply-ahead 00", "order", 67.5),
         ("tree plan.toml", "nodes", 56),
         ("value plan.toml", "perfect_information", 0.6885),
         ("simulate plan.toml --method heuristic --paths 10", "exact_cost", 136.533),
@@ -77,6 +80,11 @@ def test_each_command_prints_text_and_json(run, command, field, value):
         (f"solve plan.toml {LONG} --set info_horizon=60", 2, "heuristic"),
         ("tree plan.toml --max-nodes 50", 2, "the limit is 50"),
         ("policy plan.toml --period 9", 2, "periods 1 to 4"),
+        ("order plan.toml --period 9 --inventory 0", 2, "periods 1 to 4"),
+        ("order plan.toml --supply-ahead 0111", 2, "2 later periods"),
+        ("order plan.toml --supply-ahead 01 --state stock=3", 2, "has no 'stock'"),
+        ("order plan.toml --state inventory=3", 2, "with --inventory"),
+        ("order plan.toml --supply-ahead 01 --set max_stockout_probability=0", 3, "infeasible"),
         ("export plan.toml model.txt", 2, ".mps"),
         ("example plan.toml", 2, "exists already"),
         ("simulate plan.toml --policy rule.py:mine", 2, "existing file"),
@@ -108,3 +116,63 @@ def test_pyomo_has_the_subcommand(run):
         capture_output=True,
     )
     assert done.returncode == 0 and json.loads(done.stdout)["objective"] == pytest.approx(136.533)
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "order", "reason"),
+    [
+        ("starter", "--supply-ahead 00", 80, "below the reorder point of 68"),
+        ("starter", "--supply-ahead 00 --inventory 70", 0, "not below the reorder point of 68"),
+        ("starter", "--supply-ahead 00 --state supply=0", 0, "has no supply"),
+        (
+            "starter",
+            "--supply-ahead 00 --set order_capacity=30",
+            30,
+            "the most that order_capacity",
+        ),
+        ("starter", "--supply-ahead 00 --method heuristic", 80, "not proven optimal"),
+        ("max_orders", "--period 2 --inventory 0 --state orders_left=0", 0, "no order is left"),
+        ("two_modes", "", [0, 5], "5 units slow"),
+        ("second_order", "--period 2 --inventory 30", 0, "put off the second order"),
+        ("adi", "", 13, "observed_1 is 4"),
+        ("pipeline", "", 4, "lowest expected cost"),
+        (
+            "year",
+            "--period 7 --inventory 3100 --supply-ahead 0111",
+            7319,
+            "outage is announced for period 8",
+        ),
+    ],
+)
+def test_order_gives_its_reason(run, name, flags, order, reason):
+    run(f"example {name}.toml --name {name}")
+    code, out, _ = run(f"order {name}.toml {flags} --json")
+    assert code == 0 and json.loads(out)["order"] == order and reason in json.loads(out)["reason"]
+
+
+def test_a_long_policy_is_printed_by_ranges(run):
+    Path("tight.json").write_text(json.dumps(year("tight")[0]))
+    assert "inventory_from" in run("policy tight.json")[1].splitlines()[3]
+    assert "inventory_from" not in run("policy tight.json --period 3")[1]
+    assert "inventory_from" in run("policy tight.json --period 3 --compact")[1]
+
+
+@pytest.mark.parametrize(
+    "demand",
+    [
+        "demand={normal=[300000,60000]}",
+        "demand={normal=[4e6,8e5]}",
+        "demand={samples=[1000.0001,2000,2500]}",
+    ],
+)
+@pytest.mark.parametrize("command", ["solve", "check"])
+def test_a_refusal_names_a_step_that_fits(run, command, demand):
+    large = f"plan.toml {LONG} --set info_horizon=4 --set fixed_cost=1e6 --set {demand}"
+    code, out, err = run(f"{command} {large} --max-megabytes 40")
+    step = re.search(r"demand_step = ([\d.e+]*\d)", out + err)[1]
+    assert code and run(f"solve {large} --set demand_step={step}")[0] == 0
+
+
+def test_a_limit_that_no_machine_meets_is_not_advised(run):
+    assert "--max-" not in run(f"solve plan.toml {LONG} --set info_horizon=50 --method dp")[2]
+    assert "--max-megabytes" in run(f"solve plan.toml {LONG} --set info_horizon=22 --method dp")[2]

@@ -9,13 +9,14 @@ from asipyomo.core.problem import Problem
 from asipyomo.io.plots import charts, networks, policies
 from asipyomo.io.plots.canvas import ENDINGS, Subject, save_figure
 
-KINDS = {
+KINDS = {  # in the order of the report
+    "policy": policies.policy,
+    "fan": charts.fan,
+    "demand": charts.demand,
+    "value": charts.value,
+    "cost": charts.cost,
     "tree": networks.tree,
     "lattice": networks.lattice,
-    "policy": policies.policy,
-    "cost": charts.cost,
-    "value": charts.value,
-    "fan": charts.fan,
 }
 
 
@@ -33,8 +34,8 @@ def plot(
     Parameters
     ----------
     kind
-        ``"tree"``, ``"lattice"``, ``"policy"``, ``"cost"`` (G(y) with s and S), ``"value"`` or
-        ``"fan"``.
+        ``"tree"``, ``"lattice"``, ``"policy"``, ``"cost"`` (G(y) with s and S), ``"value"``,
+        ``"fan"`` or ``"demand"``.
     path
         A .png or .svg file to write.
     policy
@@ -49,8 +50,8 @@ def plot(
         output_path(path, ENDINGS)
     if kind != "cost" and (period is not None or window is not None):
         raise InputError("period and window are only for the plot 'cost'. Remove them.")
-    if kind == "value" and policy is not None:
-        raise InputError("The plot 'value' compares optimal policies. Remove policy.")
+    if kind in ("value", "demand") and policy is not None:
+        raise InputError(f"The plot {kind!r} does not depend on a given policy. Remove policy.")
     figure = KINDS[kind](Subject(problem, policy, 1 if period is None else period, window))
     if path is not None:
         save_figure(figure, path)

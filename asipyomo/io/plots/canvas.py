@@ -28,6 +28,7 @@ class Subject:
     given: Any = None
     period: int = 1
     window: str | None = None
+    time_limit: float | None = 60  # for each further solve that a plot needs
 
     @cached_property
     def system(self) -> System[Any]:
@@ -63,7 +64,7 @@ def whole_ticks(axes: Axes) -> None:
 
 def short(number: float) -> str:
     """A number for a crowded picture."""
-    return f"{number:.0f}" if 1000 <= abs(number) < 1e7 else f"{number:.4g}"
+    return f"{number:,.0f}" if 1000 <= abs(number) < 1e7 else f"{number:.4g}"
 
 
 def save_figure(figure: Figure, path: PathLike) -> None:

@@ -1,7 +1,8 @@
-"""G(y), the value of information, the inventory fan and performance profiles."""
+"""Demand, G(y), the value of information, the inventory fan and performance profiles."""
 
 import math
 from collections.abc import Mapping
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -27,13 +28,18 @@ def cost(subject: Subject) -> Picture:
     windows = dict.fromkeys(
         ["0" * width, "1" * width] if subject.window is None else [subject.window]
     )
-    title = f"G(y) in period {subject.period}; the dotted line is G(S) plus the fixed cost"
+    curves = [cost_curve(subject.system, subject.policy, subject.period, w) for w in windows]
+    title = f"G(y) in period {subject.period}"
+    if any(np.isfinite(curve.reorder_point) for curve in curves):
+        title += "; the dotted line is G(S) plus the fixed cost"
+    elif np.isnan(curves[0].reorder_point):
+        title += ", with its minimum"
     figure, axes = canvas(title, "inventory y after ordering", "expected cost")
-    for window, colour in zip(windows, (ORANGE, BLUE) if len(windows) > 1 else (BLUE,)):
-        y, g, low, high, fixed = cost_curve(subject.system, subject.policy, subject.period, window)
+    for window, curve, colour in zip(windows, curves, (ORANGE, BLUE)[-len(windows) :]):
+        y, g, low, high, fixed = curve
         axes.plot(y, g, color=colour, label=f"supply ahead {window}" if window else None)
         marks = [("s = S", low)] if low == high else [("s", low), ("S", high)]
-        for name, level in marks if np.isfinite(low) else []:
+        for name, level in marks if np.isfinite(low) else [("y", high)] * int(np.isnan(low)):
             point = (level, float(np.interp(level, y, g)))
             axes.plot(*point, "o", color=colour)
             where: dict[str, Any] = {
@@ -54,7 +60,7 @@ def cost(subject: Subject) -> Picture:
 
 def value(subject: Subject) -> Picture:
     notes: list[str] = []
-    rows = window_rows(subject.problem, None, 60, notes)
+    rows = window_rows(subject.problem, None, subject.time_limit, notes, subject.given)
     if len(rows) < 2:
         raise UnsupportedError(" ".join(notes) or "There is only one length of window to show.")
     name = next(iter(rows[0]))
@@ -93,6 +99,29 @@ def fan(subject: Subject) -> Picture:
     axes.plot(periods, stock.mean(axis=1), color=ORANGE, ls="--", label="mean")
     axes.axhline(0, color=GREY, lw=0.8)
     figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    whole_ticks(axes)
+    return figure
+
+
+def demand(subject: Subject) -> Picture:
+    process = subject.system.process
+    draws = process.draws[: 104 if process.endless else process.supply.periods]
+    names = [name for name in draws[0] if any(own[name].high for own in draws if name in own)]
+    periods = np.arange(1, len(draws) + 1)
+    random = any(len(draw) > 1 for own in draws for draw in own.values())
+    title = "What each period brings" if len(names) > 1 else "Demand"
+    title += ": the mean, and the band from 5 to 95 %" * random
+    figure, axes = canvas(title, "period", "units", (8, 3.6))
+    for name, colour in zip(names, cycle([BLUE, ORANGE, "#009E73", "#CC79A7", GREY])):
+        tables = [own[name] for own in draws if name in own]
+        edges = np.arange(len(tables) + 1) + 0.5
+        low, high = np.array([table.quantile(np.array([0.05, 0.95])) for table in tables]).T
+        axes.stairs(high, edges, baseline=low, fill=True, color=colour, alpha=0.18, lw=0)
+        means = [table.mean for table in tables]
+        axes.stairs(means, edges, baseline=None, color=colour, lw=2, label=name.replace("_", " "))
+    axes.set(xlim=(0.5, periods[-1] + 0.5), ylim=(0, 1.08 * axes.get_ylim()[1]))
+    if len(names) > 1:
+        figure.legend(loc="outside lower center", ncols=min(len(names), 5), frameon=False)
     whole_ticks(axes)
     return figure
 

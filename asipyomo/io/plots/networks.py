@@ -1,5 +1,6 @@
 """The scenario tree and the lattice."""
 
+import math
 from dataclasses import replace
 
 import networkx as nx
@@ -7,7 +8,8 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from asipyomo.analysis.pricing import stock_flows
+from asipyomo.analysis.paths import KEPT
+from asipyomo.analysis.stock_flows import stock_flows
 from asipyomo.core.arrays import Array
 from asipyomo.core.distribution import Distribution
 from asipyomo.core.errors import UnsupportedError
@@ -30,40 +32,50 @@ from asipyomo.io.plots.canvas import (
 _MOST_PERIODS, _MOST_ROWS, _MOST_NODES = 6, 18, 50_000
 
 
-def _typical(draw: Distribution) -> Distribution:
-    """A low, a middle and a high value, with their own probabilities."""
-    if len(draw) <= 3:
+def _typical(draw: Distribution, shares: list[float]) -> Distribution:
+    """The values at these quantiles, with their own probabilities."""
+    if len(draw) <= len(shares):
         return draw
-    kept = np.isin(draw.x, draw.quantile(np.array([0.15, 0.5, 0.85])))
+    kept = np.isin(draw.x, draw.quantile(np.array(shares)))
     return Distribution(tuple(draw.x[kept]), tuple(draw.p[kept]))
 
 
-def _drawable(process: Process) -> ScenarioTree:
-    periods = min(_MOST_PERIODS, process.supply.periods)
-    draws = [{name: _typical(d) for name, d in draws.items()} for draws in process.draws[:periods]]
+def _drawable(process: Process) -> tuple[ScenarioTree, bool]:
+    """The first periods' tree, and whether it holds only the median of each draw.
+
+    If supply can fail, a few paths cannot show both that and demand, so they show supply.
+    """
+    first = process.draws[: min(_MOST_PERIODS, process.supply.periods)]
+    outcomes = math.prod(len(draw) for draws in first[:-1] for draw in draws.values())
+    medians = not process.supply.reliable and outcomes > 4
+    shares = [0.5] if medians else [0.15, 0.5, 0.85]
+    draws = [{name: _typical(draw, shares) for name, draw in own.items()} for own in first]
     small = replace(process, draws=draws, endless=False)
     fitting = sum(size <= _MOST_NODES for size in small.level_sizes())
-    return build_tree(replace(small, draws=draws[: max(fitting, 1)]))
+    return build_tree(replace(small, draws=draws[: max(fitting, 1)])), medians
 
 
 def _likeliest(tree: ScenarioTree, chance: Array, periods: int) -> "nx.DiGraph":
-    """The decisions on the likeliest paths, under an unseen root -1."""
+    """The decisions on the likeliest paths, one with an outage among them, under a root -1."""
     last = np.unique(tree.decision[tree.level(periods)])
+    ranked = last[np.argsort(-np.log(chance[last]).round(9), kind="stable")]
+    outage = ranked[tree.accumulate(~tree.supply, np.logical_or)[ranked]][:1]
     graph = nx.DiGraph()
-    for node in np.sort(last[np.argsort(-chance[last].round(14), kind="stable")[:_MOST_ROWS]]):
+    for node in np.sort(list(dict.fromkeys([*outage, *ranked]))[:_MOST_ROWS]):
         nx.add_path(graph, [-1, *tree.decision[tree.path(node)].tolist()])
     return graph
 
 
 def tree(subject: Subject) -> Picture:
     policy, process = subject.policy, subject.system.process
-    whole = policy.tree if isinstance(policy, TreePolicy) else _drawable(process)
+    whole, medians = (policy.tree, False) if isinstance(policy, TreePolicy) else _drawable(process)
     plan = follow(subject.system, whole, policy)
     periods = min(whole.periods, _MOST_PERIODS, process.supply.periods)
-    chance = np.bincount(whole.decision, whole.probability).astype(float)
-    for t in range(1, periods + 1):  # undo the values of the period's own draws that were left out
+    chance = np.bincount(whole.decision, whole.probability, len(whole)).astype(float)
+    for t in range(1, periods + 1):  # undo the values of the draws that were left out
         shown = {n: np.unique(whole.draws[n][whole.level(t)]) for n in process.draws[t - 1]}
-        chance[whole.level(t)] /= np.prod(
+        affected = slice(whole.level(t).start, None) if medians else whole.level(t)
+        chance[affected] /= np.prod(
             [d.p[np.isin(d.x, shown[n])].sum() for n, d in process.draws[t - 1].items()]
         )
     graph = _likeliest(whole, chance, periods)
@@ -78,6 +90,8 @@ def tree(subject: Subject) -> Picture:
     if covered < 1 - 1e-9 or periods < process.supply.periods:
         title += f"\nCut to {periods} periods and {rows} likely paths, "
         title += f"which hold {100 * covered:.3g} % of the probability"
+    if medians:
+        title += "\nDemand is held at its median, and the probabilities are those of supply alone"
     figure, axes = canvas(title, "period", "", (max(2.0 * periods, 7.5), 0.42 * rows + 1.8))
     varying = [
         name
@@ -107,9 +121,11 @@ def tree(subject: Subject) -> Picture:
         if (parent := int(whole.parent[node])) >= 0:
             above = height[int(whole.decision[parent])]
             axes.plot([x - 1, x - 0.58, x - 0.58, x], [above, above, y, y], color=GREY, lw=0.8)
-            drawn = " / ".join(short(whole.draws[name][parent]) for name in varying)
+            drawn = (
+                "" if medians else " / ".join(short(whole.draws[name][parent]) for name in varying)
+            )
             axes.text(x - 0.56, y - 0.04, drawn, fontsize=7, va="bottom")
-    if varying:
+    if varying and not medians:
         axes.set_xlabel(f"period; on the branches: {' / '.join(varying)}")
     axes.set(
         xlim=(0.55, periods + 0.45),
@@ -122,14 +138,15 @@ def tree(subject: Subject) -> Picture:
 
 
 def lattice(subject: Subject) -> Picture:
-    flows = stock_flows(
-        subject.system, subject.policy, min(16, subject.system.process.supply.periods)
-    )
+    periods = min(16, subject.system.process.supply.periods)
+    flows, width = stock_flows(subject.system, subject.policy, periods)
     if not flows:
         raise UnsupportedError("A single period has no lattice to draw.")
     title = "The tree folded onto its states; size and width show probability"
     if len(flows) < subject.system.process.supply.periods - 1:
         title += f" (first {len(flows) + 1} periods)"
+    if width:
+        title += f"\nFrom {KEPT:,} simulated paths, with positions rounded to {short(width)}"
     figure, axes = canvas(title, "period", "inventory position at the period's start", (8, 5))
     for t, flow in enumerate(flows, start=1):
         mass = flow["mass"]

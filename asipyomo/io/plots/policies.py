@@ -1,5 +1,6 @@
 """The policy: its levels by period and state, or its orders by inventory."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.policy import TreePolicy
 from asipyomo.io.plots.canvas import (
     BLUE,
+    GREY,
     ORANGE,
     Picture,
     Subject,
@@ -24,7 +26,8 @@ _LEVELS = ("reorder_point", "order_up_to", "fast_up_to", "slow_up_to")
 _NOT_STATE = (
     *_LEVELS,
     "period",
-    "inventory",
+    "inventory_from",
+    "inventory_to",
     "gap",
     "periods_covered",
     "first_order",
@@ -34,10 +37,12 @@ _NOT_STATE = (
 
 
 _MOST_ROWS = 16
+_MOST_WRITTEN = 14  # periods whose levels fit into a picture as text
 
 
 def _state_names(table: Columns, decisions: tuple[str, ...]) -> list[str]:
-    names = [name for name in table if name not in (*_NOT_STATE, *decisions)]
+    names = [name for name in table if name.removesuffix("_up_to") not in (*_NOT_STATE, *decisions)]
+    names = [name for name in names if name not in _NOT_STATE]
     return [name for name in names if (table[name] != table[name][0]).any()]
 
 
@@ -46,10 +51,12 @@ def policy(subject: Subject) -> Picture:
         raise UnsupportedError(
             "This policy decides by history, not by state. Draw the 'tree' instead."
         )
-    table = subject.policy.columns()
+    table = subject.policy.columns(compact=True)
     states = _state_names(table, subject.system.orders)
-    if "inventory" in table:
+    if "inventory_from" in table:
         return _orders_by_inventory(subject, table, states)
+    if states == ["supply_ahead"] and table["period"].max() > _MOST_WRITTEN:
+        return _bands_by_period(table)
     if states:
         return _levels_by_state(table, states)
     figure, axes = canvas("Policy: levels by period", "period", "inventory")
@@ -61,6 +68,21 @@ def policy(subject: Subject) -> Picture:
             table["period"], levels, color=colour, marker=marker, label=name.replace("_", " ")
         )
     axes.legend(frameon=False)
+    whole_ticks(axes)
+    return figure
+
+
+def _bands_by_period(table: Columns) -> Picture:
+    """s and S over a long horizon, for the calmest window and for the worst."""
+    figure, axes = canvas("Policy: below s, order up to S", "period", "inventory", (8, 4.8))
+    for flag, words, colour in (("0", "only outages", ORANGE), ("1", "only supply", BLUE)):
+        own = take(table, np.char.strip(table["supply_ahead"], flag) == "")
+        low, high = (np.where(np.isfinite(own[k]), own[k], np.nan) for k in _LEVELS[:2])
+        axes.fill_between(own["period"], low, high, color=colour, alpha=0.12, lw=0)
+        axes.plot(own["period"], high, color=colour, label=f"S, with {words} announced")
+        axes.plot(own["period"], low, color=colour, ls="--", label=f"s, with {words} announced")
+    axes.axhline(0, color=GREY, lw=0.8)
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
     whole_ticks(axes)
     return figure
 
@@ -87,7 +109,7 @@ def _levels_by_state(table: Columns, states: list[str]) -> Picture:
                     own["reorder_point"][fits][0],
                     own["order_up_to"][fits][0],
                 )
-    written = periods <= 14
+    written = periods <= _MOST_WRITTEN
     title = "Policy: below s, order up to S" + (" (cells show s → S)" if written else "")
     title += f"; {len(picked)} of {count} states" * (len(picked) < count)
     size = (min(max(0.85 * periods + 3, 7), 14) if written else 10, 0.33 * len(picked) + 2)
@@ -148,16 +170,26 @@ def _orders_by_inventory(subject: Subject, table: Columns, states: list[str]) ->
             )
             for name in names:
                 label = f"period {t}{state}" + f", {name.replace('_', ' ')}" * (len(names) > 1)
-                shown.append((label, own["inventory"][rows], own[name][rows]))
+                shown.append((label, *_corners(take(own, rows), name, table)))
     curves = {label: (x, y) for label, x, y in shown}
-    for (label, (x, y)), marker in zip(curves.items(), "os^vDP<>Xp*h"):
-        axes.plot(x, y, marker=marker, ms=4, lw=1, alpha=0.8, fillstyle="none", label=label)
+    for (label, (x, y)), style in zip(curves.items(), cycle(["-", "--"] if states else ["-"])):
+        axes.plot(x, y, ls=style, lw=1.4, alpha=0.85, label=label)
     stops = [x[y > 0].max() for x, y in curves.values() if (y > 0).any()]
     if stops:
         lowest = min(x.min() for x, _ in curves.values())
         span = max(max(stops) - min(stops), abs(max(stops)), 4)
-        axes.set_xlim(max(min(stops) - 1.5 * span, lowest) - 0.02 * span, max(stops) + 0.4 * span)
-        visible = max(y[x >= axes.get_xlim()[0]].max(initial=1) for x, y in curves.values())
+        axes.set_xlim(max(min(stops) - 0.7 * span, lowest) - 0.02 * span, max(stops) + 0.3 * span)
+        left = axes.get_xlim()[0]
+        visible = max(y[x >= left].max(initial=np.interp(left, x, y)) for x, y in curves.values())
         axes.set_ylim(-0.04 * visible, 1.08 * visible)
     figure.legend(loc="outside right center", frameon=False, fontsize=8)
     return figure
+
+
+def _corners(rows: Columns, name: str, table: Columns) -> tuple[Array, Array]:
+    """The inventory and the order at both ends of each range. An endless one stops far out."""
+    ends = np.concatenate([table["inventory_from"], table["inventory_to"]])
+    far = 3 * np.abs(ends[np.isfinite(ends)]).max(initial=1)
+    x = np.clip([rows["inventory_from"], rows["inventory_to"]], -far, far)
+    order = np.where(np.isnan(rows[name]), rows[f"{name}_up_to"] - x, rows[name])
+    return x.T.ravel(), order.T.ravel()

@@ -1,0 +1,60 @@
+"""How probability moves between inventory positions, period by period."""
+
+from typing import Any
+
+import numpy as np
+
+from asipyomo.analysis.paths import KEPT, run_paths
+from asipyomo.analysis.pricing import FEW_ROWS, price
+from asipyomo.core.arrays import Array, Columns, distinct, take
+from asipyomo.core.errors import TooLargeError
+from asipyomo.core.policy import Policy
+from asipyomo.core.steps import nearest_multiple, round_steps
+from asipyomo.core.system import System
+
+_BANDS = 18  # about as many as sampled positions are rounded to
+
+
+def stock_flows(system: System[Any], policy: Policy, periods: int) -> tuple[list[Columns], float]:
+    """For the first periods, the chance (``mass``) of going from ``origin`` to ``end``.
+
+    Both are positions at a period's start. If the states are too many, the chances are sampled
+    and the positions rounded; the second value is the step of that rounding, or else 0.
+    """
+    try:
+        return _exact(system, policy, periods), 0.0
+    except TooLargeError:
+        stock = np.array(run_paths(system, policy, KEPT, 0).positions[: periods + 1])
+    width = next(round_steps(float(np.ptp(np.quantile(stock, [0.002, 0.998]))) / _BANDS or 1.0))
+    rounded, chance = nearest_multiple(stock, width), np.full(KEPT, 1 / KEPT)
+    pairs = ({"origin": origin, "end": end} for origin, end in zip(rounded, rounded[1:]))  # noqa: RUF007
+    return [_summed(pair, chance) for pair in pairs], width
+
+
+def _summed(pairs: Columns, weight: Array) -> Columns:
+    rows, group = distinct(pairs)
+    return {**take(pairs, rows), "mass": np.bincount(group, weight)}
+
+
+def _exact(system: System[Any], policy: Policy, periods: int) -> list[Columns]:
+    priced, flows = price(system, policy, most_rows=FEW_ROWS), []
+    stock = [system.observe(t, state)["inventory"] for t, state in enumerate(priced.states, 1)]
+    mass: Array = np.ones(0)
+    if priced.plan is None:
+        mass = priced.moves[0][0].forward(np.zeros(1), np.zeros(1, dtype=int), np.ones(1))["mass"]
+    for t in range(1, min(periods + 1, len(stock))):
+        if priced.plan is None:
+            part = {"origin": stock[t - 1], "state": np.arange(len(mass)), "mass": mass}
+            for move in priced.moves[t]:
+                part = move.forward(**part)
+            mass = np.bincount(part["state"], part["mass"])
+            pairs, weight = {"origin": part["origin"], "end": stock[t][part["state"]]}, part["mass"]
+        else:
+            tree = priced.plan.tree
+            parents = tree.parent[tree.level(t + 1)] - tree.level(t).start
+            pairs, weight = (
+                {"origin": stock[t - 1][parents], "end": stock[t]},
+                tree.probability[tree.level(t + 1)],
+            )
+        flows.append(_summed(pairs, weight))
+    return flows

@@ -1,0 +1,63 @@
+"""The command that says what to order in one state."""
+
+from typing import Annotated
+
+import typer
+
+from asipyomo.analysis import solving
+from asipyomo.cli import options as o
+from asipyomo.cli.output import say, show_figures, show_json
+from asipyomo.cli.solving import exit_code
+from asipyomo.core.asking import ask, read_state
+from asipyomo.core.errors import InputError
+from asipyomo.core.family import system_of
+from asipyomo.io.reasons import explained
+
+
+def order(
+    file: o.File,
+    period: Annotated[int, typer.Option(help="The period, counted from 1.")] = 1,
+    inventory: Annotated[
+        float | None, typer.Option(help="Net stock plus goods on order; in period 1, the file's.")
+    ] = None,
+    supply_ahead: Annotated[
+        str | None, typer.Option(help="The announced periods, such as 0111; 1 is supply.")
+    ] = None,
+    state: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUE", help="Another part of the state, such as orders_left."),
+    ] = None,
+    changes: o.Set = None,
+    method: o.Method = "auto",
+    formulation: o.Formulation = None,
+    time_limit: o.TimeLimit = None,
+    as_json: o.Json = False,
+    max_nodes: o.MaxNodes = None,
+    max_entries: o.MaxEntries = None,
+    max_megabytes: o.MaxMegabytes = None,
+) -> None:
+    """Say what to order in one period and state, and why."""
+    problem, given = o.read(file, changes), o.assignments(state, "--state")
+    for name, value in {"inventory": inventory, "supply_ahead": supply_ahead}.items():
+        if name in given:
+            raise InputError(f"Give {name} with --{name.replace('_', '-')}, not with --state.")
+        given[name] = value
+    read_state(system_of(problem), period, given)  # refuse a wrong state before the solve
+    result = solving.solve(problem, method, formulation=formulation, time_limit=time_limit)
+    if result.policy is None:
+        if as_json:
+            show_json({**result.to_dict(), "order": None})
+        else:
+            show_figures(result.summary(), result.notes)
+        raise typer.Exit(exit_code(result))
+    decision = ask(result.policy, period, given)
+    sentence = explained(result.policy, decision, optimal=result.status == "optimal")
+    if as_json:
+        answer = (
+            decision.answer if isinstance(decision.answer, dict) else {"order": decision.answer}
+        )
+        facts = {"status": result.status, "period": decision.period, **decision.state}
+        show_json({**decision.actions, **answer, "reason": sentence, **facts})
+    else:
+        say(sentence)
+    raise typer.Exit(exit_code(result))

@@ -1,0 +1,88 @@
+"""One decision in plain sentences: what to order, and why."""
+
+import math
+
+import numpy as np
+
+from asipyomo.core.asking import Decision
+from asipyomo.core.errors import TooLargeError
+from asipyomo.core.policy import REORDER_RULE, Policy
+from asipyomo.core.problem import SIDE_KEYS
+from asipyomo.io.words import amount, situation
+
+
+def explained(policy: Policy, decision: Decision, *, optimal: bool) -> str:
+    orders = {name: size for name, size in decision.actions.items() if name.endswith("order")}
+    placed = {name: size for name, size in orders.items() if size}
+    named = [
+        f"{amount(size)} unit{'s' * (size != 1)}"
+        + _MODES.get(name, " in the second order" * (len(orders) > 1))
+        for name, size in placed.items()
+    ]
+    what = f"Order {' and '.join(named)}." if placed else "Order nothing."
+    if not decision.state["supply"]:
+        return f"{what} Period {decision.period} has no supply."
+    around = situation({"period": decision.period, **decision.state})
+    reason = _reason(policy, decision, sum(placed.values()))
+    if not optimal:
+        reason = "that is the rule's choice, which is not proven optimal"
+    return f"{what} In period {decision.period}{f', when {around}' * bool(around)}, {reason}."
+
+
+_MODES = {"fast_order": " fast", "slow_order": " slow", "first_order": " before the season"}
+
+
+def _reason(policy: Policy, decision: Decision, size: float) -> str:
+    problem, state, t = policy.problem, decision.state, decision.period
+    stock, end = state["inventory"], state["inventory"] + size
+    own = f"an inventory of {amount(stock)}"
+    if state.get("placed") or state.get("orders_left") == 0:
+        return "no order is left to place"
+    if decision.actions.get("first_order"):
+        return f"starting the season with {amount(end)} has the lowest expected cost"
+    if not size and "placed" in state:
+        return f"{own} is enough to " + (
+            "give up the second order"
+            if decision.actions.get("setup")
+            else "put off the second order"
+        )
+    point = _reorder_point(policy, decision)
+    if not size:
+        if point is not None and stock >= point:
+            return f"{own} is not below the reorder point of {amount(point)}"
+        allowed = " that the rules allow" * bool(problem.given(SIDE_KEYS))
+        return f"no order{allowed} from {own} saves more than it costs"
+    if point is not None and stock < point:
+        return (
+            f"{own} is below the reorder point of {amount(point)}, so it is raised to {amount(end)}"
+        )
+    limits = {"order_capacity": "the most", "min_order": "the least"}
+    for key in problem.given(tuple(limits)):
+        if math.isclose(size, problem.by_period(key)[t - 1]):
+            return f"it pays to raise {own} to {amount(end)}, by {limits[key]} that {key} allows"
+    best = (
+        "is the best that the rules allow"
+        if problem.given(SIDE_KEYS)
+        else "has the lowest expected cost"
+    )
+    return f"raising {own} to {amount(end)} {best}"
+
+
+def _reorder_point(policy: Policy, decision: Decision) -> float | None:
+    """That of the table's row for this state, if the period has one."""
+    try:
+        t = min(decision.period, policy.periods)
+        table = policy.columns(t, compact=True) if policy.rule_name == REORDER_RULE else {}
+    except TooLargeError:
+        return None
+    if "reorder_point" not in table:
+        return None
+    rows = np.isfinite(table["reorder_point"])
+    for name in table.keys() & decision.state.keys():
+        value = decision.state[name]
+        rows &= (
+            np.char.startswith(value, table[name])
+            if name == "supply_ahead"
+            else table[name] == value
+        )
+    return float(table["reorder_point"][rows][0]) if rows.any() else None
