@@ -21,6 +21,7 @@ from asipyomo.core.system import TALLIES, System
 from asipyomo.core.tree import ScenarioTree, fan
 
 KEPT = 1000  # paths recorded in full
+SAMPLED_PATHS = 20_000  # for a cost whose states are too many to price
 _BATCH = 50_000
 
 

@@ -8,6 +8,7 @@ demand that falls due until then.
 Like the distributions themselves, this one is cut where under 1e-15 of its peak lies beyond.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -78,7 +79,9 @@ class PositionPass:
             cost += process.discount ** (t - 1) * spent
             if (end := t + system.lead_time) <= process.periods:
                 cost += self._stock_cost(t, end, self._by_position(spread))
-            spread = self._draw(t, _Spread(system.fold(spread.groups), spread.mass))
+            if (system.fold(spread.groups)["inventory"] != spread.groups["inventory"]).any():
+                spread = self._moved(spread, lambda state, _: system.fold(state))
+            spread = self._draw(t, spread)
         return cost
 
     def _make_room(self, rows: int, cells: int) -> None:
@@ -102,19 +105,27 @@ class PositionPass:
 
     def _order(self, t: int, spread: _Spread) -> tuple[_Spread, float]:
         """Ask the policy in every state that has a chance; also the expected cost of ordering."""
-        system, spent, kinds, parts = self.system, 0.0, [], []
-        cells, known = np.flatnonzero(spread.mass), 0
-        origin = float(spread.groups["inventory"].min())
-        for start in range(0, len(cells), _STATES_AT_ONCE):
+        system, spent = self.system, []
+
+        def place(state: Columns, mass: Array) -> Columns:
             tick(f"pricing the decisions, period {t}")
+            action = system.decide(self.policy, t, state)
+            self.faults += system.faults(t, state, action)
+            spent.append(float((mass * cost_of(system.act(t, state, action))).sum()))
+            self._check_storage(t, state["inventory"], action["order"])
+            return state
+
+        return self._moved(spread, place), sum(spent)
+
+    def _moved(self, spread: _Spread, move: Callable[[Columns, Array], Columns]) -> _Spread:
+        """After `move` has changed each state that has a chance, but not its flags."""
+        kinds, parts, known = [], [], 0
+        cells, origin = np.flatnonzero(spread.mass), float(spread.groups["inventory"].min())
+        for start in range(0, len(cells), _STATES_AT_ONCE):
             group, cell = np.divmod(cells[start : start + _STATES_AT_ONCE], spread.mass.shape[1])
             state, mass = take(spread.groups, group), spread.mass[group, cell]
             state["inventory"] += self.step * cell
-            action = system.decide(self.policy, t, state)
-            self.faults += system.faults(t, state, action)
-            flows = system.act(t, state, action)
-            self._check_storage(t, state["inventory"], action["order"])
-            spent += float((mass * cost_of(flows)).sum())
+            state = move(state, mass)
             distance = state["inventory"] - origin
             cell = np.floor(distance / self.step + 1e-6).astype(np.int64)
             rest = np.round(distance / self.step - cell, 8)
@@ -123,17 +134,16 @@ class PositionPass:
             parts.append({"group": known + group, "cell": cell, "mass": mass})
             known += len(rows)
         groups, placed = stack(kinds), stack(parts)
-        rows, group = distinct(
-            {**groups, "inventory": np.round(groups["inventory"] / self.step, 8)}
-        )
+        rest = np.round(groups["inventory"] / self.step, 8)
+        rows, group = distinct({**groups, "inventory": rest})
         lowest = int(placed["cell"].min())
         width = int(placed["cell"].max()) - lowest + 1
         self._make_room(len(rows), width)
         where = group[placed["group"]] * width + placed["cell"] - lowest
         groups = take(groups, rows)
         groups["inventory"] += origin + self.step * lowest
-        mass = np.bincount(where, placed["mass"], len(rows) * width).reshape(len(rows), width)
-        return _Spread(groups, mass), spent
+        mass = np.bincount(where, placed["mass"], len(rows) * width)
+        return _Spread(groups, mass.reshape(len(rows), width))
 
     def _check_storage(self, t: int, position: Array, order: Array) -> None:
         """The goods must fit even if the least possible demand comes before them."""

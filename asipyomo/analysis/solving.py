@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from asipyomo.analysis.models import build_model, is_model
-from asipyomo.analysis.paths import run_paths
+from asipyomo.analysis.paths import SAMPLED_PATHS, run_paths
 from asipyomo.analysis.pricing import evaluate
 from asipyomo.analysis.routes import fastest, method_named, naming_alternatives
 from asipyomo.core.arrays import tidy
@@ -23,8 +23,6 @@ from asipyomo.core.policy import TreePolicy
 from asipyomo.core.problem import TREE_KEYS, Problem
 from asipyomo.core.progress import TimeUp, deadline
 from asipyomo.core.result import Result
-
-_SIMULATED_PATHS = 20_000
 
 
 def solve(
@@ -87,6 +85,8 @@ def solve(
             method = "mip"
         if method == "auto":
             method, formulation = fastest(problem)
+        elif method != "mip":
+            method_named(problem, method).require(problem)
         if method != "mip":
             return _run(problem, method, time_limit, seed)
         family = family_of(problem)  # refuse now, before Pyomo takes its time to load
@@ -160,7 +160,6 @@ def solve_model(
 
 def _run(problem: Problem, name: str, time_limit: float | None, seed: int) -> Result:
     method = method_named(problem, name)
-    method.require(problem)
     began = time.perf_counter()
     try:
         with deadline(time_limit):
@@ -181,13 +180,13 @@ def _priced(problem: Problem, result: Result, seed: int) -> Result:
     with suppress(TooLargeError), limits(max_megabytes=limit("max_megabytes") / 5):
         cost = evaluate(system, result.policy).expected_cost
         return replace(result, objective=cost, expected_cost=cost)
-    paths = run_paths(system, result.policy, _SIMULATED_PATHS, seed)
+    paths = run_paths(system, result.policy, SAMPLED_PATHS, seed)
     return replace(
         result,
         objective=paths.mean,
         expected_cost=paths.mean,
         confidence_interval=paths.confidence_interval,
-        notes=(f"The cost is estimated from {_SIMULATED_PATHS:,} simulated paths, seed {seed}.",),
+        notes=(f"The cost is estimated from {SAMPLED_PATHS:,} simulated paths, seed {seed}.",),
     )
 
 

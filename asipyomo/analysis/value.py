@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from asipyomo.analysis.hindsight import wait_and_see
+from asipyomo.analysis.paths import SAMPLED_PATHS, run_paths
 from asipyomo.analysis.pricing import evaluate
 from asipyomo.analysis.routes import Refusal
 from asipyomo.analysis.solving import solve
 from asipyomo.core.arrays import Columns
-from asipyomo.core.errors import UnsupportedError
+from asipyomo.core.errors import TooLargeError, UnsupportedError
 from asipyomo.core.family import family_of, system_of
 from asipyomo.core.numbers import argument
 from asipyomo.core.policy import Adjusted
@@ -91,7 +92,7 @@ def value_of_information(
         value.wait_and_see = wait_and_see(problem, value.notes)
         value.perfect_information = _saving(value.optimum, value.wait_and_see)
     with _noting_failure(value.notes, "the stochastic solution"), deadline(time_limit):
-        value.mean_value_cost = _mean_value_cost(problem, time_limit)
+        value.mean_value_cost = _mean_value_cost(problem, time_limit, value.notes)
         value.stochastic_solution = _saving(value.mean_value_cost, value.optimum)
     return value
 
@@ -153,7 +154,7 @@ def window_rows(
     return rows
 
 
-def _mean_value_cost(problem: Problem, time_limit: float | None) -> float:
+def _mean_value_cost(problem: Problem, time_limit: float | None, notes: list[str]) -> float:
     if keys := problem.given(TREE_KEYS):
         raise UnsupportedError(f"the mean-value policy does not honour {keys[0]}.")
     policy = solve(family_of(problem).mean_value(problem), "dp", time_limit=time_limit).policy
@@ -167,7 +168,16 @@ def _mean_value_cost(problem: Problem, time_limit: float | None) -> float:
     supply = problem.process().supply
     if supply.window and len(supply.known) <= 1:  # the same supply, with far fewer states
         problem = problem.replace(info_horizon=0)
-    priced = evaluate(system_of(problem), Adjusted(policy, unwarned))
+    system, rule = system_of(problem), Adjusted(policy, unwarned)
+    try:
+        priced = evaluate(system, rule)
+    except TooLargeError:
+        paths = run_paths(system, rule, SAMPLED_PATHS, 0)
+        half = float(f"{paths.confidence_interval[1] - paths.mean:.3g}")
+        notes.append(
+            f"The mean-value policy's cost is a mean of {SAMPLED_PATHS:,} paths, ±{half:,g} at 95 %."
+        )
+        return paths.mean
     if priced.faults:
         raise UnsupportedError(f"the mean-value policy is not allowed in {priced.faults[0]}.")
     return priced.expected_cost

@@ -10,6 +10,7 @@ from asipyomo.core.distribution import Distribution
 
 _TRANSFORM_NOISE = 2e-15  # of the largest value; a sum of products errs only relative to itself
 _LONGEST_DIRECT = 100  # a longer kernel is faster by the fast Fourier transform
+_SHORTEST_PIECE = 2**13
 
 
 class AfterDemand:
@@ -51,9 +52,9 @@ class AfterDemand:
     def _by_transform(self, values: Array) -> Array:
         """A long row is cut into overlapping pieces, which stay in the processor's cache."""
         spare, count = len(self._kernel) - 1, values.shape[-1]
-        if count <= 12 * spare:
+        length = max(1 << (4 * spare).bit_length(), _SHORTEST_PIECE)
+        if count <= 4 * length:
             return self._circular(values, _fast_length(count))[..., spare:count]
-        length = _fast_length(8 * spare)
         pieces = -(-(count - spare) // (length - spare))
         padded = np.zeros((*values.shape[:-1], pieces * (length - spare) + spare))
         padded[..., :count] = values
@@ -69,9 +70,10 @@ class AfterDemand:
         return np.fft.irfft(spectrum, length)
 
 
-def after_demand(values: Array, demand: Distribution) -> Array:
-    """`AfterDemand` on whole numbers, summed directly as long as that is quick."""
-    return AfterDemand(demand, direct=len(demand) <= 4000)(values)
+def after_demand(values: Array, demand: Distribution) -> tuple[Array, float]:
+    """`AfterDemand` on whole numbers, summed directly as long as that is quick; and its noise."""
+    after = AfterDemand(demand, direct=len(demand) <= 4000)
+    return after(values), after.noise and after.noise * float(np.abs(values).max())
 
 
 def by_remainder(values: Array, period: int, fill: float) -> Array:

@@ -10,6 +10,7 @@ other quantity, such as an odd starting stock, adds one offset and leaves the st
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class Grid:
 
     def level(self, number: Array | int) -> Array:
         if len(self.offsets) == 1:
-            return np.asarray(number * self.step, dtype=float)
+            return np.multiply(number, self.step)
         steps, place = np.divmod(number, len(self.offsets))
         return np.asarray(steps * self.step + self.offsets[place])
 
@@ -83,11 +84,11 @@ class Levels:
     def values(self) -> Array:
         return self.at(np.arange(self.size))
 
-    @property
+    @cached_property
     def low(self) -> float:
         return float(self.grid.level(self.first)) - self.shift
 
-    @property
+    @cached_property
     def high(self) -> float:
         return float(self.grid.level(self.first + self.size - 1)) - self.shift
 

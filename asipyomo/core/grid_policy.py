@@ -179,8 +179,15 @@ class GridPolicy(StagePolicy):
             with suppress(TooLargeError):
                 first, marks = self.stages[0], gap * np.arange(math.ceil(grid.step / gap))
                 low = first.low if first.low == first.levels.low else 0.0  # as far down as before
-                return self._solve(Request(low=low, marks=marks))
+                finer = self._solve(Request(low=low, marks=marks))
+                # Under lots, say, (s, S) can hold at all levels that occur and not between them.
+                if _all_reorder(finer) or not _all_reorder(self.stages):
+                    return finer
         return self.stages
 
     def _shown(self, period: int) -> Stage:
         return self._finer[period - 1]
+
+
+def _all_reorder(stages: Sequence[Stage]) -> bool:
+    return all(stage.reorder_rule() is not None for stage in stages)

@@ -66,10 +66,11 @@ def best_order(
     The cost is infinite where no order fits. Without `targets` the second array is empty.
     """
     (least, most, lot), count = sizes, cost.shape[-1]
-    best = np.full(cost.shape, np.inf)
+    best = np.empty(cost.shape)
+    best[..., -least:] = np.inf
     target = np.zeros(cost.shape if targets else 0, dtype=np.int32)
     if least >= count or (most is not None and most < least):
-        return best, target
+        return np.full(cost.shape, np.inf), target
     width = count if most is None else (most - least) // lot + 1
     reach = cost[..., least:]
     found, where = _best_past_the_slopes(
@@ -91,7 +92,8 @@ def _best_past_the_slopes(
     if count < _LONG_ROW:
         return _best_within(cost, width, noise, targets)
     after, before = cost[..., 1:], cost[..., :-1]
-    falls = np.append(cheaper(after, before, noise).all(axis=rows), False)
+    margin = noise + TIE * float(np.abs(cost[..., 0]).max())  # a fall must be no tie
+    falls = np.append((after < before - margin).all(axis=rows), False)
     rises = np.append(np.flip((after >= before).all(axis=rows)), False)
     bottom, stop = int(falls.argmin()), count - int(rises.argmin())
     start = bottom if width >= count else max(bottom - width + 1, 0)

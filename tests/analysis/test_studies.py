@@ -191,3 +191,12 @@ def test_a_rule_of_ones_own_is_priced_exactly_over_a_year():
     run = asipyomo.simulate(problem, rule, paths=40_000)
     low, high = run.confidence_interval
     assert abs(run.mean - run.exact_cost) < high - low and 0.01 < run.gap < 0.3
+
+
+def test_a_mean_value_policy_with_too_many_states_is_simulated():
+    keys = instances.stretched(instances.two_modes(3), 3)
+    problem = asipyomo.load(keys, demand_early={"poisson": 400})
+    exact = asipyomo.value_of_information(problem).mean_value_cost
+    with asipyomo.limits(max_megabytes=3):
+        worth = asipyomo.value_of_information(problem)
+    assert worth.mean_value_cost == pytest.approx(exact, rel=0.02) and "20,000" in worth.notes[-1]

@@ -27,7 +27,7 @@ def test_the_best_order_is_the_smallest_of_the_cheapest(seed, monkeypatch):
 
 
 @pytest.mark.parametrize("stride", [1, 3])
-@pytest.mark.parametrize(("values", "levels"), [(3, 50), (40, 200), (300, 700), (150, 5000)])
+@pytest.mark.parametrize(("values", "levels"), [(3, 50), (40, 200), (300, 700), (150, 20_000)])
 def test_the_expectation_after_demand(values, levels, stride):
     random = np.random.default_rng(values)
     demand = Distribution.table(7 + 0.5 * np.arange(values), random.random(values))

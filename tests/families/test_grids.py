@@ -137,3 +137,10 @@ def test_the_whole_lattice_equals_its_periods(seed):
     by_period = asipyomo.solve(problem, formulation="lattice")
     assert whole.objective == pytest.approx(by_period.objective, abs=1e-9)
     assert whole.policy.to_frame().equals(by_period.policy.to_frame())
+
+
+def test_the_transforms_noise_decides_no_tie():
+    """With ample stock, ordering nothing and waiting both cost 0."""
+    keys = {"first_unit_cost": 5, "unit_cost": 6, "backorder_cost": 1, "lost_sale_cost": 11}
+    problem = asipyomo.load(keys, model="second-order", periods=6, demand={"normal": [2000, 400]})
+    assert len(asipyomo.solve(problem).policy.to_frame(compact=True)) < 20

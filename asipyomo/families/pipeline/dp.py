@@ -153,7 +153,7 @@ class _Recursion:
             if value is not None:
                 demand = self.demands[t - 1]
                 future = problem.discount * self._extended(t, value, w, ranges[t], mode)
-                cost = _after_delivery(after_demand(future, demand), capacity, most)
+                cost = _after_delivery(after_demand(future, demand)[0], capacity, most)
                 if mode == "optimistic":  # an edge stands for all beyond it, and takes their best
                     reach = int(demand.high - demand.low) + most + 1
                     cost[..., 0] = future[..., :reach].min(axis=-1)

@@ -20,7 +20,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns
-from asipyomo.core.compact import folded
 from asipyomo.core.convolution import after_demand
 from asipyomo.core.distribution import total
 from asipyomo.core.family import refuse
@@ -43,9 +42,10 @@ class Choice:
     order: Array  # the best size, if the order is placed
     j: Array
     k: Array
+    noise: float  # of k
 
     def actions(self) -> Columns:
-        setup = cheaper(self.j, self.k)
+        setup = cheaper(self.j, self.k, self.noise)
         return {"order": self.order * setup, "setup": setup + 0.0}
 
 
@@ -69,7 +69,7 @@ def backwards(
     demands = problem.distributions("demand")
     backorder, price = problem.by_period("backorder_cost"), problem.by_period("unit_cost")
     last, fraction = problem.order_periods[-1], low % 1
-    rest, later = total(demands[last:]), None
+    rest, later, noise = total(demands[last:]), None, 0.0
     for t in range(last, period - 1, -1):
         tick(f"dynamic program, period {t}")
         fallen = sum(demand.high for demand in demands[period - 1 : t - 1])
@@ -90,9 +90,10 @@ def backwards(
             j = np.where(x > y[-1], g[: len(x)], best[floor] - price[t - 1] * x + w[: len(x)])
             order = np.maximum(np.rint(y[target[floor]] - x), 0)
         if later is not None:
-            future = after_demand(np.minimum(later.j, later.k), demands[t - 1])
+            future, more = after_demand(np.minimum(later.j, later.k), demands[t - 1])
+            noise += more
             k = backorder[t - 1] * shortfall(x, demands[t - 1]) + future[: len(x)]
-        yield (later := Choice(x, order, j, k))
+        yield (later := Choice(x, order, j, k, noise))
 
 
 def choices(problem: SecondOrderProblem) -> list[Choice]:
@@ -176,7 +177,11 @@ class SecondOrderPolicy(StagePolicy):
         }
 
     def _compact(self, period: int) -> Columns:
-        return folded(self._orders(period))
+        table = self.stages[period - 1].compact()
+        setup, _ = table.pop("setup"), table.pop("setup_up_to")
+        ends = {name: table.pop(name) for name in ("inventory_from", "inventory_to")}
+        first = np.full(len(setup), self.first_order)
+        return {"first_order": first, **ends, "action": np.where(setup, "order", "wait"), **table}
 
     def _rule(self, period: int) -> Columns | None:
         x, actions = self.stages[period - 1].arrays()

@@ -59,6 +59,8 @@ def _first_span(problem: TwoModesProblem) -> Span:
         )
         top = max(top, until - before[t])
         cheaper_later.append(t)
+    if 2 * before[-1] * problem.periods <= edges.FEW_STATES:  # a small table lists all levels
+        top = before[-1]
     return Span(min(problem.initial_inventory, 0) - 2, max(problem.initial_inventory, top + 1))
 
 
@@ -93,6 +95,7 @@ def _recursion(problem: TwoModesProblem, span: Span, request: Request) -> tuple[
     lowest, complete = _lowest(problem, span, request)
     grid = Grid.through(1.0, request.marks, max(-min(lowest), span.high))
     value, rise, stages = np.zeros(0), 0.0, []  # `rise` is what one more unit of deep backlog costs
+    noise = 0.0
     for t, draws in reversed(list(enumerate(problem.process().draws, start=1))):
         tick(f"dynamic program, period {t}")
         c_f, c_s, h_a, h_b, p_a, p_b, p = (problem.by_period(key)[t - 1] for key in _COSTS)
@@ -105,13 +108,14 @@ def _recursion(problem: TwoModesProblem, span: Span, request: Request) -> tuple[
             missing = lowest[t] - lowest[t - 1] + int(both.high)
             line = value[:, :1] + rise * np.arange(missing, 0, -1)
             future = np.hstack([line, value[:, max(-missing, 0) :]])
-            g += after_demand(future, both)[:, : x.shape[1]]
-        least_g, y = best_from(g)
-        least, z = best_from(f + least_g)
+            expected, more = after_demand(future, both)
+            g, noise = g + expected[:, : x.shape[1]], noise + more
+        least_g, y = best_from(g, noise)
+        least, z = best_from(f + least_g, noise)
         value, rise = least - c_f * x, min(c_f, c_s + p_a, p + rise)
         # Below zero V is concave, so once it has its last slope it is a straight line.
-        noise = 1e-12 * np.abs([least[:, 0], c_f * x[:, 0]]).max() + 1e-14 * np.abs(g).max()
-        if not complete and (np.abs(value[:, 0] - value[:, 1] - rise) > noise).any():
+        slack = 1e-12 * np.abs([least[:, 0], c_f * x[:, 0]]).max() + 2 * noise
+        if not complete and (np.abs(value[:, 0] - value[:, 1] - rise) > slack).any():
             raise TooNarrow(below=True)
         orders = {
             "fast_order": z - np.arange(x.shape[1]),

@@ -7,7 +7,8 @@ step and offsets are chosen to hold all those points, and the starting position.
 """
 
 import math
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +17,7 @@ from asipyomo.core import edges
 from asipyomo.core.arrays import Array
 from asipyomo.core.distribution import Distribution, total
 from asipyomo.core.edges import Span
+from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.grid import Grid, Levels
 from asipyomo.core.grid_policy import Request
 from asipyomo.core.limits import require_memory
@@ -63,7 +65,7 @@ class Terms:
 
     @cached_property
     def margin(self) -> float:
-        """How far below zero a reorder point can be expected."""
+        """How far below zero, or below a starting backlog, a reorder point can be expected."""
         reach = self.fixed.max() / self.short[self.short > 0].min(initial=np.inf)
         return min(2 * reach, self.enough[0] + 200 * self.mean) + 2 * self.smallest
 
@@ -77,7 +79,7 @@ class Terms:
 
     @cached_property
     def lowest_wanted(self) -> float:
-        return min(self.problem.start_position, self.request.low, -self.margin)
+        return min(min(self.problem.start_position, 0) - self.margin, self.request.low)
 
     @cached_property
     def limit(self) -> Array:
@@ -98,7 +100,7 @@ class Terms:
     @cached_property
     def usual(self) -> Span:
         """Where every period needs optimal decisions."""
-        low = min(self.problem.start_position, -self.margin)
+        low = min(self.problem.start_position, 0) - self.margin
         if self.capacitated:
             low = min(low, -min(float(self.limit.max()), 2 * self.mean))
         return Span(low, max(self.problem.start_position, self.most_exposed))
@@ -142,13 +144,15 @@ class Terms:
         if lasts > 0 and holding > 0:
             outages = supply.window + math.log1p(self.short.max() / holding) / -math.log(lasts)
         lot = edges.economic_lot(float(self.fixed.max()), self.mean, holding)
-        high = self.most_exposed + self.mean * outages + 1.5 * lot + self.smallest + self.lot
-        high = max(min(high, self.enough[0]), self.wanted.high)
+        exposed = min(problem.lead_time, problem.periods) + 1
+        spread = max(demand.sd for demand in self.demands) * math.sqrt(exposed + outages)
+        high = self.mean * (exposed + outages) + 2 * spread + 1.5 * lot + self.smallest + self.lot
+        high = max(min(high, self.enough[0]), self.wanted.high + 2 * self.mean * (not self.convex))
         if not self.capacitated:
             return Span(min(problem.start_position, -self.margin), high)
         rare = _UNLIKELY / problem.periods
         outage_run = self.mean * math.log(rare) / math.log(lasts) if lasts > 0 else 0.0
-        fall = max(self._unlikely_fall(rare), outage_run) + self.mean * supply.window
+        fall = max(self._unlikely_fall(rare), outage_run) + self.mean * supply.window * 0.7
         return Span(self.wanted.low - fall, high)
 
     def _unlikely_fall(self, chance: float) -> float:
@@ -198,12 +202,19 @@ class Choice:
     def work(self) -> int:
         return sum(self._sizes()) * (1 + self.bracketed)
 
+    @property
+    def windows_at_once(self) -> int:
+        """The Fourier transform takes two rows in the time of one, unless they are very long."""
+        return 2 if self.terms.supply.window > 1 and self.levels[-1].size < 500_000 else 1
+
     def require(self) -> None:
         """Two periods' values are held at a time, and the working arrays of a few windows."""
         terms, sizes = self.terms, self._sizes()
         values = 32 * max(sizes) * (1 + self.bracketed)
-        at_once = min(2 ** min(terms.supply.width(1), 200), 2 * THREADS) * terms.layers
-        working = 150 * at_once * terms.supply.memory * max(own.size for own in self.levels)
+        at_once = (
+            min(2 ** min(terms.supply.width(1), 200), self.windows_at_once * THREADS) * terms.layers
+        )
+        working = 120 * at_once * terms.supply.memory * max(own.size for own in self.levels)
         moves = 2 ** min(terms.supply.width(1), 200) * (2000 if terms.supply.noisy else 300)
         kept = 20 * sum(sizes) // self.grid.count(terms.lot) if terms.lot else 0
         who = f"The dynamic program's grid, in steps of {self.grid.widest_gap:g},"
@@ -230,7 +241,9 @@ def choose(terms: Terms, span: Span, *, hopeful: bool = True) -> Choice:
     then shows whether rounding it made a difference.
     """
     complete = _complete(terms)
-    if terms.speculates or terms.worth[-1] < 0 or complete.work <= edges.FEW_STATES:
+    if complete.work <= edges.FEW_STATES:
+        return _filled(complete)
+    if terms.speculates or terms.worth[-1] < 0:
         return complete
     ceiling = float(np.minimum(terms.enough, terms.highest).max())
     above = "convex" if terms.convex else "bracketed"
@@ -253,6 +266,26 @@ def _complete(terms: Terms) -> Choice:
     low = min(wanted.low, -1e-6 * terms.mean) - fallen
     levels = _levels(terms, low, np.maximum.accumulate(high + sure) - sure)
     return Choice(terms, levels, "complete", "complete")
+
+
+def _filled(choice: Choice) -> Choice:
+    """For a small problem, evenly spaced levels up to all demand, which make a plainer table."""
+    terms, grid = choice.terms, choice.grid
+    with suppress(UnsupportedError):
+        sizes = [*terms.capacity[np.isfinite(terms.capacity)], terms.problem.min_order or 0]
+        step = common_step(
+            [grid.step, *grid.offsets, *sizes, terms.problem.storage_capacity or 0], grid.scale
+        )
+        even = Grid(step, np.zeros(1), grid.scale)
+        top = max(choice.levels[0].high, float(terms.enough[0]))
+        levels = [
+            even.between(own.low - step, max(own.high, top - own.shift), own.shift)
+            for own in choice.levels
+        ]
+        filled = replace(choice, levels=levels)
+        if filled.work <= min(edges.FEW_STATES, 20 * choice.work):
+            return filled
+    return choice
 
 
 def _levels(terms: Terms, low: Array, high: Array, ample: float = math.inf) -> list[Levels]:

@@ -16,7 +16,7 @@ from asipyomo.core.threads import each
 from asipyomo.families.asi.dp.costs import cost_before_first_arrival
 from asipyomo.families.asi.dp.grid_choice import Choice
 
-_BLOCK = 2**16  # states handled at a time, few enough to stay in the processor's cache
+_BLOCK = 2**17  # states handled at a time, few enough to stay in the processor's cache
 
 
 class Tables:
@@ -56,7 +56,7 @@ class Recursion:
 
     def __init__(self, choice: Choice, tables: Tables, *, optimistic: bool = False) -> None:
         self.choice, self.terms, self.tables = choice, choice.terms, tables
-        self.optimistic = optimistic
+        self.optimistic, self._lot = optimistic, choice.sizes(1).lot
         self.values: Array = np.zeros(0)
         self.slopes: Array = np.zeros(0)  # of the values below the grid
         self.noise = 0.0  # the most that Fourier transforms have added to any value
@@ -85,9 +85,8 @@ class Recursion:
         return Ranges.joined(parts) if parts else None
 
     def _blocks(self, t: int) -> list[slice]:
-        """The Fourier transform takes two rows in the time of one."""
         windows = 2 ** self.terms.supply.width(t)
-        size = max(_BLOCK // (self.terms.layers * len(self.tables.y)), 1 + (windows > 2))
+        size = max(_BLOCK // (self.terms.layers * len(self.tables.y)), self.choice.windows_at_once)
         return [slice(start, min(start + size, windows)) for start in range(0, windows, size)]
 
     def g(self, t: int, block: slice) -> tuple[Array, Array]:
@@ -101,7 +100,7 @@ class Recursion:
             _mixed(values, target, discount * chance) for values in (self.values, self.slopes)
         )
         levels, following = self.choice.levels[t - 1 : t + 1]
-        after, cycle = tables.after, self.choice.sizes(t).lot
+        after, cycle = tables.after, self._lot
         if self.choice.below == "bracketed" and self.optimistic:
             future = extended(future, following, levels.first - after.reach, 0.0)
         else:
@@ -109,7 +108,8 @@ class Recursion:
         g = after(future[..., : len(levels) + after.reach])
         if self.choice.above == "bracketed" and self.optimistic:
             g[..., -1] = self._least_above(t, future[..., len(levels) - 1 :])
-        return g + tables.stock, slope - terms.short[t - 1]
+        g += tables.stock
+        return g, slope - terms.short[t - 1]
 
     def _with_supply(self, t: int, g: Array, g_slope: Array) -> tuple[Array, Array, Ranges | None]:
         """C_t = min(G_t(x), A + c (y - x) + G_t(y) over the allowed y); its slope; the orders."""
@@ -131,17 +131,21 @@ class Recursion:
             self._prove_top(t, waiting)
         orders = None
         if not self.optimistic:
-            orders = self._ranges(cheaper(buying, waiting, self.noise), target)
+            orders = self._ranges(buying, waiting, target)
         if price:
             buying -= price * y
         return np.minimum(g, buying, out=buying), slope, orders
 
-    def _ranges(self, orders: Array, target: Array) -> Ranges:
+    def _ranges(self, buying: Array, waiting: Array, target: Array) -> Ranges:
+        """The orders. The levels above the last that orders take no work."""
         y = self.tables.y
-        orders, target = orders.reshape(-1, len(y)), target.reshape(-1, len(y))
-        used = np.s_[..., : np.flatnonzero(orders.any(axis=0)).max(initial=0) + 3]
-        order = (y[target[used] * orders[used]] - y[used]) * orders[used] + 0.0
-        return Ranges.of(y, order, self.choice.grid.noise, lone_up_to=not self.terms.lot)
+        last = np.flatnonzero((buying < waiting).any(axis=(0, 1))).max(initial=0)
+        used = np.s_[..., : last + 3]
+        order = y.take(target[used])
+        order -= y[used]
+        order[~cheaper(buying[used], waiting[used], self.noise)] = 0
+        rows = order.reshape(-1, order.shape[-1])
+        return Ranges.of(y, rows, self.choice.grid.noise, lone_up_to=not self.terms.lot)
 
     # The edges
 
@@ -156,7 +160,7 @@ class Recursion:
         """
         if self.choice.below != "straight":
             return g_slope
-        price, lot = self.terms.price[t - 1], self.choice.sizes(t).lot
+        price, lot = self.terms.price[t - 1], self._lot
         anywhere = (by_remainder(ends, lot, np.inf) if lot > 1 else ends[..., None, :]).min(axis=-1)
         anywhere += self.terms.fixed[t - 1]
         waiting, buying = waiting[..., :lot], buying[..., :lot]
@@ -206,8 +210,15 @@ class Recursion:
 
 def _mixed(values: Array, target: Array, chance: Array) -> Array:
     """The mean of `values` over the flags that may follow."""
-    result = values[:, target[..., 0]]
-    result *= chance[..., :1]
+    if values.shape[-1] > 1000 * target.size:  # few long rows: spare their copies
+        result = np.empty((len(values), *target.shape[:-1], values.shape[-1]))
+        for flag, window in np.ndindex(target.shape[:-1]):
+            first, *others = zip(target[flag, window], chance[flag, window])
+            row = np.multiply(values[:, first[0]], first[1], out=result[:, flag, window])
+            for flags, p in others:
+                row += p * values[:, flags]
+        return result
+    result = values[:, target[..., 0]] * chance[..., :1]
     for k in range(1, target.shape[-1]):
         result += values[:, target[..., k]] * chance[..., k : k + 1]
     return result
