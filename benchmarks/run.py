@@ -8,47 +8,24 @@ environment that has stockpyl to include that comparison.
 import json
 import math
 import os
-import resource
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
+import year  # noqa: F401 (registers its benchmarks)
+from measuring import BENCHMARKS, benchmark, megabytes, timed, used
 
 import asipyomo
 from asipyomo.core.published import published
 
-BENCHMARKS = {}
 NORMAL = {"periods": 52, "demand": {"normal": [100, 20]}, "holding_cost": 1, "backorder_cost": 10}
-
-
-def benchmark(function):
-    """A benchmark yields (what, measured, unit, "<=" or ">=" or None, target)."""
-    BENCHMARKS[function.__name__] = function
-    return function
 
 
 def paper(periods, window, availability=0.5, fixed_cost=50):
     demand = np.rint(np.random.default_rng(1).gamma(4, 2.5, periods))
     keys = {"info_horizon": window, "availability": availability, "fixed_cost": fixed_cost}
     return asipyomo.load(keys, demand=demand, holding_cost=1, backorder_cost=5)
-
-
-def timed(work, repeats=1):
-    """The least time of `repeats`, and the value."""
-    seconds = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        value = work()
-        seconds.append(time.perf_counter() - began)
-    return min(seconds), value
-
-
-def megabytes():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1e6 if sys.platform == "darwin" else 976.5
-    )
 
 
 def proven(problem, formulation):
@@ -122,15 +99,6 @@ def transfer():
 @benchmark
 def growth():
     """Time and memory for each variable or state, in a model at least ten times as large."""
-    import tracemalloc
-
-    def used(work):
-        seconds, _ = timed(work, 3)
-        tracemalloc.start()
-        work()
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return np.array([seconds, peak])
 
     def nodes(problem):
         return sum(problem.process().level_sizes())
@@ -198,14 +166,14 @@ def closed_form():
 
 @benchmark
 def random_demand():
-    ours, _ = timed(lambda: asipyomo.solve(asipyomo.load(NORMAL, fixed_cost=100)), 3)
+    ours, _ = timed(lambda: asipyomo.solve(asipyomo.load(NORMAL, fixed_cost=100)), 10)
     yield "DP, 52 periods of normal(100, 20)", ours, "s", "<=", 0.3
     yield "... its memory", megabytes(), "MB", "<=", 300
     if python := os.environ.get("STOCKPYL_PYTHON"):
         from baselines import STOCKPYL
 
         theirs = float(subprocess.check_output([python, "-W", "ignore", "-c", STOCKPYL]))
-        yield "... against stockpyl", theirs / ours, "times", ">=", 100
+        yield "... against stockpyl", theirs / ours, "times", ">=", 1000
 
 
 @benchmark
