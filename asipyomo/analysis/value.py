@@ -175,7 +175,7 @@ def _mean_value_cost(problem: Problem, time_limit: float | None, notes: list[str
         paths = run_paths(system, rule, SAMPLED_PATHS, 0)
         half = float(f"{paths.confidence_interval[1] - paths.mean:.3g}")
         notes.append(
-            f"The mean-value policy's cost is a mean of {SAMPLED_PATHS:,} paths, ±{half:,g} at 95 %."
+            f"The mean-value cost is a mean of {SAMPLED_PATHS:,} paths, ±{half:,g} at 95 %."
         )
         return paths.mean
     if priced.faults:
