@@ -10,7 +10,9 @@ from asipyomo.analysis.routes import Refusal, certified_optimum
 from asipyomo.analysis.solving import solve_model
 from asipyomo.core.arrays import take
 from asipyomo.core.errors import UnsupportedError
-from asipyomo.core.family import family_of
+from asipyomo.core.family import family_of, system_of
+from asipyomo.core.plan import follow
+from asipyomo.core.policy import Policy
 from asipyomo.core.problem import TREE_KEYS, Problem
 from asipyomo.core.progress import TimeUp, seconds_left, tick
 from asipyomo.core.tree import ScenarioTree, fan
@@ -18,6 +20,8 @@ from asipyomo.core.tree_building import build_tree
 
 _MOST_NODES = 6_000  # in the separate paths that a solver gets
 _RECURSION_NODES = 26_000  # and in those that a recursion gets
+_BATCH_NODES = 200  # in one model; facility location grows with their square
+_SHORT = 12  # periods; up to here the solver takes many paths faster than a recursion takes each
 _FEWEST = 30  # scenarios in a sample
 
 
@@ -30,16 +34,18 @@ def wait_and_see(problem: Problem, notes: list[str]) -> float:
     if process.endless:
         raise UnsupportedError("an infinite horizon has no last period to look back from.")
     if process.level_sizes()[-1] * process.periods <= _MOST_NODES:
-        return _on_tree(problem, build_tree(process).with_hindsight())
+        return _solved(problem, build_tree(process).with_hindsight())[0]
     if problem.given(TREE_KEYS):
         raise UnsupportedError(
             "there are too many scenarios, and its constraints tie them together."
         )
-    nodes, costs = _RECURSION_NODES if family.foreseen else _MOST_NODES, list[float]()
+    alone = family.foreseen is not None and process.periods > _SHORT
+    count = max((_RECURSION_NODES if alone else _MOST_NODES) // process.periods, _FEWEST)
+    together, costs = 1 if alone else max(_BATCH_NODES // process.periods, 1), list[float]()
     try:
-        for path in _paths(sampled_tree(process, max(nodes // process.periods, _FEWEST), 0)):
+        for paths in _batches(sampled_tree(process, count, 0), together):
             tick(f"wait-and-see cost, scenario {len(costs) + 1}")
-            costs.append(_one_scenario(problem, path))
+            costs += _by_recursion(problem, paths) if alone else _by_solver(problem, paths)
     except TimeUp:  # a smaller sample is still a sample
         if len(costs) < _FEWEST:
             raise
@@ -51,22 +57,29 @@ def wait_and_see(problem: Problem, notes: list[str]) -> float:
     return float(np.mean(costs))
 
 
-def _paths(sample: ScenarioTree) -> Iterator[ScenarioTree]:
+def _batches(sample: ScenarioTree, size: int) -> Iterator[ScenarioTree]:
     count = len(sample.leaves)
-    for k in range(count):
-        flags = [own[k : k + 1] for own in sample.flags]
-        yield fan(np.ones(1), flags, take(sample.draws, slice(k, None, count)))
+    nodes = np.arange(len(sample)).reshape(-1, count)
+    for start in range(0, count, size):
+        flags = [own[start : start + size] for own in sample.flags]
+        draws = take(sample.draws, nodes[:, start : start + size].ravel())
+        yield fan(np.full(len(flags[0]), 1 / len(flags[0])), flags, draws)
 
 
-def _one_scenario(problem: Problem, path: ScenarioTree) -> float:
+def _by_recursion(problem: Problem, path: ScenarioTree) -> list[float]:
     if foreseen := family_of(problem).foreseen:
         with suppress(*Refusal):
             if (cost := certified_optimum(foreseen(problem, path))) is not None:
-                return cost
-    return _on_tree(problem, path)
+                return [cost]
+    return _by_solver(problem, path)
 
 
-def _on_tree(problem: Problem, tree: ScenarioTree) -> float:
+def _by_solver(problem: Problem, paths: ScenarioTree) -> list[float]:
+    plan = follow(system_of(problem), paths, _solved(problem, paths)[1])
+    return list(plan.along_paths(plan.cost)[0].tolist())
+
+
+def _solved(problem: Problem, tree: ScenarioTree) -> tuple[float, Policy]:
     from asipyomo.modeling.build import tree_model
 
     result = solve_model(tree_model(problem, tree=tree), seconds_left(), unchanged=True)
@@ -74,6 +87,6 @@ def _on_tree(problem: Problem, tree: ScenarioTree) -> float:
         raise KeyboardInterrupt
     if result.status != "optimal" and seconds_left() <= 0:
         raise TimeUp
-    if result.status != "optimal" or result.objective is None:
+    if result.status != "optimal" or result.objective is None or result.policy is None:
         raise UnsupportedError(f"the wait-and-see problem ended with status {result.status}.")
-    return result.objective
+    return result.objective, result.policy

@@ -4,6 +4,7 @@ Each random number is tied to the seed, what is drawn, the period and the path. 
 and every length of window, meets the same supply and the same demand.
 """
 
+import math
 import zlib
 from collections import defaultdict
 from dataclasses import dataclass
@@ -13,16 +14,22 @@ import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, distinct, stack, take
 from asipyomo.core.errors import InputError
+from asipyomo.core.limits import limits
 from asipyomo.core.policy import Policy, TreePolicy
 from asipyomo.core.process import Process
 from asipyomo.core.progress import tick
 from asipyomo.core.supply import NO_FLAGS
 from asipyomo.core.system import TALLIES, System
 from asipyomo.core.tree import ScenarioTree, fan
+from asipyomo.core.tree_building import build_tree
 
 KEPT = 1000  # paths recorded in full
 SAMPLED_PATHS = 20_000  # for a cost whose states are too many to price
 _BATCH = 50_000
+_FOREIGN = (
+    "The policy's tree belongs to another problem, and lacks some of this one's histories. "
+    "Solve this one first."
+)
 
 
 @dataclass(frozen=True)
@@ -126,14 +133,33 @@ def run_paths(system: System[Any], policy: Policy, count: int, seed: int) -> Pat
 
 def _children(tree: ScenarioTree, t: int, history: Columns) -> Array:
     """The node of period t that each path has reached."""
+    if t > tree.periods:
+        raise InputError(_FOREIGN)
     level = tree.level(t)
     own = {"parent": tree.parent[level], "flags": tree.flags[t - 1], **take(tree.draws, level)}
+    if not history.keys() <= own.keys():
+        raise InputError(_FOREIGN)
     rows, group = distinct(stack([{name: own[name] for name in history}, history]))
     node, size = np.full(len(rows), -1), level.stop - level.start
     node[group[:size]] = np.arange(level.start, level.stop)
     if (node < 0).any():
-        raise InputError("The policy's tree belongs to another problem. Solve this one first.")
+        raise InputError(_FOREIGN)
     return node[group[size:]]
+
+
+def on_tree_of(system: System[Any], policy: TreePolicy) -> TreePolicy:
+    """The same decisions by history, on the tree and with the probabilities of another problem."""
+    if sum(system.process.level_sizes()) > len(policy.tree):
+        raise InputError(_FOREIGN)
+    with limits(max_nodes=math.inf):
+        tree = build_tree(system.process)
+    old = np.full(len(tree) + 1, -1)  # by node; the last entry stands for the root
+    for t in range(1, tree.periods + 1):
+        level = tree.level(t)
+        drawn = {name: tree.draws[name][level] for name in system.process.draws[t - 1]}
+        history = {"parent": old[tree.parent[level]], "flags": tree.flags[t - 1], **drawn}
+        old[level] = _children(policy.tree, t, history)
+    return TreePolicy(tree, take(policy.actions, old[:-1]))
 
 
 def sampled_tree(process: Process, count: int, seed: int) -> ScenarioTree:

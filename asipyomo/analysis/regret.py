@@ -12,12 +12,15 @@ from asipyomo.core.system import System
 
 
 def regrets(
-    system: System[Any], priced: Mapping[str, Priced], reference: tuple[str, Policy] | None
+    system: System[Any],
+    priced: Mapping[str, Priced],
+    reference: tuple[str, Policy] | None,
+    smallest: float = 0.0,
 ) -> dict[str, tuple[float, int]]:
     """For each route, the most that it loses in any state against the best known from there.
 
-    Returns the loss, relative to that best cost, and its period. The `reference` policy is
-    started from every state that only other routes reach.
+    Returns the loss, relative to that best cost but to no less than `smallest`, and its period.
+    The `reference` policy is started from every state that only other routes reach.
     """
     periods = range(min(len(one.states) for one in priced.values()))
     pool = list(priced.values())
@@ -32,7 +35,9 @@ def regrets(
         if unseen:
             pool.append(price(system, reference[1], unseen))
     typical = max(abs(one.expected_cost) for one in pool)
-    floor = max(typical, 1e-6 * max(np.abs(values).max() for values in pool[0].to_go), 1e-9)
+    floor = max(
+        typical, 1e-6 * max(np.abs(values).max() for values in pool[0].to_go), smallest or 1e-9
+    )
     worst = dict.fromkeys(priced, (0.0, 0))
     for t in periods:
         rows, group = distinct(stack([one.states[t] for one in pool]))

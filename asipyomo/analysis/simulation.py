@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from asipyomo.analysis.paths import KEPT, run_paths
+from asipyomo.analysis.paths import KEPT, on_tree_of, run_paths
 from asipyomo.analysis.pricing import evaluate
 from asipyomo.analysis.routes import Refusal
 from asipyomo.analysis.solving import solve
@@ -226,6 +226,15 @@ def policy_from(given: Any, system: System[Any]) -> Policy:
             raise InputError(
                 "The policy is for another model, horizon or window. Solve this problem first, or "
                 "give a function."
+            )
+        if isinstance(given, TreePolicy) and given.problem != system.problem:
+            return on_tree_of(system, given)
+        if given.problem is not None and any(
+            most > system_of(given.problem).counters()[name]
+            for name, most in system.counters().items()
+        ):
+            raise InputError(
+                "The policy allows fewer orders than this problem. Solve this one first."
             )
         return given
     if not callable(given):

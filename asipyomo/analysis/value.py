@@ -11,14 +11,17 @@ from asipyomo.analysis.paths import SAMPLED_PATHS, run_paths
 from asipyomo.analysis.pricing import evaluate
 from asipyomo.analysis.routes import Refusal
 from asipyomo.analysis.solving import solve
+from asipyomo.analysis.verification import verify_policy
 from asipyomo.core.arrays import Columns
-from asipyomo.core.errors import TooLargeError, UnsupportedError
+from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError
 from asipyomo.core.family import family_of, system_of
 from asipyomo.core.numbers import argument
-from asipyomo.core.policy import Adjusted
-from asipyomo.core.problem import TREE_KEYS, Problem
+from asipyomo.core.plan import follow
+from asipyomo.core.policy import Adjusted, TreePolicy
+from asipyomo.core.problem import SIDE_KEYS, TREE_KEYS, Problem
 from asipyomo.core.progress import TimeUp, deadline, log
 from asipyomo.core.result import Result, html_summary
+from asipyomo.core.tree_building import build_tree
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -155,9 +158,15 @@ def window_rows(
 
 
 def _mean_value_cost(problem: Problem, time_limit: float | None, notes: list[str]) -> float:
-    if keys := problem.given(TREE_KEYS):
-        raise UnsupportedError(f"the mean-value policy does not honour {keys[0]}.")
-    policy = solve(family_of(problem).mean_value(problem), "dp", time_limit=time_limit).policy
+    """The policy is made without the rules that a recursion cannot take, but must meet them."""
+    family = family_of(problem)
+    beyond = tuple(key for key in problem.given(SIDE_KEYS) if key not in family.methods["dp"].keys)
+    try:
+        policy = solve(
+            family.mean_value(problem.without(beyond)), "dp", time_limit=time_limit
+        ).policy
+    except InputError:  # salvage pays, and only the outages or those rules bounded the orders
+        raise UnsupportedError("the mean-value problem is unbounded.") from None
     if policy is None:
         raise TimeUp
 
@@ -165,6 +174,13 @@ def _mean_value_cost(problem: Problem, time_limit: float | None, notes: list[str
         """The policy was made for sure supply, and knows no window."""
         return policy.decide(period, {**seen, "supply_ahead": seen["supply_ahead"][:, :0]})
 
+    if problem.given(TREE_KEYS):
+        tree = build_tree(problem.process())
+        plan = follow(system_of(problem), tree, Adjusted(policy, unwarned))
+        verified = verify_policy(problem, TreePolicy(tree, plan.actions))
+        if verified.faults or verified.objective is None:
+            raise UnsupportedError(f"the mean-value policy is not allowed: {verified.faults[0]}.")
+        return verified.objective
     supply = problem.process().supply
     if supply.window and len(supply.known) <= 1:  # the same supply, with far fewer states
         problem = problem.replace(info_horizon=0)

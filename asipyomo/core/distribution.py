@@ -80,14 +80,24 @@ class Distribution:
 
     @property
     def rounded_mean(self) -> float:
-        """A known quantity to stand in for this one: whole, or as fine as its own values."""
-        if len(self) == 1:
-            return self.low
+        """A known quantity to stand in for this one, on a grid that it shares with the values.
+
+        The grid is their common step, or a tenth of that if the mean is under ten steps. So it
+        scales with the unit in which they are counted.
+        """
         try:
-            step = (self.origin and self.origin.step) or common_step([1, *self.values])
+            step = common_step(self.x) if len(self) > 1 else 0.0
         except UnsupportedError:
             return self.mean
-        return float(nearest_multiple(self.mean, step))
+        if not step:
+            return self.low
+        return float(
+            nearest_multiple(self.mean * (1 + 1e-12), step if self.mean >= 10 * step else step / 10)
+        )
+
+    @property
+    def whole_mean(self) -> float:
+        return float(math.floor(self.mean + 0.5))
 
     def __len__(self) -> int:
         return len(self.values)

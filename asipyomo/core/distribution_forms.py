@@ -182,10 +182,15 @@ def _from_scipy(frozen: Any, step: float | None) -> Distribution:
     if not all(hasattr(frozen, name) for name in ("cdf", "sf", "median", "support")):
         raise ValueError(f"{frozen!r:.60} is neither a number nor a distribution")
     try:
-        middle = float(frozen.median())
+        middle = frozen.median()
     except TypeError:
         raise ValueError("freeze the SciPy distribution, as in scipy.stats.poisson(5)") from None
-    if not math.isfinite(middle):
+    if np.ndim(middle):
+        raise ValueError(
+            "the SciPy distribution has arrays as parameters; give a list with one distribution "
+            "for each period, as in [scipy.stats.poisson(mean) for mean in means]"
+        )
+    if not math.isfinite(middle := float(middle)):
         raise ValueError("the SciPy distribution has invalid parameters")
     discrete = hasattr(frozen, "pmf")
     unit = max(step or 1.0, 1.0) if discrete else step or 1.0

@@ -1,12 +1,15 @@
 """The registry of model families. Nothing outside a family's folder knows it by name."""
 
-from collections.abc import Callable, Mapping, Sequence
+import sys
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from importlib import import_module
 from pkgutil import resolve_name
 from typing import Any
 
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, suggestion
+from asipyomo.core.honouring import require_keys
 from asipyomo.core.policy import Policy
 from asipyomo.core.problem import Problem
 from asipyomo.core.system import System
@@ -21,13 +24,26 @@ _families: dict[str, "Family"] = {}
 class Method:
     """A way to solve a problem without a solver.
 
-    `require` raises `UnsupportedError` or `TooLargeError`, quickly, if it does not apply.
-    A heuristic leaves the objective of its result empty, and is priced by a forward pass.
+    Attributes
+    ----------
+    title
+        Its name at the start of a sentence.
+    keys
+        The keys that it honours. A problem that uses any other is refused.
+    test
+        Raises `UnsupportedError` or `TooLargeError`, quickly, for what else it cannot do.
+    solve
+        A heuristic leaves the objective of its result empty, and is priced by a forward pass.
     """
 
-    require: Callable[[Any], object]
+    title: str
+    keys: Collection[str]
+    test: Callable[[Any], object]
     solve: Callable[[Any], Any]
     exact: bool = True
+
+    def require(self, problem: Problem) -> None:
+        require_keys(self.title, self.keys, problem, self.test)
 
 
 @dataclass(frozen=True)
@@ -65,16 +81,26 @@ class Formulation:
 
     On a tree, `target` adds the rows of this formulation and `Family.variables` adds what all
     tree formulations share. Otherwise `target` builds the whole model and returns its solver.
+    `keys` and `test` are as for a `Method`.
     """
 
     target: str
-    require: Callable[[Any], object] = lambda problem: require_tree(problem.process())
+    keys: Collection[str]
+    test: Callable[[Any], object] = lambda problem: require_tree(problem.process())
     on_tree: bool = True
     by_period: ByPeriod | None = None
 
     @property
-    def require_model(self) -> Callable[[Any], object]:
-        return self.by_period.require_whole if self.by_period else self.require
+    def _title(self) -> str:
+        return "A tree model" if self.on_tree else "The lattice"
+
+    def require(self, problem: Problem) -> None:
+        require_keys(self._title, self.keys, problem, self.test)
+
+    def require_model(self, problem: Problem) -> None:
+        """`require`, for building the whole model."""
+        test = self.by_period.require_whole if self.by_period else self.test
+        require_keys(self._title, self.keys, problem, test)
 
     def load(self) -> Any:
         return resolve_name(self.target)
@@ -147,11 +173,13 @@ def register(family: Family) -> None:
 
 
 def families() -> Mapping[str, Family]:
+    if "asipyomo.families" not in sys.modules:
+        import_module("asipyomo.families")  # each registers itself
     return _families
 
 
 def family_named(name: object) -> Family:
-    if not isinstance(name, str) or name not in _families:
+    if not isinstance(name, str) or name not in families():
         raise InputError(f"Unknown model {name!r}. {suggestion(name, _families)}")
     return _families[name]
 
@@ -165,7 +193,9 @@ def family_of(problem: Problem) -> Family:
 
 
 def system_of(problem: Problem) -> System[Any]:
-    return family_of(problem).system(problem)
+    system = family_of(problem).system
+    require_keys("The forward pass", system.keys, problem)
+    return system(problem)
 
 
 def policy_by(problem: Problem, name: str) -> Policy:

@@ -34,8 +34,8 @@ class Request:
         Inventories that the grid should reach.
     period, needed
         A period, and the lowest and highest inventory at which it must have an optimal decision.
-    marks
-        Levels to hold, before each period's shift is taken off.
+    marks, step
+        Levels to hold, before each period's shift is taken off; they repeat with the step.
     parts
         By name, values of the other parts of the state.
     """
@@ -45,6 +45,7 @@ class Request:
     period: int = 0
     needed: tuple[float, float] = (0.0, 0.0)
     marks: Array = field(default_factory=lambda: np.zeros(0))
+    step: float = 0.0
     parts: Mapping[str, Array] = field(default_factory=dict)
 
 
@@ -153,6 +154,7 @@ class GridPolicy(StagePolicy):
             period,
             (low, high),
             marks,
+            grid.step,
             {name: np.union1d(before.parts.get(name, []), seen[name]) for name in names},
         )
 
@@ -179,7 +181,7 @@ class GridPolicy(StagePolicy):
             with suppress(TooLargeError):
                 first, marks = self.stages[0], gap * np.arange(math.ceil(grid.step / gap))
                 low = first.low if first.low == first.levels.low else 0.0  # as far down as before
-                finer = self._solve(Request(low=low, marks=marks))
+                finer = self._solve(Request(low=low, marks=marks, step=grid.step))
                 # Under lots, say, (s, S) can hold at all levels that occur and not between them.
                 if _all_reorder(finer) or not _all_reorder(self.stages):
                     return finer

@@ -3,15 +3,17 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from contextvars import ContextVar
+from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from asipyomo.core import key_advice
 from asipyomo.core.arrays import Array
 from asipyomo.core.distribution import Distribution
 from asipyomo.core.distribution_forms import rounding_to
-from asipyomo.core.errors import InputError, suggestion, warn
+from asipyomo.core.errors import InputError, warn
 from asipyomo.core.fields import (
     AMOUNT,
     LABEL,
@@ -112,6 +114,13 @@ class Problem(BaseModel):
 
     def process(self) -> Process:
         """What is random, and when it becomes known."""
+        return self._process
+
+    @cached_property
+    def _process(self) -> Process:
+        return self._make_process()
+
+    def _make_process(self) -> Process:
         raise NotImplementedError
 
     @classmethod
@@ -166,18 +175,40 @@ class Problem(BaseModel):
                 )
             else:
                 text = item["msg"].removeprefix("Value error, ")
+                if _is_infinite(item["input"]) and (
+                    advice := key_advice.for_infinite(key, cls.model)
+                ):
+                    text = f"it cannot be infinite. {advice}"
                 wrong.append(f"{key}: {text}{'' if text.endswith(('.', '?')) else '.'}")
         return "\n".join(unknown + wrong or missing)  # a misspelt key is also a missing one
 
     @classmethod
     def _explain_unknown(cls, key: str) -> str:
         owners = [repr(kind.model) for kind in _families(Problem) if key in kind.model_fields]
+        keys = ["model", *(name for name in cls.model_fields if name not in cls.refused_keys)]
         if owners:
-            return (
-                f"{key} is a key of model {' and '.join(owners)}, not of {cls.model!r}. "
-                "Remove it, or set model."
+            return f"{key} is a key of model {' and '.join(owners)}, not of {cls.model!r}. " + (
+                key_advice.meant(key, keys) or "Remove it, or set model."
             )
-        return f"Unknown key {key!r}. {suggestion(key, ['model', *cls.model_fields])}"
+        return f"Unknown key {key!r}. {key_advice.for_unknown(key, keys)}"
+
+    def keys_in_use(self) -> list[str]:
+        """The keys whose value is not the default. A subclass's own keys count unless empty."""
+        family = next(kind for kind in type(self).__mro__ if "model" in vars(kind))
+        defaults = {key: field.default for key, field in getattr(family, "model_fields").items()}  # noqa: B009
+        return [
+            key
+            for key, value in self
+            if not _all_equal(value, defaults.get(key))
+            and (key in defaults or key in self.model_fields_set or value)
+        ]
+
+    def cost_scale(self) -> float:
+        """About the largest product of a rate and a quantity that a route may meet."""
+        rates = [value for key, value in self if key.endswith(("_cost", "_value"))]
+        most = sum(draw.high for draws in self.process().draws for draw in draws.values())
+        most += abs(vars(self).get("initial_inventory", 0))
+        return most * max(float(np.abs(rate or 0).max()) for rate in rates)
 
     def given(self, keys: tuple[str, ...]) -> list[str]:
         """Those of the optional `keys` that have a value."""
@@ -211,6 +242,18 @@ class Problem(BaseModel):
         finally:
             _told.reset(token)
 
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """The same as `replace`. Pydantic's own would not validate the new values."""
+        return self.replace(**(update or {}))
+
+    def copy(self, *, update: Mapping[str, Any] | None = None, **_: Any) -> Self:
+        return self.model_copy(update=update)
+
+    @classmethod
+    def model_construct(cls, _fields_set: set[str] | None = None, **values: Any) -> Self:
+        """The same as calling the class; no problem goes without validation."""
+        return cls(**values)
+
     @classmethod
     def from_keys(cls, keys: Mapping[str, Any]) -> Self:
         """None removes a key; a misspelt one is still reported."""
@@ -219,10 +262,10 @@ class Problem(BaseModel):
     def without(self, keys: tuple[str, ...]) -> Self:
         return self.replace(**dict.fromkeys(keys))
 
-    def with_means(self, *keys: str) -> Self:
-        """With each of these random keys replaced by its means."""
+    def with_whole_means(self, *keys: str) -> Self:
+        """With each of these random keys replaced by its means, rounded to whole units."""
         return self.replace(
-            **{key: [d.rounded_mean for d in self.distributions(key)] for key in keys}
+            **{key: [d.whole_mean for d in self.distributions(key)] for key in keys}
         )
 
     def __repr_args__(self) -> list[tuple[str, Any]]:
@@ -232,6 +275,18 @@ class Problem(BaseModel):
 def _families(base: type[Problem]) -> list[type[Problem]]:
     below = [kind for child in base.__subclasses__() for kind in _families(child)]
     return [base, *below] if "model" in vars(base) else below
+
+
+def _all_equal(value: Any, default: Any) -> bool:
+    """True if `value` is the default, or a list by period of nothing else."""
+    if isinstance(value, tuple) and isinstance(default, float):
+        return all(entry == default for entry in value)
+    return type(value) is not np.ndarray and bool(value == default)
+
+
+def _is_infinite(value: Any) -> bool:
+    words = ("inf", "infinite", "infinity", "unlimited")
+    return any(str(entry).lower() in words for entry in (value if is_list(value) else [value]))
 
 
 def _plain(value: Any) -> Any:

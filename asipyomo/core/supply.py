@@ -60,6 +60,12 @@ class Supply:
         """How many later periods are announced in period t."""
         return max(0, min(self.window, self.periods - t))
 
+    @cached_property
+    def window_counts(self) -> list[int]:
+        """By period, how many windows there are; counting stops at 2^200."""
+        full = min(self.window, 200, self.periods - 1)
+        return [2**full] * (self.periods - full) + [2**width for width in range(full - 1, -1, -1)]
+
     def possible(self) -> bool:
         """False if noisy announcements could never read as `known`."""
         if not (self.noisy and self.known):

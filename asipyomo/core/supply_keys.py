@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.fields import SHARE, Count, Kind, Share, by_period, list_of, optional
 from asipyomo.core.problem import Problem
@@ -88,6 +89,28 @@ class SupplyProblem(Problem):
             chain = [(stationary, stationary)] + [(recover, 1 - fail)] * (periods - 1)
         window = min(self.info_horizon, periods - 1)
         return Supply(tuple(chain), window, self.false_alarm, self.missed_outage, self.known_supply)
+
+    def may_supply(self) -> Array:
+        """By period, False if it is sure to have an outage."""
+        supply = self.process().supply
+        possible = np.array(supply.chain).max(axis=1) > 0
+        known = supply.known[: 1 if supply.noisy else None]
+        possible[: len(known)] = known
+        return possible
+
+    def largest_order(self, prices: Array, demand: float) -> float:
+        """A bound that the rules put on an order at any of these `prices`; infinite if none does.
+
+        `demand` is the most that can be short.
+        """
+        bounds = [np.inf]
+        if self.order_capacity is not None:
+            bounds.append(float(np.max(self.order_capacity)))
+        if self.storage_capacity is not None:
+            bounds.append(self.storage_capacity + demand)
+        if self.budget is not None and prices.min() > 0:
+            bounds.append(self.budget / float(prices.min()))
+        return min(bounds)
 
     def supply_windows(self, longest: int | None) -> tuple[str, dict[int, Problem]]:
         """This problem with each `info_horizon` up to `longest`."""

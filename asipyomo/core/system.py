@@ -5,6 +5,7 @@ cost logic with the dynamic programs or the Pyomo models, which is what lets it 
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -32,6 +33,7 @@ def cost_of(flows: Columns) -> Array | float:
 class System(ABC, Generic[P]):
     """Works on batches of states, in place. The column ``flags`` is kept by the caller."""
 
+    keys: ClassVar[Collection[str]]  # those that it honours; it refuses a problem with any other
     orders: ClassVar[tuple[str, ...]] = ("order",)  # the decisions that are quantities
     whole: ClassVar[bool] = False  # orders are integers
     assumed: ClassVar[

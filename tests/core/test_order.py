@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import asipyomo
+from asipyomo.core.family import system_of
 from tests import instances
 from tests.brute_force import order_costs
 from tests.instances import EXAMPLE, Draw, year
@@ -216,3 +217,32 @@ def test_a_state_that_the_policy_lacks(state, message):
     assert policy.order(**right) > 0 == policy.order(**right, supply=0)
     with pytest.raises(asipyomo.InputError, match=message):
         policy.order(**right | state)
+
+
+def every_state_is_answered(keys, seed):
+    problem, draw = asipyomo.load(keys), Draw(seed)
+    policy, system = asipyomo.solve(problem, "dp").policy, system_of(problem)
+    for _ in range(6):
+        t = draw.randint(1, system.process.supply.periods)
+        ahead = "".join(draw.choices("01", k=system.process.supply.width(t)))
+        state = {
+            name: draw.randint(0, system.counters().get(name, 12))
+            for name in system.observe(1, system.start())
+        }
+        state["inventory"] = draw.choice([1, 30]) * draw.randint(-40, 40) / draw.choice([1, 1, 8])
+        answer = policy.order(t, supply_ahead=ahead, **state)
+        assert np.min([*answer.values()] if isinstance(answer, dict) else answer) >= 0
+
+
+@pytest.mark.parametrize("seed", range(25, 35))
+@pytest.mark.parametrize("family", [*instances.FAMILIES, instances.long])
+def test_every_state_gets_an_answer(family, seed):
+    every_state_is_answered(family(seed), seed)
+
+
+@pytest.mark.parametrize(("capacity", "order"), [(None, 640), (6, 6)])
+def test_a_deep_backlog_when_salvage_pays(capacity, order):
+    keys = {"demand": [0, 1, 4], "lead_time": 1, "storage_capacity": 10, "salvage_value": 9}
+    policy = asipyomo.solve(asipyomo.load(COSTS | keys, order_capacity=capacity)).policy
+    assert policy.order(1, -630) == min(order, 631)
+    assert policy.order(2, -629) == order

@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import asipyomo
 from tests import instances
@@ -24,6 +25,15 @@ MARKOV = {"disruption_probability": 0.1, "recovery_probability": 0.5}
         (EXAMPLE | {"demand": 5, "availability": 1}, "periods is missing"),
         (EXAMPLE | {"info_horizon": 1.5}, "whole number"),
         (EXAMPLE | {"fixd_cost": 1}, "Did you mean 'fixed_cost'"),
+        (EXAMPLE | {"stockout_cost": 9}, "Did you mean 'backorder_cost'"),
+        (EXAMPLE | {"Setup Cost": 9}, "Did you mean 'fixed_cost'"),
+        (EXAMPLE | {"capacity": 9}, "model 'pipeline'.*Did you mean 'order_capacity'"),
+        (EXAMPLE | {"service_level": 0.95}, "max_stockout_probability to 1 minus"),
+        (EXAMPLE | {"fill_rate": 0.95}, "no key for a fill rate.*max_expected_backorders"),
+        (EXAMPLE | {"periods": "infinite"}, 'Only model = "adi"'),
+        (EXAMPLE | {"backorder_cost": float("inf")}, "max_stockout_probability = 0"),
+        (EXAMPLE | {"order_capacity": [5, 5, 5, float("inf")]}, "leave the key out"),
+        (EXAMPLE | {"demand": stats.poisson([5, 6, 7, 8])}, "one distribution for each period"),
         (EXAMPLE | {"model": "ado"}, "Did you mean 'adi'"),
         (EXAMPLE | {"info_delay": 1}, "key of model 'pipeline'"),
         (EXAMPLE | {"known_supply": [1, 1, 1, 1]}, "sees only 3"),
@@ -62,3 +72,51 @@ def test_problems_are_immutable_values():
     assert hash(problem) == hash(problem.replace())
     with pytest.raises(ValueError, match="frozen"):
         problem.fixed_cost = 0
+
+
+def test_no_way_around_validation():
+    problem = asipyomo.load(EXAMPLE)
+    for make in (
+        lambda: problem.model_copy(update={"availability": 1.7}),
+        lambda: problem.copy(update={"availability": 1.7}),
+        lambda: asipyomo.AsiProblem.model_construct(**EXAMPLE | {"availability": 1.7}),
+        lambda: asipyomo.AsiProblem.model_validate(EXAMPLE | {"availability": 1.7}),
+    ):
+        with pytest.raises(asipyomo.InputError, match="between 0 and 1"):
+            make()
+    assert problem.model_copy(update={"fixed_cost": 0}) == problem.replace(fixed_cost=0)
+
+
+@pytest.mark.parametrize("family", instances.FAMILIES)
+def test_a_key_that_no_route_took_up_is_refused_by_all(family):
+    problem = asipyomo.load(family(1))
+
+    class Perishable(type(problem)):
+        spoilage: float = 0.0
+
+    class Always(type(problem)):
+        spoilage: float = 0.1
+
+    assert asipyomo.solve(Perishable(**family(1))).objective == asipyomo.solve(problem).objective
+    calls = [asipyomo.solve, asipyomo.check, asipyomo.build_model, asipyomo.value_of_information]
+    calls += [lambda p: asipyomo.simulate(p, lambda state: 0), lambda p: asipyomo.solve(p, "dp")]
+    for other in (Perishable(**family(1), spoilage=0.1), Always(**family(1))):
+        for call in calls:
+            with pytest.raises(asipyomo.UnsupportedError, match="does not cover spoilage"):
+                call(other)
+
+
+def test_the_closed_forms_refuse_such_a_key_too():
+    class Asi(asipyomo.AsiProblem):
+        spoilage: float = 0.1
+
+    class Adi(asipyomo.AdiProblem):
+        spoilage: float = 0.1
+
+    costs = {"periods": 3, "holding_cost": 1, "backorder_cost": 9}
+    for call, problem in [
+        (asipyomo.ClosedForm, Asi(demand=5, **costs)),
+        (asipyomo.myopic_bounds, Adi(demand_by_lead=[5], **costs)),
+    ]:
+        with pytest.raises(asipyomo.UnsupportedError, match="spoilage"):
+            call(problem)

@@ -2,11 +2,11 @@
 
 from asipyomo.core.distribution import total
 from asipyomo.core.family import Family, Formulation, Method, register
-from asipyomo.core.problem import Problem
+from asipyomo.core.problem import SIDE_KEYS, Problem
 from asipyomo.core.supply_keys import SUPPLY_KEYS
 from asipyomo.core.tree_building import require_layers
 from asipyomo.families.adi import closed_form, dp
-from asipyomo.families.adi.problem import AdiProblem
+from asipyomo.families.adi.problem import MODEL_KEYS, AdiProblem
 from asipyomo.families.adi.system import AdiSystem
 
 
@@ -38,16 +38,26 @@ register(
         problem=AdiProblem,
         system=AdiSystem,
         methods={
-            "closed-form": Method(closed_form.require, closed_form.solve),
-            "dp": Method(dp.require, dp.solve),
-            "heuristic": Method(closed_form.require_heuristic, closed_form.heuristic, exact=False),
+            "closed-form": Method(
+                "The myopic base stock", MODEL_KEYS, closed_form.require, closed_form.solve
+            ),
+            "dp": Method("The dynamic program", MODEL_KEYS, dp.require, dp.solve),
+            "heuristic": Method(
+                "The myopic policy",
+                MODEL_KEYS,
+                closed_form.require_heuristic,
+                closed_form.heuristic,
+                exact=False,
+            ),
         },
         variables=f"{__name__}.formulations:add_variables",
         formulations={
             "facility-location": Formulation(
-                "asipyomo.modeling.lot_sizing:facility_location", _require_facility_location
+                "asipyomo.modeling.lot_sizing:facility_location",
+                (*MODEL_KEYS, *SIDE_KEYS),
+                _require_facility_location,
             ),
-            "big-m": Formulation("asipyomo.modeling.lot_sizing:big_m"),
+            "big-m": Formulation("asipyomo.modeling.lot_sizing:big_m", (*MODEL_KEYS, *SIDE_KEYS)),
         },
         mean_value=_mean_value,
         windows=_windows,

@@ -12,13 +12,13 @@ from asipyomo.core.arrays import Array, Columns
 from asipyomo.core.distribution import Distribution, total
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.family import Finding, refuse
+from asipyomo.core.honouring import require_keys
 from asipyomo.core.policy import Policy
-from asipyomo.core.problem import SIDE_KEYS
 from asipyomo.core.progress import tick
 from asipyomo.core.recursion import best_from, leftover, shortfall
 from asipyomo.core.result import Result
 from asipyomo.core.steps import common_step
-from asipyomo.families.adi.problem import AdiProblem
+from asipyomo.families.adi.problem import MODEL_KEYS, AdiProblem
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,8 @@ def _require_myopic(problem: AdiProblem, who: str, **more: object) -> None:
         "supply that can fail": not problem.process().supply.reliable,
         "a backorder_cost too low to ever order": _base_stock(problem) == -np.inf,
     }
-    refuse(who, more | reasons | dict.fromkeys(problem.given(SIDE_KEYS), True))
+    require_keys(who, MODEL_KEYS, problem)
+    refuse(who, more | reasons)
 
 
 def myopic_bounds(problem: AdiProblem) -> MyopicBounds:
@@ -184,7 +185,8 @@ def theorems(problem: AdiProblem, policy: Policy) -> list[Finding]:
     table = policy.columns()
     if "order_up_to" not in table:
         return [Finding("the policy has the (s, S) form (Theorem 1)", False)]
-    orders = np.isfinite(table["reorder_point"])
+    # Supply is sure here, so the rows for an announced outage never apply.
+    orders = np.isfinite(table["reorder_point"]) & (np.char.find(table["supply_ahead"], "0") < 0)
     low, high = table["reorder_point"][orders], table["order_up_to"][orders]
     within = (
         (high >= bounds.order_up_to) & (high <= bounds.upper_bound) & (low >= bounds.reorder_point)

@@ -25,11 +25,9 @@ from asipyomo.core.arrays import Array, Columns
 from asipyomo.core.convolution import AfterDemand
 from asipyomo.core.distribution import total
 from asipyomo.core.edges import Span, TooNarrow
-from asipyomo.core.family import refuse
 from asipyomo.core.grid import Grid, Levels
 from asipyomo.core.grid_policy import GridPolicy, Request
 from asipyomo.core.limits import require_memory
-from asipyomo.core.problem import SIDE_KEYS
 from asipyomo.core.progress import tick
 from asipyomo.core.recursion import Sizes, best_order, cheaper, leftover, shortfall
 from asipyomo.core.result import Result
@@ -39,7 +37,6 @@ from asipyomo.families.adi.problem import AdiProblem
 
 
 def require(problem: AdiProblem) -> None:
-    refuse("The dynamic program of model 'adi'", dict.fromkeys(problem.given(SIDE_KEYS), True))
     recursion = _Recursion(problem, Request())
     recursion.levels(recursion.first_span())
 
@@ -98,7 +95,13 @@ class _Recursion:
             self.sizes.insert(0, max(later + self._steps(booking.high), self._steps(max(seen))) + 1)
         self.fall = self.drop.high + self.step * (self.sizes[0] - 1 if self.sizes else 0)
         credit = problem.discount * problem.salvage_value
-        self.convex = credit <= problem.holding_cost + problem.backorder_cost
+        # Salvage can pay in a period that never has supply; a row "if it had" is then unbounded.
+        kept = problem.unit_cost + problem.discount**problem.lead_time * (
+            problem.holding_cost - credit
+        )
+        self.convex = (
+            credit <= problem.holding_cost + problem.backorder_cost and kept >= -1e-12 * credit
+        )
         self.direct, self.noise = False, 0.0
         self.keep, self.kept = keep, np.zeros(0)  # a period, and its V + c y
 
@@ -140,10 +143,8 @@ class _Recursion:
         return whole if complete else cut, complete
 
     def _states(self, levels: list[Levels]) -> list[int]:
-        return [
-            2 ** min(self.supply.width(t), 200) * math.prod(self.sizes) * own.size
-            for t, own in enumerate(levels, start=1)
-        ]
+        rows = math.prod(self.sizes)
+        return [count * rows * own.size for count, own in zip(self.supply.window_counts, levels)]
 
     def solve(self) -> tuple[float, list[Stage]]:
         attempt = self._infinite if self.problem.endless else self._finite

@@ -13,7 +13,9 @@ def add_variables(layout: Layout, problem: AdiProblem) -> None:
     for name, values in tree.draws.items():
         booking_node = tree.ancestor(int(name.removeprefix("booked_")))
         due = due + np.where(booking_node >= 0, values[booking_node], 0)
-    stock = add_lot_sizing(layout, problem.initial_inventory, due, problem.lead_time)
+    stock = add_lot_sizing(
+        layout, problem.initial_inventory, due, problem.lead_time, problem.speculative_order()
+    )
     charged = tree.period > problem.lead_time
     credit = problem.discount * problem.salvage_value * (tree.period == tree.periods)
     layout.charge(layout.setup, problem.fixed_cost, spending=True)

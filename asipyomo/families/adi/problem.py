@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
+import numpy as np
 from pydantic import Field
 
 from asipyomo.core.distribution import Distribution, total
@@ -23,9 +24,25 @@ from asipyomo.core.fields import (
 )
 from asipyomo.core.problem import SIDE_KEYS
 from asipyomo.core.process import Process
-from asipyomo.core.supply_keys import SupplyProblem
+from asipyomo.core.supply_keys import SUPPLY_KEYS, SupplyProblem
 
 _FORGOTTEN = 1e-12  # an infinite horizon is followed until a period weighs less than this
+
+# What every exact route of the family honours. A new key is listed by each route that takes it up.
+MODEL_KEYS = (
+    "demand_by_lead",
+    "observed_demand",
+    "demand_step",
+    "holding_cost",
+    "backorder_cost",
+    "fixed_cost",
+    "unit_cost",
+    "discount",
+    "initial_inventory",
+    "lead_time",
+    "salvage_value",
+    *SUPPLY_KEYS,
+)
 
 
 class AdiProblem(SupplyProblem):
@@ -67,14 +84,25 @@ class AdiProblem(SupplyProblem):
             )
         if self.endless:
             self._check_endless()
-        else:
-            kept = self.unit_cost + self.discount**self.lead_time * self.holding_cost
-            if self.discount ** (self.lead_time + 1) * self.salvage_value > kept * (1 + 1e-12):
-                raise InputError(
-                    f"salvage_value = {self.salvage_value:g} is more than it costs to buy a unit "
-                    "and hold it to the end, so the problem is unbounded. Lower it."
-                )
         self._check_supply(self._supply_periods)
+        if self.speculative_order() == math.inf:
+            raise InputError(
+                f"salvage_value = {self.salvage_value:g} is more than it costs to buy a unit and "
+                "hold it to the end, so the problem is unbounded. Lower it, or set order_capacity."
+            )
+
+    def speculative_order(self) -> float:
+        """If salvage pays, an order goes as far as the rules let it: at most this. Otherwise 0."""
+        if self.salvage_value <= 0:
+            return 0.0
+        weight = self.discount ** np.arange(self.horizon)
+        held = self.discount**self.lead_time * self.holding_cost * np.cumsum(weight[::-1])[::-1]
+        credit = self.discount ** (self.horizon + self.lead_time) * self.salvage_value
+        if not (self.may_supply() & (weight * self.unit_cost + held < credit * (1 - 1e-12))).any():
+            return 0.0
+        booked = (self.horizon + self.lead_time) * sum(booking.high for booking in self.bookings)
+        short = booked + sum(self.observed_demand) + abs(self.initial_inventory)
+        return self.largest_order(np.array([self.unit_cost]), short)
 
     def _check_endless(self) -> None:
         if self.discount > 0.9997:
@@ -132,7 +160,7 @@ class AdiProblem(SupplyProblem):
         leads = self.bookings[: self.lead_time + 1]
         return total(d for lead, d in enumerate(leads) for _ in range(self.lead_time + 1 - lead))
 
-    def process(self) -> Process:
+    def _make_process(self) -> Process:
         last = self.horizon + self.lead_time
         named = [(f"booked_{lead}", d) for lead, d in enumerate(self.bookings)]
         # A booking that falls due after the last charged period changes nothing.

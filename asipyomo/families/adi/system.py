@@ -3,12 +3,15 @@
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns
+from asipyomo.core.problem import SIDE_KEYS
 from asipyomo.core.system import PositionSystem, placed, ship
-from asipyomo.families.adi.problem import AdiProblem
+from asipyomo.families.adi.problem import MODEL_KEYS, AdiProblem
 
 
 class AdiSystem(PositionSystem[AdiProblem]):
     """``booked`` holds what is booked for this period and each later one."""
+
+    keys = (*MODEL_KEYS, *SIDE_KEYS)
 
     def start(self) -> Columns:
         problem = self.problem

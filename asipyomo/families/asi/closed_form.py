@@ -12,7 +12,7 @@ import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, tidy
 from asipyomo.core.errors import InputError
-from asipyomo.core.family import refuse
+from asipyomo.core.family import family_of, refuse
 from asipyomo.core.limits import require_memory
 from asipyomo.core.policy import Policy
 from asipyomo.core.progress import tick
@@ -58,7 +58,7 @@ class ClosedForm:
     def __init__(self, problem: AsiProblem) -> None:
         if not isinstance(problem, AsiProblem):
             raise InputError("ClosedForm needs a problem of model 'asi'.")
-        require(problem)
+        family_of(problem).methods["closed-form"].require(problem)
         self._problem, self._supply = problem, problem.process().supply
         self._n, self._m = problem.periods, self._supply.window
         self._h = float(problem.by_period("holding_cost")[0])

@@ -10,12 +10,11 @@ from asipyomo.modeling.lot_sizing import add_lot_sizing
 
 def add_variables(layout: Layout, problem: AsiProblem) -> None:
     tree = layout.tree
-    demand, start, largest = tree.draws["demand"], problem.initial_inventory, 0.0
-    if problem.salvage_pays():  # then an order goes as far as the rules let it
-        room = (problem.storage_capacity or 0) + tree.accumulate(demand).max() + abs(start)
-        largest = (
-            room if problem.order_capacity is None else problem.by_period("order_capacity").max()
-        )
+    demand, start, largest = (
+        tree.draws["demand"],
+        problem.initial_inventory,
+        problem.speculative_order(),
+    )
     arriving = np.append(problem.arrivals, np.zeros(problem.periods))[tree.period - 1]
     stock = add_lot_sizing(layout, start, demand - arriving, problem.lead_time, largest)
 

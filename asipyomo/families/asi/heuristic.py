@@ -24,6 +24,7 @@ from asipyomo.families.asi.scope import extensions
 
 def require(problem: AsiProblem) -> None:
     refuse("Algorithm B", extensions(problem))
+    require_memory("Algorithm B", problem.periods**2, 20 * problem.periods**2)
 
 
 def solve(problem: AsiProblem) -> Result:

@@ -21,7 +21,24 @@ from asipyomo.core.fields import (
 )
 from asipyomo.core.problem import ORDER_RULES
 from asipyomo.core.process import Process
-from asipyomo.core.supply_keys import SupplyProblem
+from asipyomo.core.supply_keys import SUPPLY_KEYS, SupplyProblem
+
+# What every exact route of the family honours. A new key is listed by each route that takes it up.
+MODEL_KEYS = (
+    "demand",
+    "demand_step",
+    "holding_cost",
+    "backorder_cost",
+    "fixed_cost",
+    "unit_cost",
+    "discount",
+    "initial_inventory",
+    "max_orders",
+    "lead_time",
+    "open_orders",
+    "salvage_value",
+    *SUPPLY_KEYS,
+)
 
 
 class AsiProblem(SupplyProblem):
@@ -64,14 +81,13 @@ class AsiProblem(SupplyProblem):
                 f"{self.lead_time} at most {self.lead_time} orders can be under way. Shorten the "
                 "list or raise lead_time; stock that has arrived belongs in initial_inventory."
             )
-        bounded = self.order_capacity is not None or self.storage_capacity is not None
-        if self.salvage_pays() and not bounded:
+        if self.speculative_order() == np.inf:
             raise InputError(
                 f"salvage_value = {self.salvage_value:g} is more than it costs to buy a unit and "
                 "hold it to the end, so the problem is unbounded. Lower it, or set order_capacity."
             )
 
-    def process(self) -> Process:
+    def _make_process(self) -> Process:
         draws = [{"demand": demand} for demand in self.distributions("demand")]
         return Process(self._supply(self.periods), draws, self.discount)
 
@@ -88,7 +104,7 @@ class AsiProblem(SupplyProblem):
 
     @property
     def known_demand(self) -> bool:
-        return all(len(demand) == 1 for demand in self.distributions("demand"))
+        return all(len(demand) == 1 for demand in self.tables("demand"))
 
     @property
     def needs_grid(self) -> bool:
@@ -101,15 +117,26 @@ class AsiProblem(SupplyProblem):
         binding = self.max_orders is not None and self.max_orders < self.periods
         return self.max_orders if binding else None
 
-    def salvage_pays(self) -> bool:
-        """True if buying only to salvage makes a profit in some period."""
+    def _prices_that_pay(self) -> Array:
+        """The unit costs of the periods in which buying only to salvage makes a profit."""
         useful = self.periods - self.lead_time
         if self.salvage_value <= 0 or useful <= 0 or self.max_orders == 0:
-            return False
-        weight = self.discount ** np.arange(self.periods)
+            return np.zeros(0)
+        weight, price = (
+            self.discount ** np.arange(self.periods),
+            self.by_period("unit_cost")[:useful],
+        )
         holding = np.cumsum((weight * self.by_period("holding_cost"))[::-1])[::-1]
-        cost = (weight * self.by_period("unit_cost"))[:useful] + holding[self.lead_time :]
-        possible = self.by_period("availability")[:useful] > 0
-        possible[: len(self.known_supply)] |= np.array(self.known_supply[:useful], dtype=bool)
+        cost = weight[:useful] * price + holding[self.lead_time :]
         credit = self.discount**self.periods * self.salvage_value
-        return bool((cost[possible] < credit * (1 - 1e-12)).any())
+        return price[self.may_supply()[:useful] & (cost < credit * (1 - 1e-12))]
+
+    def salvage_pays(self) -> bool:
+        return bool(self._prices_that_pay().size)
+
+    def speculative_order(self) -> float:
+        """If salvage pays, an order goes as far as the rules let it: at most this. Otherwise 0."""
+        if not (prices := self._prices_that_pay()).size:
+            return 0.0
+        short = sum(d.high for d in self.distributions("demand")) + abs(self.initial_inventory)
+        return self.largest_order(prices, short)

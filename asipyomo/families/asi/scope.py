@@ -1,7 +1,15 @@
 """What lies outside the paper's basic model, for the methods that cover only that."""
 
 from asipyomo.core.problem import SIDE_KEYS
+from asipyomo.core.supply_keys import SUPPLY_KEYS
 from asipyomo.families.asi.problem import AsiProblem
+
+# Some of these are honoured only at the values that `extensions` lets pass.
+BASIC_KEYS = (
+    *("demand", "demand_step", "holding_cost", "backorder_cost", "initial_inventory"),
+    *SUPPLY_KEYS,
+    "max_orders",
+)
 
 
 def extensions(problem: AsiProblem) -> dict[str, object]:

@@ -3,11 +3,14 @@
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns
+from asipyomo.core.problem import SIDE_KEYS
 from asipyomo.core.system import PositionSystem, placed, ship
-from asipyomo.families.asi.problem import AsiProblem
+from asipyomo.families.asi.problem import MODEL_KEYS, AsiProblem
 
 
 class AsiSystem(PositionSystem[AsiProblem]):
+    keys = (*MODEL_KEYS, *SIDE_KEYS)
+
     def start(self) -> Columns:
         problem = self.problem
         state = {

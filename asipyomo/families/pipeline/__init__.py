@@ -5,9 +5,9 @@ from functools import partial
 from asipyomo.core.distribution import Distribution
 from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.family import Family, Formulation, Method, register
-from asipyomo.core.problem import Problem
+from asipyomo.core.problem import SIDE_KEYS, Problem
 from asipyomo.families.pipeline import dp
-from asipyomo.families.pipeline.problem import PipelineProblem
+from asipyomo.families.pipeline.problem import MODEL_KEYS, PipelineProblem
 from asipyomo.families.pipeline.system import PipelineSystem
 
 
@@ -23,8 +23,8 @@ def _windows(problem: PipelineProblem, longest: int | None) -> tuple[str, dict[i
 
 def _mean_value(problem: PipelineProblem) -> Problem:
     return problem.replace(
-        demand=[demand.rounded_mean for demand in problem.demands],
-        capacity=Distribution.of(problem.capacity).rounded_mean,
+        demand=[demand.whole_mean for demand in problem.demands],
+        capacity=Distribution.of(problem.capacity).whole_mean,
     )
 
 
@@ -33,11 +33,19 @@ register(
         problem=PipelineProblem,
         system=PipelineSystem,
         methods={
-            "dp": Method(dp.require, dp.solve),
-            "heuristic": Method(partial(dp.require, myopic=True), dp.myopic, exact=False),
+            "dp": Method("The dynamic program", MODEL_KEYS, dp.require, dp.solve),
+            "heuristic": Method(
+                "The myopic policy",
+                MODEL_KEYS,
+                partial(dp.require, myopic=True),
+                dp.myopic,
+                exact=False,
+            ),
         },
         variables=f"{__name__}.formulations:add_variables",
-        formulations={"big-m": Formulation(f"{__name__}.formulations:segments")},
+        formulations={
+            "big-m": Formulation(f"{__name__}.formulations:segments", (*MODEL_KEYS, *SIDE_KEYS))
+        },
         mean_value=_mean_value,
         windows=_windows,
         tables={"jaksic-marinc": f"{__name__}.published:jaksic_marinc"},

@@ -23,11 +23,9 @@ from asipyomo.core.arrays import Array, Columns
 from asipyomo.core.convolution import after_demand, interleaved
 from asipyomo.core.distribution import Distribution, total
 from asipyomo.core.edges import Span
-from asipyomo.core.family import refuse
 from asipyomo.core.grid import Grid, Levels
 from asipyomo.core.grid_policy import GridPolicy, Request
 from asipyomo.core.limits import require_memory
-from asipyomo.core.problem import SIDE_KEYS
 from asipyomo.core.progress import tick
 from asipyomo.core.recursion import TIE, leftover, shortfall
 from asipyomo.core.result import Result
@@ -38,7 +36,6 @@ Mode = Literal["optimal", "optimistic", "myopic"]
 
 
 def require(problem: PipelineProblem, *, myopic: bool = False) -> None:
-    refuse("The recursion of model 'pipeline'", dict.fromkeys(problem.given(SIDE_KEYS), True))
     recursion = _Recursion(problem, Request(), myopic=myopic)
     recursion.ranges(recursion.first_span())
 
@@ -105,7 +102,7 @@ class _Recursion:
         whole = [self.wanted]
         for demand in self.demands[: self.problem.periods - 1]:
             low, high = whole[-1].start - demand.high, whole[-1].stop + self.most - demand.low
-            whole.append(range(int(low), int(high)))
+            whole.append(range(int(low), max(int(high), self.wanted.stop)))
         cut = [range(math.floor(span.low), math.ceil(span.high))] * len(whole)
         rows = (self.most + 1) ** min(self.delay, 200) * len(self.grid.offsets)
         sizes = [[rows * len(w) for w in ranges] for ranges in (cut, whole)]

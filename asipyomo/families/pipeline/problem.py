@@ -22,6 +22,19 @@ from asipyomo.core.problem import Problem
 from asipyomo.core.process import Process
 from asipyomo.core.supply import Supply
 
+# What every exact route of the family honours. A new key is listed by each route that takes it up.
+MODEL_KEYS = (
+    "demand",
+    "capacity",
+    "holding_cost",
+    "backorder_cost",
+    "lead_time",
+    "info_delay",
+    "discount",
+    "initial_inventory",
+    "pipeline_orders",
+)
+
 
 class PipelineProblem(Problem):
     """In the paper's symbols: `lead_time` is L, `info_delay` m and `capacity` Q."""
@@ -85,7 +98,7 @@ class PipelineProblem(Problem):
         given = self.distributions("demand")
         return given + given[-1:] * (self.periods + self.lead_time - len(given))
 
-    def process(self) -> Process:
+    def _make_process(self) -> Process:
         """Period t reveals the capacity for the order of t - m, if that can be positive."""
         placed = [*self.pending, *[1] * self.periods, *[0] * self.lead_time]
         draws = [

@@ -3,13 +3,15 @@
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns
+from asipyomo.core.problem import SIDE_KEYS
 from asipyomo.core.system import System, ship
-from asipyomo.families.pipeline.problem import PipelineProblem
+from asipyomo.families.pipeline.problem import MODEL_KEYS, PipelineProblem
 
 
 class PipelineSystem(System[PipelineProblem]):
     """``pending`` holds orders of unknown size; once that is known they are ``in_transit``."""
 
+    keys = (*MODEL_KEYS, *SIDE_KEYS)
     whole = True
 
     def start(self) -> Columns:

@@ -22,11 +22,9 @@ import numpy as np
 from asipyomo.core.arrays import Array, Columns
 from asipyomo.core.convolution import after_demand
 from asipyomo.core.distribution import total
-from asipyomo.core.family import refuse
 from asipyomo.core.grid import Grid
 from asipyomo.core.grid_policy import StagePolicy
 from asipyomo.core.limits import require_memory
-from asipyomo.core.problem import SIDE_KEYS
 from asipyomo.core.progress import tick
 from asipyomo.core.recursion import best_from, cheaper, leftover, shortfall
 from asipyomo.core.result import Result
@@ -54,7 +52,6 @@ def _largest_demand(problem: SecondOrderProblem) -> int:
 
 
 def require(problem: SecondOrderProblem) -> None:
-    refuse("The recursion of model 'second-order'", dict.fromkeys(problem.given(SIDE_KEYS), True))
     levels = 2 * _largest_demand(problem) + 1
     require_memory("The dynamic program", levels * problem.order_periods[-1], 300 * levels)
 

@@ -16,7 +16,7 @@ def add_variables(layout: Layout, problem: SecondOrderProblem) -> None:
     tree, whole = layout.tree, pyo.NonNegativeIntegers
     so_far = tree.accumulate(tree.draws["demand"])
     allowed = np.isin(tree.period, problem.order_periods)
-    layout.set_order_bound(so_far.max())
+    layout.set_order_bound(max(so_far.max(), problem.speculative_order()))
     first = layout.order("first_order", tree.period == 1, domain=whole)
     layout.add_setup(layout.order("order", allowed, domain=whole), allowed)
     two = np.full(len(tree), 2)

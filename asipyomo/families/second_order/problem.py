@@ -1,8 +1,10 @@
 """Li's chapter 2: a selling season with one chance to order again."""
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
+import numpy as np
 from pydantic import Field
 
 from asipyomo.core.errors import InputError
@@ -10,6 +12,18 @@ from asipyomo.core.fields import PERIODS, Amount, Costs, Count, Real, WholeDeman
 from asipyomo.core.problem import Problem
 from asipyomo.core.process import Process
 from asipyomo.core.supply import Supply
+
+# What every exact route of the family honours. A new key is listed by each route that takes it up.
+MODEL_KEYS = (
+    "demand",
+    "first_unit_cost",
+    "unit_cost",
+    "backorder_cost",
+    "lost_sale_cost",
+    "disposal_cost",
+    "lead_time",
+    "timing",
+)
 
 
 class SecondOrderProblem(Problem):
@@ -48,12 +62,25 @@ class SecondOrderProblem(Problem):
                 "would "
                 f"arrive after the season of {self.periods} periods. {mend} lead_time."
             )
-        cheapest = min(self.first_unit_cost, self.by_period("unit_cost").min())
-        if cheapest + self.disposal_cost < 0:
+        if self.speculative_order() == math.inf:
             raise InputError(
                 f"disposal_cost = {self.disposal_cost:g} pays more than the cheapest unit costs, "
-                f"so the problem is unbounded. Raise it to at least {-cheapest:g}."
+                f"so the problem is unbounded. Raise it to at least {-self._cheapest:g}, or set "
+                "order_capacity."
             )
+
+    @property
+    def _cheapest(self) -> float:
+        second = self.by_period("unit_cost")[np.array(self.order_periods) - 1]
+        return min(self.first_unit_cost, float(second.min()))
+
+    def speculative_order(self) -> float:
+        """If disposal pays, an order goes as far as the rules let it: at most this. Otherwise 0."""
+        if self._cheapest + self.disposal_cost >= 0:
+            return 0.0
+        capacity = math.inf if self.order_capacity is None else float(np.max(self.order_capacity))
+        affordable = self.budget is not None and self._cheapest > 0
+        return min(capacity, (self.budget or 0) / self._cheapest if affordable else math.inf)
 
     @property
     def _last_chance(self) -> int:
@@ -67,6 +94,6 @@ class SecondOrderProblem(Problem):
         period = 1 if self.timing == "static" else self.timing
         return range(period, period + 1)
 
-    def process(self) -> Process:
+    def _make_process(self) -> Process:
         draws = [{"demand": demand} for demand in self.distributions("demand")]
         return Process(Supply.certain(self.periods), draws)

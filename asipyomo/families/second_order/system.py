@@ -7,11 +7,13 @@ and the order last. The decision ``setup`` says that the order is placed, even i
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns
+from asipyomo.core.problem import SIDE_KEYS
 from asipyomo.core.system import System
-from asipyomo.families.second_order.problem import SecondOrderProblem
+from asipyomo.families.second_order.problem import MODEL_KEYS, SecondOrderProblem
 
 
 class SecondOrderSystem(System[SecondOrderProblem]):
+    keys = (*MODEL_KEYS, *SIDE_KEYS)
     orders = ("first_order", "order")
     whole = True
     assumed = ("placed",)

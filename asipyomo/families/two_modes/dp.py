@@ -23,11 +23,9 @@ from asipyomo.core.arrays import Columns
 from asipyomo.core.convolution import after_demand, interleaved
 from asipyomo.core.distribution import total
 from asipyomo.core.edges import Span, TooNarrow
-from asipyomo.core.family import refuse
 from asipyomo.core.grid import Grid, Levels
 from asipyomo.core.grid_policy import GridPolicy, Request
 from asipyomo.core.limits import require_memory
-from asipyomo.core.problem import SIDE_KEYS
 from asipyomo.core.progress import tick
 from asipyomo.core.recursion import best_from, leftover, shortfall
 from asipyomo.core.result import Result
@@ -78,7 +76,6 @@ def _lowest(problem: TwoModesProblem, span: Span, request: Request) -> tuple[lis
 
 
 def require(problem: TwoModesProblem) -> None:
-    refuse("The recursion of model 'two-modes'", dict.fromkeys(problem.given(SIDE_KEYS), True))
     _lowest(problem, _first_span(problem), Request())
 
 

@@ -10,6 +10,20 @@ from asipyomo.core.problem import Problem
 from asipyomo.core.process import Process
 from asipyomo.core.supply import Supply
 
+# What every exact route of the family honours. A new key is listed by each route that takes it up.
+MODEL_KEYS = (
+    "demand_early",
+    "demand_late",
+    "fast_unit_cost",
+    "slow_unit_cost",
+    "holding_cost_early",
+    "holding_cost_late",
+    "backorder_cost_early",
+    "backorder_cost_late",
+    "carryover_cost",
+    "initial_inventory",
+)
+
 
 class TwoModesProblem(Problem):
     """The slow order arrives between the early and the late demand. Lists run in calendar order."""
@@ -35,7 +49,7 @@ class TwoModesProblem(Problem):
 
         def __init__(self, **keys: Any) -> None: ...
 
-    def process(self) -> Process:
+    def _make_process(self) -> Process:
         pairs = zip(self.distributions("demand_early"), self.distributions("demand_late"))
         draws = [{"demand_early": early, "demand_late": late} for early, late in pairs]
         return Process(Supply.certain(self.periods), draws)

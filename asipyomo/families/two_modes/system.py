@@ -3,11 +3,13 @@
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns
+from asipyomo.core.problem import SIDE_KEYS
 from asipyomo.core.system import System
-from asipyomo.families.two_modes.problem import TwoModesProblem
+from asipyomo.families.two_modes.problem import MODEL_KEYS, TwoModesProblem
 
 
 class TwoModesSystem(System[TwoModesProblem]):
+    keys = (*MODEL_KEYS, *SIDE_KEYS)
     orders = ("fast_order", "slow_order")
     whole = True
 

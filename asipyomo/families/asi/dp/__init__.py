@@ -13,15 +13,12 @@ n arrives. With `max_orders`, the orders left are one more part of the state.
 `grid_choice` lays out and `grid_solution` widens until its edges change nothing.
 """
 
-from asipyomo.core.family import refuse
-from asipyomo.core.problem import TREE_KEYS
 from asipyomo.core.result import Result
 from asipyomo.families.asi.dp import grid_solution, known_demand, known_policy
 from asipyomo.families.asi.problem import AsiProblem
 
 
 def require(problem: AsiProblem) -> None:
-    refuse("The dynamic program", dict.fromkeys(problem.given(TREE_KEYS), True))
     (grid_solution if problem.needs_grid else known_demand).require(problem)
 
 

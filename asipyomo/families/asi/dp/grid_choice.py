@@ -20,13 +20,14 @@ from asipyomo.core.edges import Span
 from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.grid import Grid, Levels
 from asipyomo.core.grid_policy import Request
-from asipyomo.core.limits import require_memory
+from asipyomo.core.limits import count_text, require_memory, require_size
 from asipyomo.core.recursion import Sizes
 from asipyomo.core.steps import common_step, round_steps
 from asipyomo.core.threads import THREADS
 from asipyomo.families.asi.dp.costs import all_stock_rates
 from asipyomo.families.asi.problem import AsiProblem
 
+_STATES_A_MEGABYTE = 350_000  # so that the default limit allows about a minute of work
 _UNLIKELY = 2e-7  # about the chance of ever passing a first guess at the lower edge
 
 
@@ -193,9 +194,14 @@ class Choice:
     def bracketed(self) -> bool:
         return "bracketed" in (self.below, self.above)
 
+    @cached_property
+    def stops_speculation(self) -> bool:
+        """True if salvage pays, and the top of the grid would end an order before storage does."""
+        tops = (levels.high + self.grid.noise for levels in self.levels)
+        return self.terms.speculates and any(x > top for x, top in zip(self.terms.highest, tops))
+
     def _sizes(self) -> list[int]:
-        supply = self.terms.supply
-        windows = (2 ** min(supply.width(t), 200) for t in range(1, len(self.levels) + 1))
+        windows = self.terms.supply.window_counts
         return [self.terms.layers * count * own.size for count, own in zip(windows, self.levels)]
 
     @property
@@ -211,14 +217,15 @@ class Choice:
         """Two periods' values are held at a time, and the working arrays of a few windows."""
         terms, sizes = self.terms, self._sizes()
         values = 32 * max(sizes) * (1 + self.bracketed)
-        at_once = (
-            min(2 ** min(terms.supply.width(1), 200), self.windows_at_once * THREADS) * terms.layers
-        )
+        at_once = min(terms.supply.window_counts[0], self.windows_at_once * THREADS) * terms.layers
         working = 120 * at_once * terms.supply.memory * max(own.size for own in self.levels)
-        moves = 2 ** min(terms.supply.width(1), 200) * (2000 if terms.supply.noisy else 300)
+        moves = terms.supply.window_counts[0] * (2000 if terms.supply.noisy else 300)
         kept = 20 * sum(sizes) // self.grid.count(terms.lot) if terms.lot else 0
         who = f"The dynamic program's grid, in steps of {self.grid.widest_gap:g},"
         require_memory(who, sum(sizes), values + working + moves + kept)
+        counted = -(-sum(sizes) // _STATES_A_MEGABYTE)
+        what = f"{who} has {count_text(sum(sizes))} states, whose work counts as {counted:,} MB"
+        require_size("max_megabytes", counted, what)
 
     def sizes(self, t: int, *, optimistic: bool = False) -> Sizes:
         """The orders of period t, counted in levels.
@@ -292,7 +299,12 @@ def _levels(terms: Terms, low: Array, high: Array, ample: float = math.inf) -> l
     """A capacity joins the step if an order within these levels can exceed it, unless `ample`."""
     problem, sure = terms.problem, terms.sure
     scale = float(max(-low.min(), high.max(), sure[-1])) or 1.0
-    moves = {*(demand.spacing for demand in terms.demands), terms.smallest, terms.lot}
+    moves = {
+        *(demand.spacing for demand in terms.demands),
+        terms.smallest,
+        terms.lot,
+        terms.request.step,
+    }
     marks = [problem.start_position, *sure, *terms.request.marks]
     within = np.isfinite(terms.highest) & (terms.highest <= high * (1 + 1e-9))
     marks += (terms.highest + sure[:-1])[within].tolist()

@@ -93,7 +93,7 @@ def _stage(
     high = np.inf if last == len(levels) - 1 else float(levels.at(last))
     if choice.above == "bracketed":
         high = min(high, levels.high)
-    if terms.speculates and terms.highest[t - 1 :].max() > levels.high:
+    if choice.stops_speculation:
         high = levels.high - float(terms.limit[t - 1 :].sum())
     low = max(low, float(terms.unlimited_from[t - 1]))
     axes = state_axes(terms.problem, terms.supply, t)

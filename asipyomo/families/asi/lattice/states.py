@@ -14,14 +14,12 @@ import numpy as np
 from asipyomo.core import edges
 from asipyomo.core.arrays import Array
 from asipyomo.core.edges import Span
-from asipyomo.core.family import refuse
 from asipyomo.core.grid import Grid, Levels
 from asipyomo.core.limits import count_text, require_memory, require_size
-from asipyomo.core.problem import TREE_KEYS
 from asipyomo.core.steps import common_step
 from asipyomo.families.asi.problem import AsiProblem
 
-_ARCS_A_SECOND = 100_000  # what HiGHS gets through on these networks, roughly
+_ARCS_A_SECOND = 200_000  # what HiGHS gets through on these networks, roughly
 
 
 @dataclass(frozen=True)
@@ -131,20 +129,19 @@ class States:
 
     def counts(self) -> list[int]:
         """By period, the states in which an order can be placed."""
-        return [
-            self.layers * 2 ** min(self.supply.width(t), 200) * levels.size
-            for t, levels in enumerate(self.levels, start=1)
-        ]
+        windows = self.supply.window_counts
+        return [self.layers * count * levels.size for count, levels in zip(windows, self.levels)]
 
     def arcs_a_state(self) -> int:
         return 5 if self.problem.order_capacity is None else 8
 
     def require(self) -> None:
         """One period is held at a time."""
-        most = max(self.counts())
+        most = max(counts := self.counts())
         require_size(
             "max_entries", most, f"One period of the lattice has {count_text(most)} states"
         )
+        _require_total(sum(counts))
         require_memory("One period of the lattice", most, 200 * most * self.supply.memory)
 
 
@@ -187,13 +184,19 @@ def states_for(problem: AsiProblem, span: Span, *, hopeful: bool = True) -> Stat
     return cut if cut.span and sum(cut.counts()) < sum(every.counts()) else every
 
 
+def _require_total(states: int) -> None:
+    """All periods together may have a hundred times the limit on one."""
+    what = f"A hundredth of the lattice has {count_text(states // 100)} states or more"
+    require_size("max_entries", states // 100, what)
+
+
 def require(problem: AsiProblem) -> None:
-    refuse("The lattice", dict.fromkeys(problem.given(TREE_KEYS), True))
+    if not problem.needs_grid:  # each period's demand is a level, so this need not be laid out
+        _require_total(problem.periods * sum(d.low > 0 for d in problem.distributions("demand")))
     states_for(problem, first_span(problem)).require()
 
 
 def require_whole(problem: AsiProblem) -> None:
-    refuse("The lattice", dict.fromkeys(problem.given(TREE_KEYS), True))
     states = States(problem)
     onward = states.supply.memory * (4 if states.supply.noisy else 2)
     entries = sum(
