@@ -9,35 +9,35 @@
 136.533
 """
 
-import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from asipyomo.analysis.checking import check
-from asipyomo.analysis.models import build_model, export, scenario_tree
-from asipyomo.analysis.report import CheckReport
-from asipyomo.analysis.simulation import Simulation, simulate
-from asipyomo.analysis.solving import solve
-from asipyomo.analysis.value import InformationValue, value_of_information
-from asipyomo.core.errors import AsipyomoError, InputError, TooLargeError, UnsupportedError
-from asipyomo.core.limits import limits
-from asipyomo.core.plan import Plan
-from asipyomo.core.policy import Policy
-from asipyomo.core.problem import Problem
-from asipyomo.core.result import Result
-from asipyomo.core.tree import ScenarioTree
-from asipyomo.families.adi.closed_form import myopic_bounds
-from asipyomo.families.adi.problem import AdiProblem
-from asipyomo.families.asi.closed_form import ClosedForm
-from asipyomo.families.asi.problem import AsiProblem
-from asipyomo.families.pipeline.problem import PipelineProblem
-from asipyomo.families.second_order.problem import SecondOrderProblem
-from asipyomo.families.two_modes.problem import TwoModesProblem
-from asipyomo.io.instances import load
-from asipyomo.io.results import load_result, save
+from asipyomo.core.import_hook import import_after
 
 if TYPE_CHECKING:
+    from asipyomo.analysis.checking import check
+    from asipyomo.analysis.models import build_model, export, scenario_tree
+    from asipyomo.analysis.report import CheckReport
+    from asipyomo.analysis.simulation import Simulation, simulate
+    from asipyomo.analysis.solving import solve
+    from asipyomo.analysis.value import InformationValue, value_of_information
+    from asipyomo.core.errors import AsipyomoError, InputError, TooLargeError, UnsupportedError
+    from asipyomo.core.limits import limits
+    from asipyomo.core.plan import Plan
+    from asipyomo.core.policy import Policy
+    from asipyomo.core.problem import Problem
+    from asipyomo.core.result import Result
+    from asipyomo.core.tree import ScenarioTree
+    from asipyomo.families.adi.closed_form import myopic_bounds
+    from asipyomo.families.adi.problem import AdiProblem
+    from asipyomo.families.asi.closed_form import ClosedForm
+    from asipyomo.families.asi.problem import AsiProblem
+    from asipyomo.families.pipeline.problem import PipelineProblem
+    from asipyomo.families.second_order.problem import SecondOrderProblem
+    from asipyomo.families.two_modes.problem import TwoModesProblem
+    from asipyomo.io.instances import load
     from asipyomo.io.plots import plot
+    from asipyomo.io.results import load_result, save
     from asipyomo.modeling.constraints import (
         Budget,
         MaxExpectedBackorders,
@@ -98,23 +98,57 @@ __all__ = [
     "value_of_information",
 ]
 
-# These load Pyomo or Matplotlib, so they are imported on first use.
-_LATE = {
-    "plot": "io.plots",
-    "Scenarios": "modeling.decomposition",
-    "InventoryBlock": "modeling.plugin",
+# Each name is imported on first use, so that a program loads only what it needs.
+_HOMES = {
+    "analysis.checking": ("check",),
+    "analysis.models": ("build_model", "export", "scenario_tree"),
+    "analysis.report": ("CheckReport",),
+    "analysis.simulation": ("Simulation", "simulate"),
+    "analysis.solving": ("solve",),
+    "analysis.value": ("InformationValue", "value_of_information"),
+    "core.errors": ("AsipyomoError", "InputError", "TooLargeError", "UnsupportedError"),
+    "core.limits": ("limits",),
+    "core.plan": ("Plan",),
+    "core.policy": ("Policy",),
+    "core.problem": ("Problem",),
+    "core.result": ("Result",),
+    "core.tree": ("ScenarioTree",),
+    "families.adi.closed_form": ("myopic_bounds",),
+    "families.adi.problem": ("AdiProblem",),
+    "families.asi.closed_form": ("ClosedForm",),
+    "families.asi.problem": ("AsiProblem",),
+    "families.pipeline.problem": ("PipelineProblem",),
+    "families.second_order.problem": ("SecondOrderProblem",),
+    "families.two_modes.problem": ("TwoModesProblem",),
+    "io.instances": ("load",),
+    "io.plots": ("plot",),
+    "io.results": ("load_result", "save"),
+    "modeling.constraints": (
+        "Budget",
+        "MaxExpectedBackorders",
+        "MaxStockoutProbability",
+        "MeanCVaR",
+        "MinOrder",
+        "OrderCapacity",
+        "OrderMultiple",
+        "SideConstraint",
+        "StorageCapacity",
+    ),
+    "modeling.decomposition": ("Scenarios",),
+    "modeling.plugin": ("InventoryBlock",),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module 'asipyomo' has no attribute {name!r}")
-    return getattr(import_module(f"asipyomo.{_LATE.get(name, 'modeling.constraints')}"), name)
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"asipyomo.{home}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'asipyomo' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
-if "pyomo.environ" in sys.modules:  # Pyomo is in use, so register with it now
-    import_module("asipyomo.modeling.plugin")
+import_after("pyomo.environ", "asipyomo.modeling.registration")

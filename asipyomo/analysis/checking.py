@@ -13,8 +13,8 @@ from asipyomo.analysis.coarsening import step_advice
 from asipyomo.analysis.models import build_model, is_model
 from asipyomo.analysis.regret import regrets
 from asipyomo.analysis.report import CheckReport, Route
-from asipyomo.analysis.routes import Refusal, is_exact, routes
-from asipyomo.analysis.verification import Verified, verify_model, verify_policy
+from asipyomo.analysis.routes import Refusal, is_exact, naming_alternatives, routes
+from asipyomo.analysis.verification import Verified, verify_model, verify_policy, verify_rows
 from asipyomo.core.errors import AsipyomoError, InputError, TooLargeError, UnsupportedError
 from asipyomo.core.family import ByPeriod, family_of, system_of
 from asipyomo.core.problem import SIDE_KEYS, TREE_KEYS, Problem
@@ -56,10 +56,11 @@ class _Check:
         self.verified: dict[str, Verified] = {}
         self.expressible = 0  # exact routes that apply, whether or not they fit
         self.too_large: list[str] = []
+        self.floor = 0.0  # the rounding error of the largest terms in a cost
         self.scale = 1.0  # of costs, below which differences are noise
 
     def problem(self, problem: Problem) -> None:
-        lattices = {}
+        lattices, self.floor = {}, 1e-13 * family_of(problem).problem.cost_scale(problem)
         for method, formulation, require in routes(problem):
             name, exact = formulation or method, is_exact(problem, method)
             if not self._applies(name, exact, partial(require, problem)):
@@ -72,6 +73,9 @@ class _Check:
                 solving.solve, problem, method, formulation=formulation, time_limit=self.time_limit
             )
             self._run(name, exact, solve, lambda r: verify_policy(problem, r.policy))
+        if self.too_large and not self.report.routes and not problem.given(TREE_KEYS):
+            with naming_alternatives(problem):
+                raise TooLargeError(self.report.skipped[self.too_large[0]])
         if not problem.given(TREE_KEYS):
             self._regrets(problem)
             self._theorems(problem)
@@ -99,10 +103,14 @@ class _Check:
         from asipyomo.modeling.dp_solver import is_unchanged
         from asipyomo.modeling.layout import layouts
         from asipyomo.modeling.transfer import Transfer
+        from asipyomo.modeling.transformed import change_of
 
         blocks = layouts(model)
         if not blocks:  # a lattice, which solving refuses if it was changed
             self.problem(solving.solve(model, time_limit=self.time_limit).problem)  # type: ignore[arg-type]
+            return
+        if change := change_of(model):
+            self._as_written(model, blocks[0].formulation, change)
             return
         ready_made = all(isinstance(own, ReadyMade) for own in blocks[0].side_constraints)
         if ready_made and is_unchanged(model, Transfer(model)):
@@ -124,6 +132,13 @@ class _Check:
                 solve = partial(solving.solve, copy, time_limit=self.time_limit)
                 self._run(name, True, solve, lambda result: verify_model(copy))  # noqa: B023 (called at once)
         self._lower_bound([block.problem for block in blocks])
+
+    def _as_written(self, model: Any, name: str, change: str) -> None:
+        """No other route has the optimum of a relaxed or scaled model."""
+        copy, self.expressible = model.clone(), 1
+        self.report.skipped["other routes"] = f"They cannot be {change} in the same way."
+        solve = partial(solving.solve, copy, time_limit=self.time_limit)
+        self._run(name, True, solve, lambda result: verify_rows(copy))
 
     def _applies(self, name: str, exact: bool, require: Callable[[], object]) -> bool:
         try:
@@ -227,7 +242,9 @@ class _Check:
         return None if self.time_limit is None else max(self.time_limit, _PRICING_SECONDS)
 
     def _exceeds(self, one: float, other: float) -> bool:
-        return one - other > TOLERANCE * max(abs(one), abs(other)) + 1e-12 * self.scale
+        return one - other > TOLERANCE * max(abs(one), abs(other)) + max(
+            1e-12 * self.scale, self.floor
+        )
 
     def _differ(self, one: float, other: float) -> bool:
         return self._exceeds(one, other) or self._exceeds(other, one)
@@ -237,12 +254,17 @@ class _Check:
         priced = {n: v.priced for n, v in self.verified.items() if v.priced and not v.faults}
         priced = {name: own for name, own in priced.items() if own.to_go}
         optimal = [r for r in self.report.routes if r.proven and r.name in priced]
-        by_state = [(r.name, r.result.policy) for r in optimal if r.result.method != "mip"]
+        by_state = [
+            (r.name, r.result.policy)
+            for r in optimal
+            if r.result.policy and r.result.method != "mip"
+        ]
         if len(priced) < 2:
             return
         try:
             with deadline(self._pricing_seconds()):
-                worst = regrets(system_of(problem), priced, by_state[-1] if by_state else None)  # type: ignore[arg-type]
+                reference = by_state[-1] if by_state else None
+                worst = regrets(system_of(problem), priced, reference, 10 * self.floor / TOLERANCE)
         except (TooLargeError, TimeUp):
             self.report.notes.append("There were too many states to compare decisions one by one.")
             return

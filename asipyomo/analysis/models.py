@@ -36,7 +36,7 @@ def build_model(
     order_bound
         The one limit on the size of an order in a tree model.
     """
-    from asipyomo.modeling import build, plugin  # noqa: F401 (the plugin registers with Pyomo)
+    from asipyomo.modeling import build
 
     problem, custom = build.fold(problem, constraints)
     family = family_of(problem)

@@ -1,5 +1,6 @@
 """One entry to every method."""
 
+import sys
 import time
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -17,12 +18,14 @@ from asipyomo.analysis.routes import fastest, method_named, naming_alternatives
 from asipyomo.core.arrays import tidy
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError
 from asipyomo.core.family import family_of, system_of
+from asipyomo.core.files import PathLike
 from asipyomo.core.limits import limit, limits
 from asipyomo.core.numbers import argument
 from asipyomo.core.policy import TreePolicy
 from asipyomo.core.problem import TREE_KEYS, Problem
 from asipyomo.core.progress import TimeUp, deadline
 from asipyomo.core.result import Result
+from asipyomo.core.solver_log import logging_to, solver_log
 
 
 def solve(
@@ -35,6 +38,8 @@ def solve(
     warm_start: bool = False,
     solver_options: Mapping[str, Any] | None = None,
     seed: int = 0,
+    tee: bool = False,
+    log_file: PathLike | None = None,
 ) -> Result:
     """Solve a problem, or a Pyomo model that holds one.
 
@@ -53,7 +58,36 @@ def solve(
         HiGHS options by name.
     seed
         For a heuristic whose cost has to be simulated.
+    tee, log_file
+        Print the solver's log, or add it to a file.
     """
+    options = dict(solver_options or {})
+    own_file, console = options.pop("log_file", None), options.pop("log_to_console", None)
+    if options.pop("output_flag", False) not in (False, "off", "false"):  # HiGHS's own way to ask
+        console = console is None or console
+    stream = sys.stdout if tee or console not in (None, False, "off", "false") else None
+    with logging_to(stream, log_file, own_file):
+        if solver_options and method == "auto" and not is_model(problem):
+            method = "mip"
+        result = _solve(
+            problem, method, formulation, time_limit, constraints, warm_start, options, seed
+        )
+        if (log := solver_log()) and not log.runs:
+            with log.run(f"method {result.method}, for which no solver had to run") as add:
+                add(f"Status {result.status}, objective {result.objective}\n")
+        return result
+
+
+def _solve(
+    problem: Any,
+    method: str,
+    formulation: str | None,
+    time_limit: float | None,
+    constraints: Iterable[Any],
+    warm_start: bool,
+    solver_options: Mapping[str, Any],
+    seed: int,
+) -> Result:
     if time_limit is not None and time_limit != np.inf:
         time_limit = argument("time_limit", time_limit)
     seed = int(argument("seed", seed, whole=True))
@@ -112,7 +146,7 @@ def _build_and_solve(
 ) -> Result:
     from pyomo.common.gc_manager import PauseGC
 
-    import_module("asipyomo.modeling.plugin")  # loading Pyomo is no part of the build time
+    import_module("asipyomo.modeling.bridge")  # loading Pyomo is no part of the build time
     with PauseGC():  # each collection would walk through millions of live terms
         began = time.perf_counter()
         model = build_model(problem, formulation, constraints=custom)
@@ -166,6 +200,10 @@ def _run(problem: Problem, name: str, time_limit: float | None, seed: int) -> Re
             result = method.solve(problem)
             if result.objective is None:
                 result = _priced(problem, result, seed)
+            elif abs(result.objective) < 1e-15 * problem.cost_scale():  # large terms that cancel
+                result = replace(
+                    result, objective=0.0, expected_cost=0.0, bound=result.bound and 0.0
+                )
     except TimeUp:
         result = Result(status="no-solution", notes=("The time limit passed; raise it.",))
     timings = {"build": 0.0, "transfer": 0.0, "solve": time.perf_counter() - began}

@@ -67,6 +67,14 @@ def verify_model(model: Any) -> Verified:
     return Verified(value, sum(plan.expected_cost for plan in plans), faults)
 
 
+def verify_rows(model: Any) -> Verified:
+    """For a solved model that is no inventory problem any more: Pyomo evaluates all of it."""
+    import pyomo.environ as pyo
+
+    (objective,) = model.component_data_objects(pyo.Objective, active=True)
+    return Verified(float(pyo.value(objective)), faults=_broken_rows(model, own_too=True))
+
+
 @contextmanager
 def _holding(blocks: list[Any], plans: list[Plan]) -> Iterator[None]:
     """Let the stock variables hold the forward pass's values for a while."""
@@ -85,14 +93,14 @@ def _holding(blocks: list[Any], plans: list[Plan]) -> Iterator[None]:
             variable.set_value(value, skip_validation=True)
 
 
-def _broken_rows(model: Any) -> list[str]:
+def _broken_rows(model: Any, *, own_too: bool = False) -> list[str]:
     """Pyomo evaluates these, so the bridge's own reading of the model is checked too."""
     import pyomo.environ as pyo
     from pyomo.repn import generate_standard_repn
 
     faults = []
     for component in model.component_objects(pyo.Constraint, active=True):
-        if hasattr(component, "_asipyomo"):
+        if hasattr(component, "_asipyomo") and not own_too:
             continue
         for row in (row for row in component.values() if row.active):
             form = generate_standard_repn(row.body)

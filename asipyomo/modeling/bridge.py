@@ -9,12 +9,14 @@ from typing import Any
 from asipyomo.core.arrays import Array
 from asipyomo.core.progress import seconds_left
 from asipyomo.core.result import Result
+from asipyomo.modeling import suffixes
 from asipyomo.modeling.explain import conflicts
 from asipyomo.modeling.highs import Solver
 from asipyomo.modeling.layout import layouts
 from asipyomo.modeling.order_bound import is_set, make_room, raise_to, wanted_bound
 from asipyomo.modeling.run import Run
 from asipyomo.modeling.transfer import Transfer
+from asipyomo.modeling.transformed import NOTES, change_of
 
 _RETRIES = 3
 
@@ -32,12 +34,21 @@ def solve_tree_model(
     since it was built, a default order bound is raised whenever it may be what limits the answer.
     """
     attempts = _Attempts(model, Solver(options), start or {}, unchanged=unchanged)
+    suffixes.forget(model)
     run, result = attempts.attempt(first=True)
-    if result.status == "infeasible":
-        result = attempts.find_room(run)
+    if result.status == "infeasible" or (result.objective is None and attempts.solver.troubled):
+        result = attempts.find_room(run, result)
     if result.status == "optimal":
         result = attempts.outgrow_bound(result)
-    fixed = [block for block in attempts.blocks if is_set(block)]
+    if result.objective is None:
+        run.transfer.unload()
+    elif result.status == "optimal" and attempts.last.duals is not None:
+        suffixes.fill(model, attempts.last.transfer, attempts.last.duals)
+    if result.status == "no-solution" and not result.notes:
+        result = replace(result, notes=(attempts.solver.why_stopped(),))
+    if attempts.change:
+        result = replace(result, notes=(*result.notes, NOTES[attempts.change]))
+    fixed = [block for block in attempts.blocks if is_set(block) and not attempts.change]
     if result.objective is not None and any(wanted_bound(block, merged=False) for block in fixed):
         note = "Some orders reach the order_bound that was set; the answer holds under that bound."
         result = replace(result, notes=(*result.notes, note))
@@ -59,7 +70,12 @@ class _Attempts:
         unchanged: bool,
     ) -> None:
         self.model, self.solver, self.start, self.blocks = model, solver, start, layouts(model)
-        self.adjustable = [] if unchanged else [block for block in self.blocks if not is_set(block)]
+        self.change = None if unchanged else change_of(model)
+        self.adjustable = (
+            []
+            if unchanged or self.change
+            else [block for block in self.blocks if not is_set(block)]
+        )
         self._began, self._transfer_seconds = time.perf_counter(), 0.0
 
     def timings(self) -> dict[str, float]:
@@ -71,11 +87,11 @@ class _Attempts:
         transfer = Transfer(self.model)
         if first and make_room(transfer, self.adjustable):
             transfer = Transfer(self.model)
-        run = Run(transfer, self.blocks, self.solver)
+        self.last = run = Run(transfer, self.blocks, self.solver, self.change)
         self._transfer_seconds += time.perf_counter() - began
         return run, run.solve(self.start)
 
-    def find_room(self, infeasible: Run) -> Result:
+    def find_room(self, infeasible: Run, first: Result) -> Result:
         """Try far larger bounds before calling the model infeasible."""
         before = [block.default_bound for block in self.adjustable]
         for factor in (100, 10_000, 1_000_000) if before else ():
@@ -86,10 +102,13 @@ class _Attempts:
                 return result
         for block, bound in zip(self.adjustable, before):
             raise_to(block, bound)
-        if before and (self.solver.interrupted or seconds_left() <= 0):
+        if first.status != "infeasible" or (
+            before and (self.solver.interrupted or seconds_left() <= 0)
+        ):
             return Result(status="no-solution")
         return Result(
-            status="infeasible", conflicts=conflicts(infeasible.transfer, infeasible.is_feasible)
+            status="infeasible",
+            conflicts=conflicts(infeasible.transfer, self.blocks, infeasible.is_feasible),
         )
 
     def outgrow_bound(self, result: Result) -> Result:

@@ -1,14 +1,18 @@
 """The dynamic program as a Pyomo solver, ``SolverFactory("asipyomo.dp")``."""
 
 import time
-from importlib.metadata import version
 from typing import Any
 
 from pyomo.common.collections import ComponentMap
-from pyomo.contrib.solver.common.base import Availability, SolverBase
-from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
+from pyomo.contrib.solver.common.util import (
+    NoDualsError,
+    NoFeasibleSolutionError,
+    NoOptimalSolutionError,
+    NoReducedCostsError,
+    NoSolutionError,
+)
 
 from asipyomo.core.arrays import Columns
 from asipyomo.core.errors import UnsupportedError
@@ -21,6 +25,7 @@ from asipyomo.modeling.highs import Solver
 from asipyomo.modeling.layout import Layout, layouts
 from asipyomo.modeling.run import Run
 from asipyomo.modeling.transfer import Transfer
+from asipyomo.modeling.transformed import change_of
 
 
 def dp_decisions(layout: Layout) -> tuple[float, Columns]:
@@ -35,7 +40,7 @@ def dp_decisions(layout: Layout) -> tuple[float, Columns]:
 def is_unchanged(model: Any, transfer: Transfer) -> bool:
     """True if `model` is just what its problem builds: no row, bound or cost differs."""
     blocks = layouts(model)
-    if len(blocks) != 1:
+    if len(blocks) != 1 or change_of(model):
         return False
     layout = blocks[0]
     fresh = tree_model(layout.problem, layout.formulation, tree=layout.tree)
@@ -53,53 +58,55 @@ class _Values(SolutionLoader):
         return int(bool(self._values))
 
     def get_vars(self, vars_to_load: Any = None) -> ComponentMap:
+        if not self._values:
+            raise NoSolutionError
         wanted = self._values if vars_to_load is None else vars_to_load
         return ComponentMap((variable, self._values[variable]) for variable in wanted)
 
+    def get_duals(self, cons_to_load: Any = None) -> Any:
+        raise NoDualsError
 
-@SolverFactory.register("asipyomo.dp", doc="asipyomo's dynamic program, for unchanged tree models")
-class DynamicProgram(SolverBase):
-    """Solves the block's problem by recursion, and loads the decisions into its variables."""
+    def get_reduced_costs(self, vars_to_load: Any = None) -> Any:
+        raise NoReducedCostsError
 
-    def available(self) -> Availability:
-        return Availability.FullLicense
 
-    def version(self) -> tuple[int, ...]:
-        return tuple(int(part) for part in version("asipyomo").split(".")[:3])
-
-    def solve(self, model: Any, **options: Any) -> Results:
-        config, began = self.config(value=options), time.perf_counter()
-        if config.solver_options:
-            raise UnsupportedError("The dynamic program takes no solver options; remove them.")
-        transfer = Transfer(model)
-        if not is_unchanged(model, transfer):
-            raise UnsupportedError(
-                "The dynamic program solves one problem as it was built, and this model has other "
-                "rows, bounds or costs. Use asipyomo.solve(model) or a MIP solver."
-            )
-        (layout,) = layouts(model)
-        family_of(layout.problem).methods["dp"].require(layout.problem)
-        results = Results()
-        results.solver_name, results.solver_version = self.name, self.version()
-        results.solver_config = config
-        values = ComponentMap()
-        try:
-            with deadline(config.time_limit):
-                cost, actions = dp_decisions(layout)
-        except TimeUp:
-            results.termination_condition = TerminationCondition.maxTimeLimit
-        else:
-            values.update(
-                zip(
-                    transfer.variables,
-                    Run(transfer, [layout], Solver()).completed(actions).tolist(),
-                )
-            )
-            results.termination_condition = TerminationCondition.convergenceCriteriaSatisfied
-            results.solution_status = SolutionStatus.optimal
-            results.incumbent_objective = results.objective_bound = cost
-        results.solution_loader = _Values(model, values)
-        if values and config.load_solutions:
-            results.solution_loader.load_vars()
-        results.timing_info.wall_time = time.perf_counter() - began
-        return results
+def solve_by_recursion(model: Any, config: Any) -> Results:
+    """Errors follow those of Pyomo's own solvers. Like a MIP solver, this one has no duals."""
+    began, transfer = time.perf_counter(), Transfer(model)
+    if config.solver_options:
+        raise UnsupportedError("The dynamic program takes no solver options; remove them.")
+    if not is_unchanged(model, transfer):
+        raise UnsupportedError(
+            "The dynamic program solves one problem as it was built, and this model has other "
+            "rows, bounds or costs. Use asipyomo.solve(model) or a MIP solver."
+        )
+    (layout,) = layouts(model)
+    family_of(layout.problem).methods["dp"].require(layout.problem)
+    results, values = Results(), ComponentMap()
+    results.solver_config = config
+    try:
+        with deadline(config.time_limit):
+            cost, actions = dp_decisions(layout)
+    except TimeUp:
+        results.termination_condition = TerminationCondition.maxTimeLimit
+    else:
+        x = Run(transfer, [layout], Solver()).completed(actions)
+        values.update(zip(transfer.variables, x.tolist()))
+        results.termination_condition = TerminationCondition.convergenceCriteriaSatisfied
+        results.solution_status = SolutionStatus.optimal
+        results.incumbent_objective = results.objective_bound = transfer.sense * cost
+    results.solver_log = (
+        f"asipyomo.dp: {results.termination_condition.name}, "
+        f"objective {results.incumbent_objective}\n"
+    )
+    for stream in config.tee:
+        stream.write(results.solver_log)
+    results.solution_loader = _Values(model, values)
+    results.timing_info.wall_time = time.perf_counter() - began
+    if not values and config.raise_exception_on_nonoptimal_result:
+        raise NoOptimalSolutionError
+    if config.load_solutions:
+        if not values:
+            raise NoFeasibleSolutionError
+        results.solution_loader.load_solution()
+    return results

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 
 import numpy as np
-import pyomo.environ as pyo
 
 from asipyomo.core.arrays import Array
+from asipyomo.modeling.layout import Layout
+from asipyomo.modeling.suffixes import direction
 from asipyomo.modeling.transfer import Group, Transfer
 
 
@@ -27,29 +28,57 @@ def _named(transfer: Transfer) -> dict[str, list[Group]]:
     return groups
 
 
-def conflicts(transfer: Transfer, is_feasible: Callable[[Array], bool]) -> tuple[str, ...]:
-    """A set of constraints that cannot hold together, though any fewer of them can.
+def conflicts(
+    transfer: Transfer, blocks: list[Layout], is_feasible: Callable[[Array, Array], bool]
+) -> tuple[str, ...]:
+    """A set of constraints and bounds that cannot hold together, though any fewer of them can.
 
-    Each is dropped in turn, and stays out if the rest is still infeasible.
+    Each is dropped in turn, and stays out if the rest is still infeasible. `is_feasible` takes
+    the masks of the dropped rows and of the columns whose bounds are dropped.
     """
-    dropped = np.zeros(len(transfer.constraints), dtype=bool)
-    needed = []
+    rows, bounds = len(transfer.constraints), _bounded(transfer, blocks)
+    suspects = {name: rows + columns for name, columns in bounds.items()}
+    dropped = np.zeros(rows + len(transfer.variables), dtype=bool)
+    for places in suspects.values():
+        dropped[places] = True
+    if suspects and is_feasible(dropped[:rows], dropped[rows:]):
+        dropped[:] = False
+    else:  # as is usual, no bound plays a part
+        suspects = {}
     for name, groups in _named(transfer).items():
+        suspects[name] = np.concatenate([np.arange(rows)[group.rows] for group in groups])
+    needed = []
+    for name, places in suspects.items():
         trial = dropped.copy()
-        for group in groups:
-            trial[group.rows] = True
-        if is_feasible(trial):
+        trial[places] = True
+        if is_feasible(trial[:rows], trial[rows:]):
             needed.append(name)
         else:
             dropped = trial
-    return tuple(needed) or ("the bounds or fixed values of variables",)
+    return tuple(needed) or ("the model's own rows, which were changed",)
+
+
+def _bounded(transfer: Transfer, blocks: list[Layout]) -> dict[str, Array]:
+    """By name, the columns of each variable that a user can see."""
+    own = {}
+    for layout in blocks:
+        stock = {
+            "inventory": layout.inventory,
+            "on_hand": layout.splits[0].over,
+            "backlog": layout.splits[0].under,
+        }
+        prefix = "" if layout.block.parent_block() is None else f"{layout.block.name}."
+        for name, variables in {**layout.orders, "setup": layout.setup, **stock}.items():
+            own[prefix + name] = transfer.columns(variables).tolist()
+    for column in np.flatnonzero(~transfer.own).tolist():
+        own.setdefault(transfer.variables[column].parent_component().name, []).append(column)
+    return {f"the bounds or fixed values of {name}": np.array(x) for name, x in own.items()}
 
 
 def shadow_prices(transfer: Transfer, duals: Array) -> dict[str, float]:
     """The change of the objective for one more unit of each limit.
 
-    A ready-made constraint has one price, and each binding row of a user has its own. A ``dual``
-    suffix on the model is filled too.
+    A ready-made constraint has one price, and each binding row of a user has its own.
     """
     prices: dict[str, float] = {}
     noise = 1e-12 * np.abs(duals).max(initial=0)
@@ -62,15 +91,7 @@ def shadow_prices(transfer: Transfer, duals: Array) -> dict[str, float]:
                         (duals[group.rows] * per_unit).sum()
                     )
                 continue
-            signs = [_direction(row) for row in rows]
+            signs = [direction(row) for row in rows]
             values = (duals[group.rows] * signs).tolist()
             prices |= {row.name: value for row, value in zip(rows, values) if abs(value) > noise}
-            if isinstance(suffix := getattr(group.component.model(), "dual", None), pyo.Suffix):
-                suffix.update(zip(rows, values))
     return prices
-
-
-def _direction(row: "pyo.Constraint") -> int:
-    """-1 if Pyomo keeps this row's constant on the left, as it does for ``x >= 3``."""
-    args = row.expr.args
-    return -1 if len(args) == 2 and row.body is args[1] else 1

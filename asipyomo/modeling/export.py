@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
 
 from asipyomo.core.files import PathLike, output_path, replacing
 from asipyomo.modeling.layout import layouts
 from asipyomo.modeling.order_bound import is_set, make_room
+from asipyomo.modeling.plugin import transform
 from asipyomo.modeling.run import without_idle_setups
 from asipyomo.modeling.transfer import Transfer
+from asipyomo.modeling.transformed import change_of
 
 ENDINGS = (".mps", ".lp", ".mps.gz", ".lp.gz")
 
@@ -22,14 +25,40 @@ def prepare(model: Any, *, changed: bool) -> None:
     Setups that nothing needs are fixed, so that a problem without a fixed cost is an LP. A model
     that a user has `changed` gets room in its order bound, and the binaries for exact stock.
     """
-    blocks = layouts(model)
+    blocks = [] if changed and change_of(model) else layouts(model)
     if changed and blocks:
         make_room(Transfer(model), [block for block in blocks if not is_set(block)])
-        pyo.TransformationFactory("asipyomo.exact_stock").apply_to(model)
+        transform("exact_stock", model, {})
     transfer = Transfer(model)
     program = without_idle_setups(transfer, blocks)
     for column in np.flatnonzero(transfer.program.integer & ~program.integer).tolist():
         transfer.variables[column].fix(float(program.upper[column]))
+    listed = {id(x) for x in model.component_data_objects(pyo.Var, active=True)} if changed else ()
+    if changed and (elsewhere := [x for x in transfer.variables if id(x) not in listed]):
+        # The MPS writer knows only the variables of active blocks.
+        model.add_component(unique_component_name(model, "elsewhere"), pyo.Reference(elsewhere))
+    if changed and _is_contradictory(transfer):
+        model.add_component(unique_component_name(model, "contradiction"), block := pyo.Block())
+        block.zero = pyo.Var(bounds=(0, 0))
+        block.row = pyo.Constraint(expr=block.zero >= 1)
+
+
+def _is_contradictory(transfer: Transfer) -> bool:
+    """True if constants alone break a row or a bound. Pyomo's writers would drop that or raise.
+
+    Such rows are deactivated, and such bounds opened, since one row will now say as much.
+    """
+    program = transfer.program
+    fixed = np.array([variable.fixed for variable in transfer.variables])
+    constant = np.diff(program.matrix[:, np.flatnonzero(~fixed)].indptr) == 0
+    broken = constant & program.broken_rows(np.where(fixed, program.lower, 0))
+    for row in np.flatnonzero(constant).tolist():
+        transfer.constraints[row].deactivate()
+    empty = program.lower > program.upper
+    for column in np.flatnonzero(empty).tolist():
+        transfer.variables[column].domain = pyo.Reals
+        transfer.variables[column].bounds = (None, None)
+    return bool(broken.any() or empty.any())
 
 
 def write(model: Any, path: PathLike) -> None:

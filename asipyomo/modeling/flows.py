@@ -15,6 +15,7 @@ from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.policy import Policy
 from asipyomo.core.problem import Problem
 from asipyomo.core.result import Result
+from asipyomo.modeling import suffixes
 from asipyomo.modeling.highs import Job, Solver
 from asipyomo.modeling.layout import linear
 from asipyomo.modeling.network import Network
@@ -90,12 +91,18 @@ class FlowNetwork(Network):
         seconds = time.perf_counter() - began
         began, solver = time.perf_counter(), Solver(options)
         everywhere, unit = self.from_every_state()
-        values = self._by_period(solver, everywhere)
+        values = self._by_period(solver, everywhere, unit)
         if values is not None:
             basis = self.cheapest(everywhere, values)
-            values = solver.run_all([Job(everywhere, basis=basis)])[0].duals
-        result = Result(status="no-solution")
-        if values is not None:
+            values = solver.run_all(
+                [Job(everywhere, basis=basis, unit=unit, what="the whole lattice")]
+            )[0].duals
+        suffixes.forget(model)
+        if values is None:
+            transfer.unload()
+            result = Result(status="no-solution", notes=(solver.why_stopped(),))
+        else:
+            suffixes.fill(model, transfer, unit * values)
             choice, flow = self.cheapest(everywhere, values), np.zeros(self._arcs)
             flow[choice] = spsolve(own.matrix[:, choice].tocsc(), own.row_lower)
             transfer.load(np.maximum(flow, 0))
@@ -104,7 +111,7 @@ class FlowNetwork(Network):
         timings = {"build": 0.0, "transfer": seconds, "solve": time.perf_counter() - began}
         return replace(result, timings=timings, interrupted=solver.interrupted)
 
-    def _by_period(self, solver: Solver, program: Program) -> Array | None:
+    def _by_period(self, solver: Solver, program: Program, unit: float) -> Array | None:
         """Duals for a starting basis, from HiGHS on each period's block, the last one first.
 
         From a cold start the simplex method needs minutes on a long horizon. From this basis it
@@ -116,7 +123,8 @@ class FlowNetwork(Network):
         for t in range(period.max(), 0, -1):
             arcs, states = np.flatnonzero(of_arc == t), np.flatnonzero(period == t)
             cost = program.cost[arcs] - by_arc[arcs] @ values
-            (outcome,) = solver.run_all([Job(replace(program.part(states, arcs), cost=cost))])
+            block = replace(program.part(states, arcs), cost=cost)
+            (outcome,) = solver.run_all([Job(block, unit=unit, what=f"period {t} of the lattice")])
             if outcome.duals is None:
                 return None
             values[states] = outcome.duals

@@ -14,6 +14,7 @@ import numpy as np
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.progress import log, seconds_left
+from asipyomo.core.solver_log import solver_log
 from asipyomo.modeling.program import Program
 
 OPTIONS: dict[str, Any] = {  # the defaults are too loose for a cross-check
@@ -28,6 +29,8 @@ OPTIONS: dict[str, Any] = {  # the defaults are too loose for a cross-check
 }
 _AT_ONCE = 32  # integer pieces; each needs its turn to find an incumbent before time runs out
 _CONFIRM_SECONDS = 0.5  # a piece solved faster than this is solved a second time
+_NO_PRESOLVE: dict[str, Any] = {"presolve": "off"}
+_PRIMAL = {"simplex_strategy": 4}
 _Status = highspy.HighsModelStatus
 
 
@@ -43,11 +46,25 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Job:
-    """A program, perhaps with a first incumbent or the columns of a first basis."""
+    """A program, perhaps with a first incumbent or the columns of a first basis.
+
+    For the log, `what` names it, and `unit` is the true cost of 1 in its objective.
+    """
 
     program: Program
     start: Array | None = None
     basis: Array | None = None
+    unit: Array | float = 1.0
+    what: str = "a piece"
+
+    def heading(self, *, again: bool) -> str:
+        rows, columns = self.program.matrix.shape
+        low, high = np.min(self.unit), np.max(self.unit)
+        scale = f"1 in its objective is a cost of {low:.10g}"
+        if low < high:
+            scale += f" to {high:.10g}, by independent part"
+        size = f"{rows:,} rows, {columns:,} columns"
+        return f"{self.what}{', asked again' * again}; {size}; scale: {scale}"
 
 
 class Solver:
@@ -56,9 +73,29 @@ class Solver:
     def __init__(self, options: Mapping[str, Any] | None = None) -> None:
         self.options = {**OPTIONS, **(options or {})}
         self.interrupted = False
+        self._log, self._last_stop = solver_log(), _Status.kNotset
         self._started = time.monotonic()
         self._gaps: dict[int, float] = {}
         self._new_highs()
+
+    @property
+    def troubled(self) -> bool:
+        """True if HiGHS last gave up for another reason than a limit."""
+        return self._last_stop in (_Status.kUnknown, _Status.kSolveError, _Status.kPostsolveError)
+
+    def why_stopped(self) -> str:
+        """Why there is no solution, and the mend."""
+        if self.interrupted:
+            return "The solve was interrupted before a solution was found."
+        if seconds_left() <= 0 or self._last_stop == _Status.kTimeLimit:
+            return "The time limit passed before a solution was found; raise it."
+        if self.troubled or self._last_stop == _Status.kNotset:
+            return (
+                "HiGHS met numerical trouble, and found no solution that holds. Rescale numbers "
+                "that are far apart, or try another formulation; tee=True shows its log."
+            )
+        words = highspy.Highs().modelStatusToString(self._last_stop).lower()
+        return f"HiGHS stopped before it found a solution ({words}). Loosen the solver options."
 
     def _new_highs(self) -> Any:
         highs = highspy.Highs()
@@ -103,26 +140,39 @@ class Solver:
         began = time.thread_time()
         first = self._once(job, end, stop)
         seconds = time.thread_time() - began
-        if first.status in ("infeasible", "unbounded"):
-            return self._once(job, end, stop, presolve=False)
-        if first.status == "stopped" and first.x is None:  # perhaps numerical trouble
-            second = self._once(job, end, stop, presolve=False)
-            return first if second.status == "stopped" else second
+        if first.x is None:  # a failure, or perhaps numerical trouble
+            for again in (_NO_PRESOLVE, _NO_PRESOLVE | _PRIMAL):
+                if (second := self._once(job, end, stop, again)).status != "stopped":
+                    return second
+            return first if first.status == "stopped" else second
         if first.status != "optimal" or first.duals is not None or seconds > _CONFIRM_SECONDS:
             return first
         soon = min(end, time.monotonic() + 5 * _CONFIRM_SECONDS)
-        second = self._once(replace(job, start=first.x), soon, stop, presolve=False)
+        second = self._once(replace(job, start=first.x), soon, stop, _NO_PRESOLVE)
         if second.x is None:
             return first
         refuted = job.program.objective(second.x) < first.bound - 1e-7 * abs(first.bound) - 1e-9
         return second if refuted else first
 
-    def _once(self, job: Job, end: float, stop: list[bool], *, presolve: bool = True) -> Outcome:
+    def _once(
+        self, job: Job, end: float, stop: list[bool], again: Mapping[str, Any] | None = None
+    ) -> Outcome:
+        """`again` holds the options with which a program is solved a second time."""
         if stop[0] or time.monotonic() >= end:
             return Outcome("stopped")
-        program, start, highs = job.program, job.start, self._new_highs()
-        if not presolve:
-            highs.setOptionValue("presolve", "off")
+        highs = self._new_highs()
+        for name, value in (again or {}).items():
+            highs.setOptionValue(name, value)
+        if self._log is None:
+            return self._solve(highs, job, end, stop)
+        with self._log.run(job.heading(again=bool(again))) as add:
+            highs.setOptionValue("log_to_console", False)
+            highs.setOptionValue("output_flag", True)
+            highs.cbLogging.subscribe(lambda event: add(event.message))
+            return self._solve(highs, job, end, stop)
+
+    def _solve(self, highs: Any, job: Job, end: float, stop: list[bool]) -> Outcome:
+        program, start = job.program, job.start
         if end < math.inf:
             highs.setOptionValue("time_limit", max(end - time.monotonic(), 0.0))
         _load(highs, program)
@@ -142,7 +192,9 @@ class Solver:
             getattr(highs, f"cb{hook}Interrupt").subscribe(watch)
         highs.run()
         self._gaps.pop(id(program), None)
-        return _outcome(highs, is_mip)
+        if (outcome := _outcome(highs, is_mip)).status == "stopped":
+            self._last_stop = highs.getModelStatus()
+        return outcome
 
 
 def _load(highs: Any, program: Program) -> None:

@@ -65,6 +65,7 @@ class Layout:
         self.orders: dict[str, ByNode] = {}
         self.total: ByNode = []  # the public ``order``
         self.setup: ByNode = []
+        self.inventory: ByNode = []
         self.deliveries: Deliveries | None = None
         self.splits: list[Split] = []
         self.costs: list[tuple[ByNode, Array]] = []  # discounted
@@ -99,6 +100,7 @@ class Layout:
             self.unit if quantity else 1.0,
             self.node_weight if weight is None else weight,
         )
+        variable._declared_whole = domain.isdiscrete()
         return variable
 
     def decision(self, name: str, **options: Any) -> ByNode:
@@ -161,7 +163,9 @@ class Layout:
         can have arrived.
         """
         nodes = self.block.nodes
-        inventory = list(self.variable("inventory", nodes, domain=pyo.Reals).values())
+        self.inventory = inventory = list(
+            self.variable("inventory", nodes, domain=pyo.Reals).values()
+        )
         on_hand = list(self.variable("on_hand", nodes).values())
         backlog = list(self.variable("backlog", nodes).values())
         self.rows("net_stock", {v: on_hand[v] == inventory[v] + backlog[v] for v in nodes})
@@ -169,7 +173,7 @@ class Layout:
 
     def add_balance(self, start: float, inflow: Sequence[Any]) -> None:
         """Net stock changes by `inflow`, an expression for each node."""
-        inventory = list(self.block.inventory.values())
+        inventory = self.inventory
         before = [inventory[u] if u >= 0 else start for u in self.tree.parent.tolist()]
         self.rows("balance", {v: inventory[v] == before[v] + inflow[v] for v in self.block.nodes})
 

@@ -1,10 +1,9 @@
-"""What asipyomo registers with Pyomo: a block, transformations and a solver."""
+"""The block for a user's own model, and what the transformations do."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData, declare_custom_block
 
 from asipyomo.core.errors import InputError
@@ -13,9 +12,8 @@ from asipyomo.core.policy import Policy
 from asipyomo.core.problem import Problem
 from asipyomo.core.tree import ScenarioTree
 from asipyomo.core.tree_building import shared_trees
-from asipyomo.modeling import dp_solver  # noqa: F401 (registers the solver)
 from asipyomo.modeling.build import Constraint, add_constraint, fill
-from asipyomo.modeling.constraints import READY_MADE, ReadyMade
+from asipyomo.modeling.constraints import READY_MADE
 from asipyomo.modeling.layout import Layout, layouts
 from asipyomo.modeling.run import policy_of
 
@@ -77,33 +75,25 @@ def _blocks_in(model: Any) -> list[Layout]:
     )
 
 
-def _register(kind: type[ReadyMade]) -> None:
-    name = "cvar" if len(kind.keys) > 1 else kind.keys[0]
-
-    @pyo.TransformationFactory.register(f"asipyomo.{name}", doc=str(kind.__doc__).splitlines()[0])
-    class AddConstraint(pyo.Transformation):
-        def _apply_to(self, model: Any, **options: Any) -> None:
-            try:
-                constraint = kind(**options)
-            except TypeError:
-                wanted = " and ".join(f"{field}=..." for field in vars(kind)["__match_args__"])
-                raise InputError(f"The transformation asipyomo.{name} takes {wanted}.") from None
-            for layout in _blocks_in(model):
-                add_constraint(layout, constraint)
-
-
-for _kind in READY_MADE:
-    _register(_kind)
+def transform(name: str, model: Any, options: Mapping[str, Any]) -> None:
+    """Apply the transformation ``asipyomo.NAME``."""
+    kinds = {"cvar" if len(kind.keys) > 1 else kind.keys[0]: kind for kind in READY_MADE}
+    if name not in kinds:
+        if options:
+            raise InputError(f"The transformation asipyomo.{name} takes no arguments.")
+        return _make_stock_exact(model)
+    try:
+        constraint = kinds[name](**options)
+    except TypeError:
+        wanted = " and ".join(f"{field}=..." for field in vars(kinds[name])["__match_args__"])
+        raise InputError(f"The transformation asipyomo.{name} takes {wanted}.") from None
+    for layout in _blocks_in(model):
+        add_constraint(layout, constraint)
 
 
-@pyo.TransformationFactory.register(
-    "asipyomo.exact_stock", doc="Binaries that keep on_hand and backlog from both being positive."
-)
-class ExactStock(pyo.Transformation):
-    """For solvers other than `asipyomo.solve`, which adds them only where they prove needed."""
-
-    def _apply_to(self, model: Any) -> None:
-        for layout in _blocks_in(model):
-            for split in layout.splits:
-                if layout.block.component(f"{split.name}_exact_short") is None:
-                    layout.make_exclusive(split, np.asarray(split.nodes), "_exact")
+def _make_stock_exact(model: Any) -> None:
+    """For solvers other than `asipyomo.solve`, which adds binaries only where they prove needed."""
+    for layout in _blocks_in(model):
+        for split in layout.splits:
+            if layout.block.component(f"{split.name}_exact_short") is None:
+                layout.make_exclusive(split, np.asarray(split.nodes), "_exact")

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.global_set import GlobalSetBase
 from scipy import sparse
 
 from asipyomo.core.arrays import Array, tidy
@@ -22,26 +23,34 @@ from asipyomo.modeling.highs import Outcome, Solver
 from asipyomo.modeling.layout import Layout
 from asipyomo.modeling.program import Program
 from asipyomo.modeling.transfer import Transfer
+from asipyomo.modeling.transformed import Change, scale_factor
 
 
 class Run:
     """One pass from the transferred model to a result."""
 
-    def __init__(self, transfer: Transfer, blocks: list[Layout], solver: Solver) -> None:
-        self.transfer, self.blocks, self.solver = transfer, blocks, solver
-        self.program, self.row_size = without_idle_setups(transfer, blocks).scaled(transfer.unit)
+    def __init__(
+        self, transfer: Transfer, blocks: list[Layout], solver: Solver, change: Change | None = None
+    ) -> None:
+        self.transfer, self.blocks, self.solver, self.change = transfer, blocks, solver, change
+        self.program, self.row_size = without_idle_setups(
+            transfer, [] if change else blocks
+        ).scaled(transfer.unit)
         self.pairs = self._pairs()
+        self.duals: Array | None = None  # of an LP that was solved
 
     def _pairs(self) -> Pairs:
         parts: list[list[Array]] = [[np.zeros(0, dtype=int)] for _ in range(4)]
-        for layout in self.blocks:
+        for layout in self.blocks if self.change != "relaxed" else ():
             for split in layout.splits:
                 nodes, bound = split.nodes.tolist(), layout.block.order_bound.value
                 over = self.transfer.columns(split.over[v] for v in nodes)
                 under = self.transfer.columns(split.under[v] for v in nodes)
                 most_over = (np.maximum(split.idle, 0) + split.orders * bound)[nodes]
                 most_under = np.maximum(-split.idle, 0)[nodes]
-                unit = self.transfer.unit
+                unit = self.transfer.unit.copy()
+                for column in (*over, *under) if self.change else ():
+                    unit[column] /= scale_factor(layout, self.transfer.variables[column])
                 for part, values in zip(
                     parts, (over, under, most_over / unit[over], most_under / unit[under])
                 ):
@@ -51,9 +60,14 @@ class Run:
     def _exactly(self, program: Program, start: Array | None = None) -> Outcome:
         return solve_exactly(self.solver, program, self.transfer.weight, self.pairs, start)
 
-    def is_feasible(self, dropped: Array) -> bool:
-        """False if the model is proven infeasible even without the masked rows."""
+    def is_feasible(self, dropped: Array, freed: Array) -> bool:
+        """False if the model is proven infeasible without these rows and these columns' bounds."""
         kept = self.program.part(np.flatnonzero(~dropped), np.arange(len(self.program.cost)))
+        for column in np.flatnonzero(freed).tolist():
+            domain, unit = self.transfer.variables[column].domain, self.transfer.unit[column]
+            low, high = domain.bounds() if isinstance(domain, GlobalSetBase) else (None, None)
+            kept.lower[column] = -np.inf if low is None else low / unit
+            kept.upper[column] = np.inf if high is None else high / unit
         unweighted = np.ones(len(kept.cost))
         program = replace(kept, cost=np.zeros(len(kept.cost)))
         return solve_exactly(self.solver, program, unweighted, self.pairs).status != "infeasible"
@@ -75,9 +89,10 @@ class Run:
         if outcome.x is None:
             return Result(status="no-solution", bound=bound)
         x, proven = outcome.x, outcome.status == "optimal"
-        if proven and any(layout.risk[1] == 1 for layout in self.blocks):
+        if proven and not self.change and any(layout.risk[1] == 1 for layout in self.blocks):
             x = self._cheapest_on_average(x)
-        x = self._without_empty_setups(np.where(np.abs(x) < ZERO, 0.0, x))
+        x = np.where(np.abs(x) < ZERO, 0.0, x)
+        x = x if self.change else self._without_empty_setups(x)
         if (broken := np.flatnonzero(program.broken_rows(x))).size:
             note = (
                 f"The solver's answer breaks {transfer.constraints[broken[0]].name}, so it was "
@@ -87,20 +102,22 @@ class Run:
         transfer.load(x * transfer.unit + 0.0)
         value = program.objective(x)
         proven = proven and closed(program, x, outcome.bound)
-        expected = sum(float(pyo.value(b.block.expected_cost)) for b in self.blocks)
-        policies = [policy_of(layout) for layout in self.blocks]
-        notes, prices = self._misjudged(policies, expected), {}
+        expected, policies, prices = None, [], {}
+        if self.change != "scaled":
+            expected = sum(float(pyo.value(b.block.expected_cost)) for b in self.blocks)
+            policies = [policy_of(layout) for layout in self.blocks]
+        notes = () if self.change else self._misjudged(policies, expected or 0.0)
         proven = proven and not notes
         if proven and outcome.duals is not None:
-            duals = transfer.sense * outcome.duals[: len(self.row_size)] / self.row_size
-            prices = shadow_prices(transfer, duals)
+            self.duals = outcome.duals[: len(self.row_size)] / self.row_size
+            prices = shadow_prices(transfer, transfer.sense * self.duals)
         return Result(
             status="optimal" if proven else "feasible",
             objective=transfer.sense * value + 0.0,
             expected_cost=expected,
             notes=notes + self._unused_risk(),
             bound=None if bound is None else transfer.sense * min(outcome.bound, value) + 0.0,
-            policy=policies[0] if len(self.blocks) == 1 else None,
+            policy=policies[0] if len(policies) == 1 else None,
             shadow_prices=prices,
         )
 
@@ -208,4 +225,4 @@ def policy_of(layout: Layout) -> TreePolicy:
     orders = {**layout.orders, "order": layout.total}
     actions = {name: values(variables) for name, variables in orders.items()}
     actions["setup"] = np.rint(values(layout.setup))
-    return TreePolicy(layout.tree, actions, {"inventory": values(layout.block.inventory.values())})
+    return TreePolicy(layout.tree, actions, {"inventory": values(layout.inventory)})

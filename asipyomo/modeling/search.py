@@ -56,6 +56,9 @@ class _Search:
     def _per_piece(self, values: Array) -> Array:
         return np.bincount(self.pieces.of_column, values, self.pieces.count)
 
+    def _unit(self, columns: Array) -> Array:
+        return np.unique(self.pieces.cost_unit[self.pieces.of_column[columns]])
+
     def fractional(self) -> Array:
         return self.program.integer & (np.abs(self.x - np.rint(self.x)) > 1e-12)
 
@@ -71,7 +74,16 @@ class _Search:
         relaxed = replace(self.program, integer=np.zeros_like(self.program.integer))
         sizes = np.bincount(self.pieces.of_column, minlength=self.pieces.count)
         batches = self.pieces.batches(np.cumsum(sizes) // _BATCH)
-        outcomes = self._run([Job(relaxed.part(*batch)) for batch in batches])
+        what = "the relaxation" if self.program.integer.any() else "the linear program"
+        jobs = [
+            Job(
+                relaxed.part(*batch),
+                unit=self._unit(batch[1]),
+                what=f"{what}, part {k} of {len(batches)}",
+            )
+            for k, batch in enumerate(batches, start=1)
+        ]
+        outcomes = self._run(jobs)
         for (rows, columns), outcome in zip(batches, outcomes):
             if outcome.x is not None:
                 self.x[columns], self.duals[rows] = outcome.x, outcome.duals
@@ -81,7 +93,15 @@ class _Search:
     def branch(self, start: Array | None) -> None:
         chosen = self._per_piece(self.fractional()) > 0
         batches = self.pieces.batches(np.where(chosen, np.arange(self.pieces.count), -1))
-        jobs = [Job(self.program.part(*b), None if start is None else start[b[1]]) for b in batches]
+        jobs = [
+            Job(
+                self.program.part(rows, columns),
+                None if start is None else start[columns],
+                unit=self._unit(columns),
+                what=f"integer piece {k} of {len(batches)}",
+            )
+            for k, (rows, columns) in enumerate(batches, start=1)
+        ]
         for (_, columns), outcome in zip(batches, self._run(jobs)):
             piece = self.pieces.of_column[columns[0]]
             self.bounds[piece] = max(self.bounds[piece], outcome.bound)

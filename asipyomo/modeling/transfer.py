@@ -14,6 +14,7 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import EqualityExpression, InequalityExpression
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
+from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
@@ -21,11 +22,7 @@ from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.numbers import LARGEST
 from asipyomo.modeling.program import Program, power_of_two
-
-_HARMLESS = (
-    *(pyo.Block, pyo.Var, pyo.Param, pyo.Set, pyo.SetOf, pyo.RangeSet, pyo.Expression),
-    *(pyo.Constraint, pyo.Objective, pyo.Suffix, pyo.BuildAction, pyo.BuildCheck),
-)
+from asipyomo.modeling.understood import read_variables, reading, require_known_components
 
 
 @dataclass(frozen=True)
@@ -41,12 +38,7 @@ class Transfer:
     """A model as a `Program` that minimises, with the way back to its components."""
 
     def __init__(self, model: Any) -> None:
-        for kind in model.collect_ctypes(active=True):
-            if kind not in _HARMLESS and any(model.component_data_objects(kind, active=True)):
-                raise UnsupportedError(
-                    f"The model has a component of type {kind.__name__}, which HiGHS cannot "
-                    "take. Transform it into linear constraints first."
-                )
+        require_known_components(model)
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) != 1:
             raise InputError(
@@ -64,13 +56,9 @@ class Transfer:
             unit, weight = self._read_own_variables(model)
             matrix, lower, upper = self._read_rows(model)
             cost, offset = self.vector(objectives[0].expr, objectives[0].name)
-            bounds = [(v.value, v.value) if v.fixed else v.bounds for v in self.variables]
-            integer = np.array([not v.is_continuous() for v in self.variables], dtype=bool)
+            low, high, integer = read_variables(self.variables)
         count = len(self.variables)
         matrix.resize((matrix.shape[0], count))
-        limits = np.array(bounds, dtype=float).reshape(count, 2)
-        low = np.where(np.isnan(limits[:, 0]), -np.inf, limits[:, 0])
-        high = np.where(np.isnan(limits[:, 1]), np.inf, limits[:, 1])
         self.program = Program(
             self.sense * cost, self.sense * offset, matrix, lower, upper, low, high, integer
         )
@@ -93,7 +81,8 @@ class Transfer:
     def vector(self, expression: Any, name: str) -> tuple[Array, float]:
         """A linear expression as its coefficients by column and its constant."""
         self._columns, self._values = [], []
-        constant = self._collect(expression, 1.0, name)
+        with reading(name):
+            constant = self._collect(expression, 1.0, name)
         columns = np.array(self._columns, dtype=int)
         return np.bincount(columns, self._values, len(self.variables)).astype(float), constant
 
@@ -102,6 +91,12 @@ class Transfer:
         for variable, value in zip(self.variables, x.tolist()):
             if not variable.fixed:
                 variable.set_value(value, skip_validation=True)
+
+    def unload(self) -> None:
+        """Take away the values of an earlier solve."""
+        for variable in self.variables:
+            if not variable.fixed:
+                variable.set_value(None)
 
     def _read_own_variables(self, model: Any) -> tuple[list[float], list[float]]:
         units: list[float] = []
@@ -121,25 +116,26 @@ class Transfer:
         collect, values, seen = self._collect, self._values, self.constraints
         for component in model.component_objects(pyo.Constraint, active=True):
             first = len(seen)
-            for row in component.values():
-                if not row.active:
-                    continue
-                expression = row.expr
-                kind = type(expression)
-                if kind is EqualityExpression or (
-                    kind is InequalityExpression and not expression.strict
-                ):
-                    left, right = expression.args
-                    limit = -collect(left, 1.0, row) - collect(right, -1.0, row)
-                    lower.append(limit if kind is EqualityExpression else -math.inf)
-                    upper.append(limit)
-                else:
-                    low, body, high = row.to_bounded_expression(evaluate_bounds=True)
-                    constant = collect(body, 1.0, row)
-                    lower.append(-math.inf if low is None else low - constant)
-                    upper.append(math.inf if high is None else high - constant)
-                starts.append(len(values))
-                seen.append(row)
+            with reading(component.name):
+                for row in component.values():
+                    if not row.active:
+                        continue
+                    expression = row.expr
+                    kind = type(expression)
+                    if kind is EqualityExpression or (
+                        kind is InequalityExpression and not expression.strict
+                    ):
+                        left, right = expression.args
+                        limit = -collect(left, 1.0, row) - collect(right, -1.0, row)
+                        lower.append(limit if kind is EqualityExpression else -math.inf)
+                        upper.append(limit)
+                    else:
+                        low, body, high = row.to_bounded_expression(evaluate_bounds=True)
+                        constant = collect(body, 1.0, row)
+                        lower.append(-math.inf if low is None else low - constant)
+                        upper.append(math.inf if high is None else high - constant)
+                    starts.append(len(values))
+                    seen.append(row)
             role = getattr(component, "_asipyomo", "user")
             self.groups.append(Group(component, role, slice(first, len(seen))))
         arrays = (np.array(values, dtype=float), np.array(self._columns, dtype=np.int32), starts)
@@ -173,6 +169,7 @@ class Transfer:
     def _collect_any(self, expression: Any, sign: float, owner: Any) -> float:
         if getattr(expression, "is_named_expression_type", bool)():
             return sign * self._collect(expression.expr, sign, owner)
+        read_variables([x for x in identify_variables(expression) if x.fixed])
         form = generate_standard_repn(expression, quadratic=False)
         if not form.is_linear():
             raise UnsupportedError(

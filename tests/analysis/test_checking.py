@@ -216,3 +216,75 @@ def test_a_wrong_order_in_one_rare_state_of_a_year(monkeypatch):
     monkeypatch.setattr(grid_solution.OnGridPolicy, "decide", lazy)
     found = failures(year("small")[0], time_limit=2)
     assert "the order of 0 in period 30 at an inventory of -250" in found and "|" not in found
+
+
+RARELY_3 = {"values": [2, 3], "probabilities": [0.999, 0.001]}
+ADI = {"model": "adi", "periods": 2, "holding_cost": 0.5, "backorder_cost": 3}
+SALVAGE = {"periods": 2, "demand": 1, "holding_cost": 0.5, "backorder_cost": 3, "salvage_value": 2}
+SEASON = {"model": "second-order", "periods": 2, "demand": RARELY_3, "lost_sale_cost": 0}
+
+
+@pytest.mark.parametrize(
+    ("keys", "optimum"),
+    [
+        (
+            ADI
+            | {
+                "demand_by_lead": [{"poisson": 2}],
+                "info_horizon": 1,
+                "holding_cost": 1,
+                "backorder_cost": 9,
+            },
+            5.502820193,
+        ),
+        (
+            SEASON
+            | {
+                "lead_time": 1,
+                "first_unit_cost": 0,
+                "unit_cost": [25000, 0],
+                "backorder_cost": 120,
+                "disposal_cost": 0.003,
+            },
+            0,
+        ),
+        (ADI | {"demand_by_lead": [1], "salvage_value": 1, "order_capacity": 2}, -0.5),
+        (ADI | {"demand_by_lead": [1], "salvage_value": 1, "storage_capacity": 50}, -24.5),
+        (ADI | {"demand_by_lead": [1], "salvage_value": 1, "availability": [1, 0]}, 0.5),
+        (
+            ADI
+            | {"demand_by_lead": [{"poisson": 2}], "observed_demand": [5, 3, 1], "holding_cost": 0},
+            0,
+        ),
+        (ADI | {"demand_by_lead": [{"poisson": 0.5}], "holding_cost": 0, "discount": 0.8}, 0),
+        (SALVAGE | {"unit_cost": 1, "budget": 100}, -47),
+        (SALVAGE | {"unit_cost": [9, 1], "info_horizon": 1, "known_supply": [1, 0]}, 9),
+        (
+            SEASON
+            | {
+                "demand": 1,
+                "first_unit_cost": 1,
+                "unit_cost": 5,
+                "backorder_cost": 1,
+                "disposal_cost": -2,
+                "order_capacity": 50,
+            },
+            -46,
+        ),
+    ],
+)
+def test_no_false_alarm_and_no_false_refusal(keys, optimum):
+    report = asipyomo.check(asipyomo.load(keys))
+    assert report.ok and report.objective == pytest.approx(optimum, rel=1e-9, abs=0), (
+        report.remarks()
+    )
+
+
+def test_decimal_demand_under_a_capacity_takes_few_levels():
+    keys = {"demand": [33.333, 1250.75] * 2, "availability": 0.9, "info_horizon": 2}
+    problem = asipyomo.load(
+        keys, holding_cost=0.2, backorder_cost=4, fixed_cost=500, order_capacity=1500
+    )
+    result = asipyomo.solve(problem)
+    assert max(len(stage.levels) for stage in result.policy.stages) < 50
+    assert result.objective == pytest.approx(asipyomo.solve(problem, "mip").objective)

@@ -23,17 +23,17 @@ from asipyomo.families.asi.problem import AsiProblem
 from asipyomo.modeling.highs import Job, Solver
 from asipyomo.modeling.network import Network
 
+_OPTIONS = {"presolve": "off", "simplex_strategy": 4}  # primal: any choice of arcs is feasible
 _STATES_A_PIECE = 1_500  # windows are independent, so HiGHS gets a few at a time
 _STATES_AT_ONCE = 100_000
 
 
 def solve(problem: AsiProblem, options: Mapping[str, Any] | None = None) -> Result:
-    began, solver = time.perf_counter(), Solver(options)
+    began, solver = time.perf_counter(), Solver({**_OPTIONS, **(options or {})})
     try:
         result = on_wide_enough(problem, lambda bracket: _solve(bracket, solver))
     except TimeUp:
-        stopped = "was interrupted" if solver.interrupted else "reached the time limit; raise it"
-        result = Result(status="no-solution", notes=(f"HiGHS {stopped}.",))
+        result = Result(status="no-solution", notes=(solver.why_stopped(),))
     timings = {"build": 0.0, "transfer": 0.0, "solve": time.perf_counter() - began}
     return replace(result, timings=timings, interrupted=solver.interrupted)
 
@@ -41,11 +41,11 @@ def solve(problem: AsiProblem, options: Mapping[str, Any] | None = None) -> Resu
 def _solve(bracket: Bracket, solver: Solver) -> Result:
     states, costs = bracket.states, bracket.costs
     trusted = {period.t: period.trusted for period in bracket.periods()}
-    values, stages = None, []
+    values, stages, bases = None, [], dict[Any, Array]()
     for t in trusted:
         tick(f"lattice, HiGHS on period {t}")
         holding = costs.holding(t, costs.stock(t), values, "upper")
-        choosing, units = _period(states, t, holding[:, -1], solver)
+        choosing, units = _period(states, t, holding[:, -1], solver, bases)
         values, levels = entering(holding, choosing), states.levels[t - 1]
         low, high = levels.at(np.array([trusted[t][0], trusted[t][-1]])).tolist()
         stages.append(replace(stage_of(states, t, units), low=low, high=high))
@@ -57,25 +57,35 @@ def _solve(bracket: Bracket, solver: Solver) -> Result:
     return result
 
 
-def _period(states: States, t: int, holding: Array, solver: Solver) -> tuple[Array, Array]:
-    """The cost to go and the order in each choosing state, given the cost of holding."""
+def _period(
+    states: States, t: int, holding: Array, solver: Solver, bases: dict[Any, Array]
+) -> tuple[Array, Array]:
+    """The cost to go and the order in each choosing state, given the cost of holding.
+
+    Most decisions are those of the period after, so `bases` keeps its optimal arcs as a start.
+    """
     windows, each = holding.shape[1], holding[:, 0].size
     size = max(_STATES_A_PIECE // each, 1)
     pieces = [slice(start, start + size) for start in range(0, windows, size)]
     values, units = np.empty(holding.shape), np.empty(holding.shape)
     at_once = max(_STATES_AT_ONCE // (size * each), 2)
+    kind, earlier = (holding.shape, states.orders(t)), dict(bases)
+    bases.clear()
     for start in range(0, len(pieces), at_once):
         batch = pieces[start : start + at_once]
-        networks = [_network(states, t, holding[:, piece]) for piece in batch]
-        programs = [network.from_every_state() for network, _ in networks]
-        outcomes = solver.run_all([Job(program) for program, _ in programs])
-        for piece, (network, choosing), (program, unit), outcome in zip(
-            batch, networks, programs, outcomes
+        networks, jobs = [_network(states, t, holding[:, piece]) for piece in batch], []
+        for piece, (network, _) in zip(batch, networks):
+            program, unit = network.from_every_state()
+            basis = earlier.get((kind, piece.start))
+            jobs.append(Job(program, basis=basis, unit=unit, what=f"period {t} of the lattice"))
+        for piece, (network, choosing), job, outcome in zip(
+            batch, networks, jobs, solver.run_all(jobs)
         ):
             if outcome.duals is None:
                 raise TimeUp
-            values[:, piece] = unit * outcome.duals[choosing]
-            units[:, piece] = network.units(network.cheapest(program, outcome.duals))[choosing]
+            bases[kind, piece.start] = chosen = network.cheapest(job.program, outcome.duals)
+            values[:, piece] = job.unit * outcome.duals[choosing]
+            units[:, piece] = network.units(chosen)[choosing]
     return values, units
 
 

@@ -1,0 +1,35 @@
+"""The suffixes in which Pyomo users expect duals and reduced costs."""
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from asipyomo.core.arrays import Array
+from asipyomo.modeling.transfer import Transfer
+
+
+def _suffixes(model: Any, name: str) -> list[Any]:
+    return [x for x in model.component_objects(pyo.Suffix, active=True) if x.local_name == name]
+
+
+def forget(model: Any) -> None:
+    """Empty every suffix that a solver fills, so that no earlier solve shows through."""
+    for suffix in model.component_objects(pyo.Suffix, active=True):
+        if suffix.import_enabled() or suffix.local_name in ("dual", "rc"):
+            suffix.clear()
+
+
+def fill(model: Any, transfer: Transfer, duals: Array) -> None:
+    """`duals` belong to the rows of `transfer.program`, which minimises."""
+    for suffix in _suffixes(model, "dual")[:1]:
+        rows = zip(transfer.constraints, (transfer.sense * duals).tolist())
+        suffix.update((row, direction(row) * dual + 0.0) for row, dual in rows)
+    for suffix in _suffixes(model, "rc")[:1]:
+        reduced = transfer.sense * (transfer.program.cost - transfer.program.matrix.T @ duals)
+        suffix.update(zip(transfer.variables, (reduced + 0.0).tolist()))
+
+
+def direction(row: Any) -> int:
+    """-1 if Pyomo keeps this row's constant on the left, as it does for ``x >= 3``."""
+    args = row.expr.args
+    return -1 if len(args) == 2 and row.body is args[1] else 1
