@@ -3,6 +3,7 @@
 from pkgutil import resolve_name
 from typing import Any
 
+from asipyomo.analysis.solving import solve
 from asipyomo.core.errors import InputError, suggestion
 from asipyomo.core.family import families
 from asipyomo.core.progress import log
@@ -22,15 +23,18 @@ def reproduce(names: list[str]) -> list[dict[str, Any]]:
     rows = []
     for name in names or sorted(sources()):
         log.info(f"reproducing {name}")
-        rows += [
-            {
-                "source": name,
-                "table": cell.table,
-                "cell": cell.name,
-                "printed": float(cell.printed),
-                "computed": float(cell.computed),
-                "verdict": cell.verdict,
-            }
-            for cell in resolve_name(sources()[name])()
-        ]
+        for cell in resolve_name(sources()[name])():
+            verdict, second = cell.judged(solve)
+            rows.append(
+                {
+                    "source": name,
+                    "table": cell.table,
+                    "cell": cell.name,
+                    "printed": None if cell.derived else float(cell.printed),
+                    "derived": float(cell.printed) if cell.derived else None,
+                    "computed": float(cell.computed),
+                    "second_route": second,
+                    "verdict": verdict,
+                }
+            )
     return rows

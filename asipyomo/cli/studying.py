@@ -164,17 +164,17 @@ def reproduce(
     if as_json:
         show_json(cells)
     else:
-        listed = [cell for cell in cells if every or cell["verdict"] in ("documented", "MISMATCH")]
+        listed = [cell for cell in cells if every or cell["verdict"] not in ("match", "consistent")]
         show_table(
             [
-                {**cell, "printed": f"{cell['printed']:.6g}", "computed": f"{cell['computed']:.6g}"}
+                {key: f"{x:.6g}" if isinstance(x, float) else x for key, x in cell.items()}
                 for cell in listed
             ]
         )
         counts: dict[tuple[str, str], Counter[str]] = {}
         for cell in cells:
             counts.setdefault((cell["source"], cell["table"]), Counter())[cell["verdict"]] += 1
-        verdicts = ("match", "consistent", "documented", "MISMATCH")
+        verdicts = ("match", "consistent", "documented", "not-reproduced", "MISMATCH")
         say()
         show_table(
             [
@@ -188,7 +188,9 @@ def reproduce(
             ]
         )
         say(
-            "\nconsistent: within sampling error. documented: a known difference; see "
-            "docs/errata.md."
+            "\nReproduced: a match, or consistent within sampling error.\n"
+            "An error of the source: documented, and proven by a second route.\n"
+            "Not reproduced: the source leaves out too much to tell who is right.\n"
+            "A derived figure follows from a claim of the source, which does not print it."
         )
     raise typer.Exit(int(any(cell["verdict"] == "MISMATCH" for cell in cells)))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import asipyomo
-from asipyomo.analysis import hindsight
+from asipyomo.analysis import hindsight, value
 from asipyomo.analysis.paths import sampled_tree
 from asipyomo.analysis.reproduce import reproduce
 from asipyomo.core.published import Cell
@@ -127,7 +127,7 @@ def _plain(keys):
     ("source", "expected"),
     [
         ("jaksic-rusjan", {"match": 334 + 26, "documented": 26}),
-        ("gallego-ozer", {"match": 240 + 143 + 32, "documented": 3}),
+        ("gallego-ozer", {"match": 240 + 143 + 32, "documented": 2, "not-reproduced": 1}),
         ("jaksic-marinc", {"match": 298, "documented": 3}),
         ("li", {"match": 6, "documented": 1}),
     ],
@@ -141,20 +141,36 @@ def test_published_tables(source, expected):
     [
         (asi.table_6_levels, {"match": 420}),
         (asi.table_6_values, {"match": 29, "documented": 1}),
+        (asi.algorithm_a, {"documented": 1}),
         (asi.table_3, {"consistent": 162}),
     ],
 )
 def test_tables_of_atasoy_gullu_and_tan(table, expected):
-    assert Counter(cell.verdict for cell in table()) == expected
+    assert Counter(cell.judged(asipyomo.solve)[0] for cell in table()) == expected
 
 
-def test_a_documented_cell_can_still_mismatch():
-    assert Cell("table", "cell", printed=1, computed=3, corrected=2).verdict == "MISMATCH"
+@pytest.mark.parametrize(
+    ("more", "verdict"),
+    [
+        ({}, "MISMATCH"),
+        ({"second_route": lambda solve: 3}, "documented"),
+        ({"second_route": lambda solve: 2}, "MISMATCH"),
+        ({"unsettled": True}, "not-reproduced"),
+        ({"statistical": True, "tolerance": 2.5}, "not-reproduced"),  # it would accept 0 too
+    ],
+)
+def test_an_error_of_a_source_needs_a_second_route(more, verdict):
+    assert Cell("table", "cell", printed=1, computed=3, **more).judged(None)[0] == verdict
+
+
+def test_derived_figures_are_not_shown_as_printed():
+    derived = [cell for cell in reproduce(["jaksic-marinc", "li"]) if cell["derived"] is not None]
+    assert [(cell["table"], cell["printed"], cell["verdict"]) for cell in derived] == [
+        (table, None, "documented") for table in ("Theorem 1", "Theorem 4(1)")
+    ]
 
 
 def test_both_values_honour_the_time_limit(monkeypatch):
-    from asipyomo.analysis import value
-
     problem = asipyomo.load(EXAMPLE)
     solve = value.solve
     monkeypatch.setattr(
@@ -177,9 +193,10 @@ def test_the_values_of_a_year():
 @pytest.mark.parametrize("seed", range(8))
 def test_a_foreseen_scenario_costs_the_same_by_recursion_and_by_solver(seed):
     problem = asipyomo.load(instances.extended(seed, rules=True))
-    for path in hindsight._paths(sampled_tree(problem.process(), 2, seed)):
-        by_solver = hindsight._on_tree(problem, path)
-        assert hindsight._one_scenario(problem, path) == pytest.approx(by_solver, abs=1e-9)
+    sample = sampled_tree(problem.process(), 3, seed)
+    alone = [hindsight._by_recursion(problem, path)[0] for path in hindsight._batches(sample, 1)]
+    together = [hindsight._by_solver(problem, paths) for paths in hindsight._batches(sample, 2)]
+    assert alone == pytest.approx([*together[0], *together[1]], abs=1e-9)
 
 
 def test_a_rule_of_ones_own_is_priced_exactly_over_a_year():
@@ -196,7 +213,31 @@ def test_a_rule_of_ones_own_is_priced_exactly_over_a_year():
 def test_a_mean_value_policy_with_too_many_states_is_simulated():
     keys = instances.stretched(instances.two_modes(3), 3)
     problem = asipyomo.load(keys, demand_early={"poisson": 400})
-    exact = asipyomo.value_of_information(problem).mean_value_cost
+    exact, notes = value._mean_value_cost(problem, None, []), []
     with asipyomo.limits(max_megabytes=3):
-        worth = asipyomo.value_of_information(problem)
-    assert worth.mean_value_cost == pytest.approx(exact, rel=0.02) and "20,000" in worth.notes[-1]
+        assert value._mean_value_cost(problem, None, notes) == pytest.approx(exact, rel=0.02)
+    assert "20,000 paths" in notes[0]
+
+
+def test_a_tree_policy_on_another_problem_gets_that_problems_cost():
+    keys = {"periods": 3, "demand": 4, "info_horizon": 1, "holding_cost": 1, "backorder_cost": 5}
+    problem = asipyomo.load(keys, availability=0.5, fixed_cost=2)
+    result = asipyomo.solve(problem, "mip")
+    run = asipyomo.simulate(problem.replace(availability=0.9), result)
+    assert run.exact_cost == pytest.approx(9.138) and run.gap == pytest.approx(0.043, abs=5e-4)
+    for change in ({"holding_cost": 3}, {"availability": 1}, {"initial_inventory": 2}):
+        run = asipyomo.simulate(problem.replace(**change), result, paths=50_000)
+        assert run.exact_cost == pytest.approx(run.mean, rel=0.02)
+    sure = asipyomo.solve(problem.replace(availability=1), "mip")
+    for other, policy in [
+        (problem.replace(availability=1 - 1e-9), sure),
+        (problem.replace(demand=5), result),
+    ]:
+        with pytest.raises(asipyomo.InputError, match="another problem"):
+            asipyomo.simulate(other, policy)
+
+
+def test_a_policy_for_fewer_orders_is_refused():
+    fewer = asipyomo.solve(asipyomo.load(EXAMPLE, max_orders=1))
+    with pytest.raises(asipyomo.InputError, match="fewer orders"):
+        asipyomo.simulate(asipyomo.load(EXAMPLE, max_orders=2), fewer)

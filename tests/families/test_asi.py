@@ -1,11 +1,18 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import asipyomo
 from asipyomo.core.published import published
-from asipyomo.families.asi.published import PrintedRecursion, jaksic_rusjan_problem, table_2
+from asipyomo.families.asi import heuristic_gaps
+from asipyomo.families.asi.published import (
+    PrintedRecursion,
+    gamma_demands,
+    jaksic_rusjan_problem,
+    table_2,
+)
 from asipyomo.families.asi.rolling import RollingPolicy
 from tests.brute_force import known_demand_costs
 from tests.instances import EXAMPLE, Draw
@@ -136,10 +143,22 @@ def test_table_3_with_constant_demand():
 
 
 def test_algorithm_b_over_the_design_of_table_2():
-    cells = list(table_2())
-    assert len(cells) == 108 and all(cell.verdict != "MISMATCH" for cell in cells)
-    assert min(cell.computed for cell in cells) >= 0
+    cells = list(table_2(sets=200))
+    assert len(cells) == 108 and min(cell.computed for cell in cells) >= 0
     assert np.mean([cell.computed for cell in cells]) <= 4.2
+    verdicts = {cell.judged(None)[0] for cell in cells}
+    assert verdicts == {"consistent", "not-reproduced"}
+    assert {replace(cell, computed=0).judged(None)[0] for cell in cells} == {"not-reproduced"}
+
+
+@pytest.mark.parametrize(("p", "b", "fixed"), [(0.1, 5, 25), (0.5, 10, 100), (0.9, 5, 50)])
+def test_many_demand_sets_at_once_cost_what_each_does_alone(p, b, fixed):
+    demands = np.vstack([gamma_demands(5, 1, 4), gamma_demands(15, 0.5, 2)])
+    keys = {"availability": p, "info_horizon": 1, "backorder_cost": b, "fixed_cost": fixed}
+    for demand, *costs in zip(demands, *heuristic_gaps.costs(demands, p, b, fixed)):
+        problem = asipyomo.load(keys, demand=demand, holding_cost=1)
+        alone = [asipyomo.solve(problem, method).objective for method in ("heuristic", "dp")]
+        assert costs == pytest.approx(alone)
 
 
 def test_highs_confirms_a_published_cost_at_twenty_periods():

@@ -1,10 +1,11 @@
 """Tables 1 to 3 of Gallego and Özer, computed again."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import groupby
 
-from asipyomo.core.published import Cell, correction, published
-from asipyomo.families.adi import dp
+from asipyomo.core.published import Cell, Solve, is_marked, optimum, published
+from asipyomo.families.adi import dp, plain_recursion
 from asipyomo.families.adi.closed_form import myopic_bounds
 from asipyomo.families.adi.problem import AdiProblem
 
@@ -27,12 +28,13 @@ def policies() -> Iterator[Cell]:
             for column in [column for column in ("reorder_point", "order_up_to") if row[column]]:
                 (value,) = table[column][table["observed_1"] == int(row["observed"])]
                 name = f"experiment {row['experiment']} observed {row['observed']} {column}"
+                again = partial(_reorder_point, problem, int(row["observed"]))
                 yield Cell(
                     f"Table {row['table']}",
                     name,
                     float(row[column]),
                     value,
-                    corrected=correction(row, column),
+                    second_route=again if is_marked(row, column) else None,
                 )
 
 
@@ -48,15 +50,16 @@ def gallego_ozer() -> Iterator[Cell]:
         }.items():
             if row[column]:
                 name = f"experiment {number} {column}"
-                yield Cell(
-                    "Bounds", name, float(row[column]), value, corrected=correction(row, column)
-                )
-    before, after = (dp.solve(experiment(rows[number])).objective or 0.0 for number in ("10", "15"))
-    yield Cell(
-        "Section 6",
-        "per cent saved from experiment 10 to 15",
-        18,
-        100 * (1 - after / before),
-        0.05,
-        15.5,
-    )
+                again = partial(_upper_bound, experiment(row)) if is_marked(row, column) else None
+                yield Cell("Bounds", name, float(row[column]), value, second_route=again)
+    before, after = (optimum(dp.solve(experiment(rows[number]))) for number in ("10", "15"))
+    name = "per cent saved from experiment 10 to 15"  # from a start that the paper does not give
+    yield Cell("Section 6", name, 18, 100 * (1 - after / before), 0.5, unsettled=True)
+
+
+def _reorder_point(problem: AdiProblem, observed: int, _: Solve) -> float:
+    return plain_recursion.reorder_point(problem, observed)
+
+
+def _upper_bound(problem: AdiProblem, _: Solve) -> float:
+    return plain_recursion.upper_bound(problem)

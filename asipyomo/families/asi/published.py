@@ -1,24 +1,24 @@
 """The tables of Atasoy, Güllü and Tan, and of Jakšič and Rusjan, computed again."""
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from asipyomo.core.arrays import Array
+from asipyomo.core.arrays import Array, Columns
 from asipyomo.core.plan import follow
+from asipyomo.core.policy import Adjusted
 from asipyomo.core.progress import log
-from asipyomo.core.published import Cell, correction, published
+from asipyomo.core.published import Cell, Solve, is_marked, optimum, published
 from asipyomo.core.tree_building import build_tree
-from asipyomo.families.asi import dp
+from asipyomo.families.asi import dp, heuristic_gaps
 from asipyomo.families.asi.closed_form import ClosedForm
-from asipyomo.families.asi.heuristic import AlgorithmB
 from asipyomo.families.asi.problem import AsiProblem
 from asipyomo.families.asi.system import AsiSystem
 
 _PERIODS = 12
-_DEMAND_SETS = 10  # for each cell of Table 2; the paper has 100
+_DEMAND_SETS = 1000  # for each cell of Table 2; the paper has 100
 _LIMIT = 3.5  # standard errors; with 270 cells, a chance mismatch stays unlikely
 
 
@@ -41,7 +41,7 @@ def gamma_demands(mean: float, cv: float, sets: int, seed: int = 2012) -> Array:
 
 
 def _optimum(**keys: Any) -> float:
-    return dp.solve(AsiProblem(holding_cost=1, **keys)).objective or 0.0
+    return optimum(dp.solve(AsiProblem(holding_cost=1, **keys)))
 
 
 def _numbers(text: str) -> list[float]:
@@ -53,12 +53,35 @@ def atasoy() -> Iterator[Cell]:
     yield from table_6_values()
     yield from table_3()
     yield from table_2()
+    yield from algorithm_a()
+
+
+def algorithm_a() -> Iterator[Cell]:
     problem = AsiProblem(
         periods=8, demand=10, availability=0.5, info_horizon=2, holding_cost=1, backorder_cost=20
     )
     optimal = dp.solve(problem).policy.columns(1)["order_up_to"][0] / 10  # type: ignore[union-attr]
     printed = PrintedRecursion(problem).periods_covered(1)
-    yield Cell("Algorithm A", "periods covered, N=8 M=2 p=0.5 b=20", printed, optimal, corrected=5)
+
+    def on_the_tree(solve: Solve) -> float:
+        return float(solve(problem.replace(known_supply=[1, 0, 0]), "mip").first_order) / 10  # type: ignore[arg-type]
+
+    name = "periods covered, N=8 M=2 p=0.5 b=20"
+    yield Cell("Algorithm A", name, printed, optimal, second_route=on_the_tree, derived=True)
+
+
+def _is_optimal(problem: AsiProblem, window: str, order: float) -> bool:
+    """True if this first order, followed by the optimal policy, costs no more than the optimum."""
+    problem = problem.replace(known_supply=[1, *map(int, window)])
+    result, system = dp.solve(problem), AsiSystem(problem)
+    policy = result.policy
+    assert policy is not None
+
+    def decide(t: int, seen: Columns) -> Columns:
+        return {"order": np.array([order])} if t == 1 else policy.decide(t, seen)
+
+    cost = follow(system, build_tree(system.process), Adjusted(policy, decide)).expected_cost
+    return cost <= optimum(result) * (1 + 1e-12)
 
 
 def table_6_levels() -> Iterator[Cell]:
@@ -75,7 +98,9 @@ def table_6_levels() -> Iterator[Cell]:
         table = dp.solve(problem).policy.columns(1)  # type: ignore[union-attr]
         (level,) = table["order_up_to"][table["supply_ahead"] == row["supply_ahead"]]
         covered, printed = np.cumsum(demand).tolist().index(level) + 1, int(row["periods_covered"])
-        tied = {covered, printed} <= set(_numbers(row["all_optimal"]))
+        tied = covered != printed and _is_optimal(
+            problem, row["supply_ahead"], sum(demand[:printed])
+        )
         name = (
             "A={fixed_cost} scenario {scenario} pattern {pattern} window '{supply_ahead}'".format(
                 **row
@@ -90,12 +115,16 @@ def table_6_levels() -> Iterator[Cell]:
 def table_6_values() -> Iterator[Cell]:
     for row in published("atasoy_table6_value"):
         keys = {key: _numbers(row[key]) for key in ("demand", "availability")}
-        blind, informed = (
-            _optimum(**keys, info_horizon=m, backorder_cost=5, fixed_cost=20) for m in (0, 2)
-        )
+        problem = AsiProblem(**keys, holding_cost=1, backorder_cost=5, fixed_cost=20)
         name = "scenario {scenario} pattern {pattern}".format(**row)
-        printed, value = float(row["percent_value_0_to_2"]), 100 * (1 - informed / blind)
-        yield Cell("Table 6, value", name, printed, value, 0.005, correction(row))
+        printed, value = float(row["percent_value_0_to_2"]), _saving(problem, dp.solve)
+        on_the_tree = partial(_saving, problem, method="mip") if is_marked(row) else None
+        yield Cell("Table 6, value", name, printed, value, 0.005, on_the_tree)
+
+
+def _saving(problem: AsiProblem, solve: Solve, **options: str) -> float:
+    blind, informed = (optimum(solve(problem.replace(info_horizon=m), **options)) for m in (0, 2))
+    return 100 * (1 - informed / blind)
 
 
 @cache
@@ -117,34 +146,23 @@ def table_3() -> Iterator[Cell]:
         error = deviations.std(ddof=1) * (1 / 100 + 1 / len(demands)) ** 0.5
         tolerance = _LIMIT * error + 0.5 * 10 ** -len(row["value"].partition(".")[2])
         name = "{measure} p={availability} M={info_horizon} mean={mean} cv={cv}".format(**row)
-        yield Cell("Table 3", name, float(row["value"]), value, tolerance, correction(row), True)
+        yield Cell("Table 3", name, float(row["value"]), value, tolerance, statistical=True)
 
 
 def table_2(sets: int = _DEMAND_SETS) -> Iterator[Cell]:
-    """Algorithm B's gap in per cent, priced exactly."""
+    """Algorithm B's gap in per cent, priced exactly. The paper leaves out some of its cases."""
     for row in published("atasoy_table2_gaps"):
         name = "p={availability} b={backorder_cost} A={fixed_cost} mean={mean} cv={cv}".format(
             **row
         )
         log.info(f"Table 2, {name}")
-        keys = {key: float(row[key]) for key in ("availability", "backorder_cost", "fixed_cost")}
-        gaps = []
-        for demand in gamma_demands(float(row["mean"]), float(row["cv"]), sets):
-            problem = AsiProblem(demand=demand, info_horizon=1, holding_cost=1, **keys)
-            system = AsiSystem(problem)
-            cost = follow(system, build_tree(system.process), AlgorithmB(problem)).expected_cost
-            gaps.append(100 * (cost / _optimum(demand=demand, info_horizon=1, **keys) - 1))
-        spread = max(float(row["sd"]), float(np.std(gaps)))
-        tolerance = _LIMIT * spread * (1 / 100 + 1 / sets) ** 0.5 + 0.005
-        yield Cell(
-            "Table 2",
-            name,
-            float(row["percent_gap"]),
-            float(np.mean(gaps)),
-            tolerance,
-            correction(row),
-            True,
-        )
+        rates = (float(row[key]) for key in ("availability", "backorder_cost", "fixed_cost"))
+        demands = gamma_demands(float(row["mean"]), float(row["cv"]), sets)
+        heuristic, best = heuristic_gaps.costs(demands, *rates)
+        gaps = 100 * (heuristic / best - 1)
+        error = (float(row["sd"]) ** 2 / 100 + gaps.var(ddof=1) / sets) ** 0.5
+        printed, limit = float(row["percent_gap"]), _LIMIT * error + 0.005
+        yield Cell("Table 2", name, printed, gaps.mean(), limit, statistical=True, unsettled=True)
 
 
 def jaksic_rusjan_problem(row: dict[str, str]) -> AsiProblem:
@@ -165,10 +183,17 @@ def jaksic_rusjan() -> Iterator[Cell]:
     for row in published("jaksic_rusjan_costs"):
         problem, printed = jaksic_rusjan_problem(row), float(row["cost"])
         name = "b={backorder_cost} cv={cv} M={info_horizon} p={availability}".format(**row)
-        yield Cell(
-            "Costs", name, printed, dp.solve(problem).objective or 0.0, 0.005, correction(row)
-        )
+        on_the_lattice = partial(_on_the_lattice, problem) if is_marked(row) else None
+        yield Cell("Costs", name, printed, optimum(dp.solve(problem)), 0.005, on_the_lattice)
         if row["reproduced"] == "no":
             capacity = 100 if (row["backorder_cost"], row["availability"]) == ("5", "0.4") else 50
-            cost = dp.solve(problem.replace(order_capacity=capacity)).objective or 0.0
+            cost = optimum(dp.solve(problem.replace(order_capacity=capacity)))
             yield Cell("Costs with a capacity", f"{name} capacity={capacity}", printed, cost, 0.005)
+
+
+def _on_the_lattice(problem: AsiProblem, solve: Solve) -> float:
+    from asipyomo.families.asi.lattice.duality import verify
+
+    policy = solve(problem).policy
+    assert policy is not None
+    return verify(problem, policy).lower

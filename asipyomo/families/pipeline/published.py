@@ -1,13 +1,14 @@
 """Tables 2 and 3 of Jakšič and Marinč, computed again."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import groupby
 
 import numpy as np
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.published import Cell, correction, published
-from asipyomo.families.pipeline import dp
+from asipyomo.core.published import Cell, Solve, is_marked, published
+from asipyomo.families.pipeline import dp, plain_recursion
 from asipyomo.families.pipeline.problem import PipelineProblem
 
 
@@ -38,9 +39,8 @@ def jaksic_marinc() -> Iterator[Cell]:
         levels = _level(problem, policy == "myopic", np.full(len(rows), 20.0), pending)
         for row, level in zip(rows, levels):
             name = "{policy}, pending {z_older} and {z_newer}".format(**row)
-            yield Cell(
-                f"Table {table}", name, float(row["level"]), level, corrected=correction(row)
-            )
+            again = partial(_enumerated, problem, row) if is_marked(row) else None
+            yield Cell(f"Table {table}", name, float(row["level"]), level, second_route=again)
     even = [0.5, 0.5]
     problem = PipelineProblem(
         periods=2,
@@ -52,10 +52,14 @@ def jaksic_marinc() -> Iterator[Cell]:
         backorder_cost=4,
     )
     from_zero, from_one = _level(problem, False, np.array([0.0, 1.0]), np.zeros((2, 1)))
-    yield Cell(
-        "Theorem 1",
-        "level from x=1; base stock would keep that of x=0",
-        from_zero,
-        from_one,
-        corrected=4,
-    )
+
+    def on_the_tree(solve: Solve) -> float:
+        return 1 + float(solve(problem.replace(initial_inventory=1), "mip").first_order)  # type: ignore[arg-type]
+
+    name = "level from x=1; base stock would keep that of x=0"
+    yield Cell("Theorem 1", name, from_zero, from_one, second_route=on_the_tree, derived=True)
+
+
+def _enumerated(problem: PipelineProblem, row: dict[str, str], _: Solve) -> float:
+    pending = int(row["z_older"]), int(row["z_newer"])
+    return problem.initial_inventory + plain_recursion.first_orders(problem)[pending]

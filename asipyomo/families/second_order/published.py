@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from asipyomo.core.published import Cell, published
+from asipyomo.core.published import Cell, Solve, optimum, published
 from asipyomo.families.second_order.dp import choices
 from asipyomo.families.second_order.problem import SecondOrderProblem
 
@@ -36,6 +36,10 @@ def li() -> Iterator[Cell]:
     )
     first = choices(problem)[0]
     name = "best cost at x=S=4; an (s, S) rule would wait"
-    yield Cell(
-        "Theorem 4(1)", name, first.k[4], min(first.j[4], first.k[4]), 0.005, corrected=18.22
-    )
+
+    def on_the_tree(solve: Solve) -> float:
+        result = solve(problem, constraints=[lambda model: model.first_order[0].fix(4)])
+        return optimum(result) - 4 * problem.first_unit_cost
+
+    best = min(first.j[4], first.k[4])
+    yield Cell("Theorem 4(1)", name, first.k[4], best, second_route=on_the_tree, derived=True)
