@@ -1,7 +1,5 @@
 """The ``asipyomo`` command, and how errors become exit codes."""
 
-import os
-import sys
 import warnings
 from collections.abc import Sequence
 from typing import Annotated, Any
@@ -10,7 +8,7 @@ import typer
 
 import asipyomo
 from asipyomo.cli import ordering, running, solving, studying
-from asipyomo.cli.output import say, showing_progress
+from asipyomo.cli.output import OutputFailed, say, showing_progress
 from asipyomo.core.errors import AsipyomoError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -54,8 +52,15 @@ def main(arguments: Sequence[str] | None = None, name: str = "asipyomo") -> int:
         return 2
     except KeyboardInterrupt:
         return 130
-    except BrokenPipeError:  # as with `| head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OutputFailed as failure:
+        if failure.closed:
+            return 141  # as a shell reports other programs that a closed pipe ends
+        say(f"Error: cannot write the output: {failure.cause}. Send it elsewhere.", error=True)
+        return 2
+    except OSError as error:
+        place = f" ({error.filename})" * bool(error.filename)
+        say(f"Error: {error.strerror or error}{place}.", error=True)
+        return 2
     except SystemExit as ending:
         return int(ending.code or 0)
     return 0

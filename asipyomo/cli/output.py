@@ -2,17 +2,25 @@
 
 import json
 import logging
+import os
 import shutil
 import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from asipyomo.core.arrays import Columns, length, take
 from asipyomo.core.progress import log
 from asipyomo.core.result import as_text
 from asipyomo.io.results import plain, rows_of
+
+
+class OutputFailed(Exception):
+    """Standard output cannot be written; it was `closed` by its reader, as `head` does."""
+
+    def __init__(self, cause: str | None, closed: bool) -> None:
+        self.cause, self.closed = cause, closed
 
 
 class _Progress(logging.Handler):
@@ -29,8 +37,9 @@ class _Progress(logging.Handler):
         self._due, self._showing = time.monotonic() + (0.1 if self._terminal else 5), self._terminal
         text = record.getMessage()
         room = shutil.get_terminal_size().columns - 1
-        sys.stderr.write(f"\r\033[K{text[:room]}" if self._terminal else f"{text}\n")
-        sys.stderr.flush()
+        with suppress(OSError):
+            sys.stderr.write(f"\r\033[K{text[:room]}" if self._terminal else f"{text}\n")
+            sys.stderr.flush()
 
     def clear(self) -> None:
         if self._showing:
@@ -59,7 +68,13 @@ def say(text: str = "", *, error: bool = False) -> None:
             handler.clear()
     stream = sys.stderr if error else sys.stdout
     encoding = stream.encoding or "utf-8"
-    print(text.encode(encoding, "replace").decode(encoding), file=stream)
+    try:
+        print(text.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+    except OSError as failure:
+        with suppress(OSError, ValueError):  # or Python tries again on its way out
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        if not error:
+            raise OutputFailed(failure.strerror, isinstance(failure, BrokenPipeError)) from None
 
 
 def show_json(value: Any) -> None:

@@ -1,6 +1,7 @@
 """The commands that run many solves: bench and sweep."""
 
 import csv
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import product
@@ -11,8 +12,9 @@ import typer
 
 from asipyomo.cli import options as o
 from asipyomo.cli.output import say, show_json, show_table
-from asipyomo.core.errors import InputError, suggestion
+from asipyomo.core.errors import InputError, TooLargeError, suggestion
 from asipyomo.core.files import bundled, output_path
+from asipyomo.core.progress import log
 from asipyomo.io.instances import load, parse_value
 
 HardLimit = Annotated[
@@ -24,6 +26,8 @@ HardLimit = Annotated[
 Memory = Annotated[float, typer.Option(help="Megabytes at which a run is killed.")]
 Workers = Annotated[int, typer.Option(help="Local runs at a time.")]
 Dask = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+_MOST_CELLS = 100_000
+
 Out = Annotated[Path, typer.Option(help="The CSV file of rows; the same command resumes it.")]
 
 
@@ -180,8 +184,16 @@ def sweep(
         axes[key] = (
             values if isinstance(values, list) else [parse_value(word) for word in text.split(",")]
         )
+    if (cells := math.prod(map(len, axes.values()))) > _MOST_CELLS:
+        raise TooLargeError(
+            f"The grid has {cells:,} cells, and the most is {_MOST_CELLS:,}. "
+            "Take fewer values, or split the sweep."
+        )
     points = [dict(zip(axes, values)) for values in product(*axes.values())]
-    problems = [(point, load(file, **o.assignments(changes) | point)) for point in points]
+    problems: list[tuple[dict[str, Any], Any]] = []
+    for point in points:
+        log.info(f"reading cell {len(problems) + 1:,} of {cells:,}")
+        problems.append((point, load(file, **o.assignments(changes) | point)))
     with _resumable(out):
         rows = _typed(sweeping.sweep(problems, settings, method, formulation))
     if as_json:

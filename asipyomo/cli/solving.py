@@ -1,5 +1,6 @@
 """The commands that solve one instance and show it."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -12,6 +13,7 @@ from asipyomo.cli.output import say, show_columns, show_figures, show_json, show
 from asipyomo.core.errors import InputError, suggestion
 from asipyomo.core.files import bundled, output_path, write_text
 from asipyomo.core.result import Result
+from asipyomo.core.solver_log import logging_to
 from asipyomo.io import results
 from asipyomo.io.instances import json_schema
 
@@ -64,6 +66,12 @@ def solve(
         str, typer.Option("--options", metavar="A=1,B=2", help="HiGHS options.")
     ] = "",
     seed: o.Seed = 0,
+    tee: Annotated[
+        bool, typer.Option("--tee", help="Show the solver's log on standard error.")
+    ] = False,
+    log_file: Annotated[
+        Path | None, typer.Option(help="Add the solver's log to this file.")
+    ] = None,
     out: Out = None,
     as_json: o.Json = False,
     max_nodes: o.MaxNodes = None,
@@ -72,21 +80,25 @@ def solve(
 ) -> None:
     """Find the optimal cost and the first order."""
     _check_output(out, file)
-    result = solving.solve(
-        o.read(file, changes),
-        method,
-        formulation=formulation,
-        time_limit=time_limit,
-        warm_start=warm_start,
-        solver_options=o.option_set(solver_options),
-        seed=seed,
-    )
-    if as_json:
-        show_json(result.to_dict())
-    else:
-        show_figures(result.summary(), result.notes)
-    if out:
-        results.save(result, out)
+    with logging_to(sys.stderr if tee else None):
+        result = solving.solve(
+            o.read(file, changes),
+            method,
+            formulation=formulation,
+            time_limit=time_limit,
+            warm_start=warm_start,
+            solver_options=o.option_set(solver_options),
+            seed=seed,
+            log_file=log_file,
+        )
+    try:
+        if as_json:
+            show_json(result.to_dict())
+        else:
+            show_figures(result.summary(), result.notes)
+    finally:  # a closed pipe must not cost the file
+        if out:
+            results.save(result, out)
     raise typer.Exit(exit_code(result))
 
 
@@ -99,6 +111,7 @@ def _check_output(out: Path | None, source: Path) -> None:
                 "the instance" if source.exists() and out.samefile(source) else "not a saved result"
             )
             raise InputError(f"{out} is {what}, and would be lost. Choose another --out.") from None
+        results.require_no_additions(out)
 
 
 def policy(

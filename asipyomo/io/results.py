@@ -21,6 +21,7 @@ from asipyomo.core.errors import AsipyomoError, InputError, TooLargeError, warn
 from asipyomo.core.files import PathLike, output_path, replacing, shielded, unshielded, write_text
 from asipyomo.core.policy import Policy, TablePolicy
 from asipyomo.core.result import Result
+from asipyomo.io.additions import POLICY_SHEET, additions
 from asipyomo.io.instances import load
 from asipyomo.io.text import decode, read_bytes
 
@@ -99,6 +100,7 @@ def save(result: Result, path: PathLike) -> None:
             f"save takes a Result, not {type(result).__name__}. Tables have to_frame()."
         )
     target = output_path(path, ENDINGS)
+    require_no_additions(target)
     details, table = _document(result)
     rows = list(zip(*(plain(column) for column in table.values())))
     if target.suffix.lower() == ".json":
@@ -120,26 +122,41 @@ def save(result: Result, path: PathLike) -> None:
     write_text(target, buffer.getvalue(), "utf-8-sig")
 
 
+def require_no_additions(path: Path) -> None:
+    """Refuse to replace a saved result to which its user has added something."""
+    try:
+        details, _ = _read(path.suffix.lower(), read_bytes(path, math.inf))
+        added = additions(path, details)
+    except Exception:  # no such file, or no saved result
+        return
+    if added:
+        raise InputError(
+            f"{path} holds more than a result: {', '.join(added[:3])}. That would be lost; choose "
+            "another name."
+        )
+
+
 def _write_workbook(
     target: Path, result: Result, header: list[str], rows: list[Any], chunks: list[str]
 ) -> None:
     from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
-    book = Workbook(write_only=True)
+    book = Workbook()  # its write-only mode cannot be left cleanly when a write fails
+    book.remove(book.active)
 
     def add(title: str, lines: list[Any]) -> None:
         page = book.create_sheet(title)
         for column in "ABCDEFGHIJ":
             page.column_dimensions[column].width = 18
         for line in lines:
-            cells = list(line)
-            for place, value in enumerate(cells):
-                if isinstance(value, str):
-                    cells[place] = WriteOnlyCell(page, ILLEGAL_CHARACTERS_RE.sub(" ", value))
-                    cells[place].data_type = "s"  # never a formula
-            page.append(cells)
+            page.append(
+                [ILLEGAL_CHARACTERS_RE.sub(" ", x) if isinstance(x, str) else x for x in line]
+            )
+        for cell in (
+            cell for row in page.iter_rows() for cell in row if isinstance(cell.value, str)
+        ):
+            cell.data_type = "s"  # never a formula
 
     figures = {k: v for k, v in plain(result.to_dict()).items() if isinstance(v, str | float)}
     add(
@@ -154,7 +171,8 @@ def _write_workbook(
         add("policy" + f" {part + 1}" * bool(part), [header, *rows[start : start + _MOST_ROWS]])
     add("details", [[chunk] for chunk in chunks])
     with replacing(target) as scratch:
-        book.save(scratch)
+        book.save(buffer := io.BytesIO())
+        scratch.write_bytes(buffer.getvalue())
 
 
 def load_result(path: PathLike) -> Result:
@@ -181,7 +199,7 @@ def _read(ending: str, data: bytes) -> tuple[dict[str, Any], dict[str, Any]]:
 
         book = load_workbook(io.BytesIO(data), read_only=True)
         chunks = [row[0] for row in book["details"].values]
-        pages = [list(page.values) for page in book if page.title.startswith("policy")]
+        pages = [list(page.values) for page in book if POLICY_SHEET.fullmatch(page.title)]
         header, rows = pages[0][0] if pages else (), [row for page in pages for row in page[1:]]
         table = {
             name: [row[i] if i < len(row) else None for row in rows]

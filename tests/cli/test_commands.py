@@ -1,15 +1,20 @@
 import json
 import re
+import resource
+import signal
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from openpyxl import load_workbook
 
 from asipyomo.cli.main import main
 from tests.instances import year
 
 LONG = "--set periods=60 --set demand=5 --set availability=0.5"
+THOUSAND = ",".join(map(str, range(1000)))
+PROGRAM = Path(sys.executable).with_name("asipyomo")
 
 
 @pytest.fixture
@@ -78,6 +83,21 @@ def test_each_command_prints_text_and_json(run, command, field, value):
         ("solve plan.toml --out no/result.json", 2, "does not exist"),
         (f"tree plan.toml {LONG}", 2, "nodes"),
         (f"solve plan.toml {LONG} --set info_horizon=60", 2, "heuristic"),
+        (
+            "check plan.toml --set periods=100000 --set demand=5 --set availability=0.5",
+            2,
+            "No method fits",
+        ),
+        (
+            "report plan.toml --set periods=100000 --set demand=5 --set availability=0.5",
+            2,
+            "No method fits",
+        ),
+        (
+            f"sweep plan.toml --grid holding_cost={THOUSAND} --grid fixed_cost={THOUSAND}",
+            2,
+            "1,000,000 cells",
+        ),
         ("tree plan.toml --max-nodes 50", 2, "the limit is 50"),
         ("policy plan.toml --period 9", 2, "periods 1 to 4"),
         ("order plan.toml --period 9 --inventory 0", 2, "periods 1 to 4"),
@@ -93,6 +113,7 @@ def test_each_command_prints_text_and_json(run, command, field, value):
         ("check plan.toml --set max_stockout_probability=0", 3, "In conflict"),
         ("check plan.toml --max-nodes 5 --max-entries 5", 1, "inconclusive"),
     ],
+    ids=lambda value: str(value)[:60],
 )
 def test_exit_codes_and_messages(run, command, code, message):
     Path("broken.toml").write_text("demand = [5, ")
@@ -176,3 +197,77 @@ def test_a_refusal_names_a_step_that_fits(run, command, demand):
 def test_a_limit_that_no_machine_meets_is_not_advised(run):
     assert "--max-" not in run(f"solve plan.toml {LONG} --set info_horizon=50 --method dp")[2]
     assert "--max-megabytes" in run(f"solve plan.toml {LONG} --set info_horizon=22 --method dp")[2]
+
+
+def test_the_solvers_log_leaves_the_json_alone(run):
+    code, out, err = run("solve plan.toml --method mip --tee --log-file log.txt --json")
+    assert code == 0 and json.loads(out)["status"] == "optimal"
+    assert "=== Run 1" in err and Path("log.txt").read_text() in err
+
+
+def test_a_closed_pipe_is_quiet_and_costs_no_file(run):
+    command = [PROGRAM, "solve", "plan.toml", "--out", "result.json"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 141)
+    assert json.loads(Path("result.json").read_text())["status"] == "optimal"
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+@pytest.mark.parametrize("arguments", [["solve", "plan.toml"], ["--help"]])
+def test_a_full_disk_is_one_line(run, arguments):
+    with open("/dev/full", "w") as full:
+        done = subprocess.run([PROGRAM, *arguments], stdout=full, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 2 and done.stderr.count("\n") == 1 and "No space" in done.stderr
+
+
+@pytest.mark.parametrize("ending", ["xlsx", "csv"])
+def test_a_failed_write_is_one_line(run, ending):
+    def small_files():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))
+
+    command = [PROGRAM, "solve", "plan.toml", "--method", "mip", "--out", f"result.{ending}"]
+    done = subprocess.run(command, capture_output=True, text=True, preexec_fn=small_files)
+    assert done.returncode == 2 and done.stderr.count("\n") == 1 and "Cannot write" in done.stderr
+    assert [path.name for path in Path().iterdir()] == ["plan.toml"]
+
+
+def test_ctrl_c_while_libraries_load_is_one_line():
+    script = (
+        "import os, signal, sys\n"
+        "sys.addaudithook(lambda e, a: e == 'import' and a[0] == 'numpy' "
+        "and os.kill(os.getpid(), signal.SIGINT))\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "from asipyomo.__main__ import run; sys.exit(run())"
+    )
+    done = subprocess.run([sys.executable, "-c", script, "check"], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (130, "Interrupted.\n")
+
+
+@pytest.mark.parametrize(
+    ("edit", "named"),
+    [
+        (lambda book: book.create_sheet("policy notes"), "the sheet 'policy notes'"),
+        (lambda book: book["policy"].cell(3, 9, "mine"), "column 9"),
+        (lambda book: book["result"].append(["to do"]), "cells on the sheet 'result'"),
+    ],
+)
+def test_what_a_user_added_to_a_workbook_is_not_replaced(run, edit, named):
+    assert [run("solve plan.toml --out result.xlsx")[0] for _ in range(2)] == [0, 0]
+    edit(book := load_workbook("result.xlsx"))
+    book.save("result.xlsx")
+    before = Path("result.xlsx").read_bytes()
+    code, _, err = run("solve plan.toml --out result.xlsx")
+    assert code == 2 and named in err and Path("result.xlsx").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("ending", "old", "new"),
+    [("json", '"status"', '"mine": 1, "status"'), ("csv", "\n", ",mine\n")],
+)
+def test_nor_what_was_added_to_other_results(run, ending, old, new):
+    assert [run(f"solve plan.toml --out result.{ending}")[0] for _ in range(2)] == [0, 0]
+    path = Path(f"result.{ending}")
+    path.write_text(path.read_text().replace(old, new))
+    assert run(f"solve plan.toml --out {path}")[0] == 2
