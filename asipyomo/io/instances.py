@@ -65,7 +65,7 @@ def _assemble(keys: dict[str, Any], overrides: Mapping[str, Any], folder: Path) 
     kind = family_named(merged.pop("model", DEFAULT_MODEL)).problem
     table, sheet, decimal = (merged.pop(key, None) for key in _TABLE_KEYS)
     if table is not None:
-        from asipyomo.io.tables import read_table
+        from asipyomo.io.spreadsheet.reading import read_table
 
         if isinstance(table, str | os.PathLike):
             table = Path(table) if "table" in overrides else folder / table

@@ -11,9 +11,9 @@ from typing import Any
 from asipyomo.core.errors import InputError, warn
 from asipyomo.core.fields import Kind
 from asipyomo.core.problem import Problem
-from asipyomo.io.cells import meanings
-from asipyomo.io.periods import arrange
-from asipyomo.io.sheets import Share, Sheet, readings
+from asipyomo.io.spreadsheet.numbers import meanings
+from asipyomo.io.spreadsheet.periods import arrange
+from asipyomo.io.spreadsheet.sheets import Share, Sheet, readings
 
 _HEADER_WITHIN = 50  # rows
 _SUMS = ("total", "totals", "sum", "subtotal", "grandtotal", "average")
