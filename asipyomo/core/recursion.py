@@ -93,7 +93,7 @@ def _best_past_the_slopes(
         return _best_within(cost, width, noise, targets)
     after, before = cost[..., 1:], cost[..., :-1]
     margin = noise + TIE * float(np.abs(cost[..., 0]).max())  # a fall must be no tie
-    falls = np.append((after < before - margin).all(axis=rows), False)
+    falls = np.append((after + margin < before).all(axis=rows), False)
     rises = np.append(np.flip((after >= before).all(axis=rows)), False)
     bottom, stop = int(falls.argmin()), count - int(rises.argmin())
     start = bottom if width >= count else max(bottom - width + 1, 0)
