@@ -10,7 +10,7 @@ import typer
 from asipyomo.core.errors import InputError
 from asipyomo.core.limits import limits
 from asipyomo.core.problem import Problem
-from asipyomo.io.instances import load, parse_value
+from asipyomo.io.instances import is_table_key, load, parse_value
 
 
 def _set_limit(context: typer.Context, parameter: typer.CallbackParam, value: float | None) -> None:
@@ -46,10 +46,7 @@ def split(assignment: str, flag: str) -> tuple[str, str]:
 
 def assignments(given: Iterable[str] | None, flag: str = "--set") -> dict[str, Any]:
     pairs = (split(assignment, flag) for assignment in given or ())
-    return {
-        key: text if key in ("sheet", "table", "decimal") else parse_value(text)
-        for key, text in pairs
-    }
+    return {key: text if is_table_key(key) else parse_value(text) for key, text in pairs}
 
 
 def option_set(text: str) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -11,7 +12,7 @@ from typing import Any
 from asipyomo.core.errors import AsipyomoError, InputError
 from asipyomo.core.family import DEFAULT_MODEL, families, family_named
 from asipyomo.core.problem import Problem
-from asipyomo.io.text import decode, read_bytes
+from asipyomo.io.text import decode, read_bytes, toml_value
 
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
 _TABLE_KEYS = {
@@ -21,7 +22,14 @@ _TABLE_KEYS = {
     },
     "sheet": {"type": "string", "description": "The sheet of the workbook that holds the table"},
     "decimal": {"enum": [".", ","], "description": "The table's decimal mark, where it is unclear"},
+    "item": {"type": ["string", "integer"], "description": "Which of several items or tables"},
 }
+_COLUMN = {"type": ["string", "integer"], "description": "The header or number of a key's column"}
+
+
+def is_table_key(key: str) -> bool:
+    """True for the keys that say how to read a table. Their values are text."""
+    return key in _TABLE_KEYS or key.endswith("_column")
 
 
 def load(source: Any = None, /, **overrides: Any) -> Problem:
@@ -62,9 +70,9 @@ def _naming(source: object) -> Iterator[None]:
 def _assemble(keys: dict[str, Any], overrides: Mapping[str, Any], folder: Path) -> Problem:
     merged = {str(key): value for key, value in {**keys, **overrides}.items()}
     merged.pop("$schema", None)
-    kind = family_named(merged.pop("model", DEFAULT_MODEL)).problem
-    table, sheet, decimal = (merged.pop(key, None) for key in _TABLE_KEYS)
-    if table is not None:
+    options = {key: merged.pop(key) for key in list(merged) if is_table_key(key)}
+    options = {key: value for key, value in options.items() if value is not None}
+    if (table := options.pop("table", None)) is not None:
         from asipyomo.io.spreadsheet.reading import read_table
 
         if isinstance(table, str | os.PathLike):
@@ -72,13 +80,17 @@ def _assemble(keys: dict[str, Any], overrides: Mapping[str, Any], folder: Path) 
         elif not hasattr(table, "columns"):
             raise InputError(f"table is {table!r:.60}; give the name of a file, or a DataFrame.")
         with _naming(table if isinstance(table, Path) else "table"):
-            columns = read_table(table, kind, skip=overrides, sheet=sheet, decimal=decimal)
-            for key in columns.keys() & merged.keys() - overrides.keys():
-                raise InputError(f"{key} is both a column and a key of the instance. Keep one.")
-        merged = {**columns, **merged}
-    elif sheet is not None or decimal is not None:
-        raise InputError("sheet and decimal say how to read a table. Give one, or remove them.")
-    return kind.from_keys(merged)
+            own = read_table(table, options, merged, skip=overrides)
+            for key in own.keys() & merged.keys() - {*overrides, "period_labels"}:
+                if own[key] != merged[key]:
+                    raise InputError(
+                        f"{key} is both a column and a key of the instance, or a setting with "
+                        "another value. Keep one."
+                    )
+        merged = {**own, **merged}
+    elif options:
+        raise InputError(f"{next(iter(options))} says how to read a table. Give one, or remove it.")
+    return family_named(merged.pop("model", DEFAULT_MODEL)).problem.from_keys(merged)
 
 
 def _read_keys(path: Path) -> dict[str, Any]:
@@ -87,7 +99,7 @@ def _read_keys(path: Path) -> dict[str, Any]:
     text = decode(read_bytes(path))
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
-        keys = json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
+        keys = json.loads(text, object_pairs_hook=_unique) if is_json else _toml(text)
     except (ValueError, RecursionError) as error:
         form = (
             '{"key": value}'
@@ -99,7 +111,30 @@ def _read_keys(path: Path) -> dict[str, Any]:
         ) from None
     if not isinstance(keys, dict):
         raise InputError('an instance is one object of keys, as in {"demand": [5, 10]}.')
-    return keys["instance"] if "format_version" in keys and keys.get("instance") else keys
+    if "format_version" in keys and keys.get("instance"):
+        return dict(keys["instance"])
+    worded = ("period_labels", "model")
+    return {
+        key.strip(): value if key in worded or is_table_key(key) else _unquoted(value)
+        for key, value in keys.items()
+    }
+
+
+def _toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except ValueError:  # text pasted from a page often has no-break spaces around its signs
+        return tomllib.loads(re.sub("[\u00a0\u202f\u2009]", " ", text))
+
+
+def _unquoted(value: Any) -> Any:
+    """A number in quotation marks as that number, unless its point may separate thousands."""
+    if isinstance(value, dict):
+        return {key: _unquoted(entry) for key, entry in value.items()}
+    if isinstance(value, list):
+        return [_unquoted(entry) for entry in value]
+    plain = r"\s*(?![+-]?[1-9]\d{0,2}\.\d{3}\s*$)[+-]?\d+(\.\d+)?([eE][+-]?\d+)?\s*"
+    return float(value) if isinstance(value, str) and re.fullmatch(plain, value) else value
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -126,18 +161,7 @@ def parse_value(text: str) -> Any:
 
 def to_toml(problem: Problem) -> str:
     """The problem as an instance file."""
-
-    def text(value: Any) -> str:
-        if isinstance(value, dict):
-            return "{" + ", ".join(f"{key} = {text(entry)}" for key, entry in value.items()) + "}"
-        if isinstance(value, list):
-            return f"[{', '.join(map(text, value))}]"
-        return json.dumps(
-            int(value) if isinstance(value, float) and value.is_integer() else value,
-            ensure_ascii=False,
-        )
-
-    return "".join(f"{key} = {text(value)}\n" for key, value in problem.to_dict().items())
+    return "".join(f"{key} = {toml_value(value)}\n" for key, value in problem.to_dict().items())
 
 
 def json_schema() -> dict[str, Any]:
@@ -158,6 +182,7 @@ def json_schema() -> dict[str, Any]:
                     **keys,
                     **_TABLE_KEYS,
                 },
+                "patternProperties": {"_column$": _COLUMN},
                 "required": [] if name == DEFAULT_MODEL else ["model"],
                 "anyOf": [{"required": required}, {"required": ["table"]}],
                 "additionalProperties": False,

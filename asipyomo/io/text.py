@@ -1,7 +1,9 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import json
 from pathlib import Path
+from typing import Any
 
 from asipyomo.core.errors import InputError, TooLargeError, warn
 
@@ -54,3 +56,13 @@ def decode(data: bytes) -> str:
     if "\0" in text.rstrip("\0"):
         raise InputError("this is not a text file. Save it as UTF-8 text, or as .xlsx.")
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
+
+
+def toml_value(value: Any) -> str:
+    """A number, word, list or mapping as TOML writes it."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {toml_value(x)}" for key, x in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(toml_value, value))}]"
+    whole = isinstance(value, float) and value.is_integer()
+    return json.dumps(int(value) if whole else value, ensure_ascii=False)

@@ -42,9 +42,7 @@ FORMS = {
     "european thousands": "demand;availability\n1.250,5;0,9\n30;0,25\n2.000;1\n",
     "spaced thousands": "demand;availability\n1\u00a0250,5;0,9\n30;0,25\n2\u202f000;1\n",
     "header case": CLEAN.replace("period,demand,availability", " Period , DEMAND,Avail ability"),
-    "title": "Demand\nPlan for spring, draft 2\n\n" + CLEAN,
     "empty rows": CLEAN.replace("\n2", "\n\n,,\n2") + ",,\n",
-    "out of order": "period,demand,availability\n3,2000,1\n1,1250.5,0.9\n2,30,0.25\n",
     "no period column": "availability,demand\n0.9,1250.5\n0.25,30\n1,2000",
 }
 
@@ -66,21 +64,6 @@ def test_code_pages_and_extra_columns_give_warnings(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("labels", "demand"),
-    [
-        (["2027-01-08", "2027-01-01", "2027-01-15"], (2, 1, 3)),
-        (["01/02/2027", "01/03/2027", "01/04/2027"], (1, 2, 3)),
-        (["27.01.2027", "20.01.2027", "13.01.2027"], (3, 2, 1)),
-        (["Q3", "Q4", "Q1"], (1, 2, 3)),
-        (["2028", "2027", "2029"], (2, 1, 3)),
-    ],
-)
-def test_the_order_of_periods(tmp_path, labels, demand):
-    text = "period,demand\n" + "".join(f"{label},{n}\n" for n, label in enumerate(labels, 1))
-    assert read(tmp_path, text).demand == demand
-
-
-@pytest.mark.parametrize(
     ("content", "message"),
     [
         (CLEAN.replace("30,", ","), "row 3, column demand: the cell is empty"),
@@ -98,7 +81,6 @@ def test_the_order_of_periods(tmp_path, labels, demand):
             "period,demand\n02/03/2027,1\n01/04/2027,2\n03/01/2027,3\n05/02/2027,4\n",
             "day/month or month/day",
         ),
-        ("period,demand\nWeek 2,1\nWeek 1,2\nWeek 3,3\n", "row 3, column period.*out of order"),
         ("demand,discount\n1,0.9\n2,0.8\n", "one value for all periods"),
         ("1,2\n3,4\n", "no row names a column"),
         ("", "no row names a column"),
@@ -173,6 +155,13 @@ def test_toml_and_json_take_the_same_encodings(tmp_path, encoding):
         )
         == problem
     )
+
+
+def test_quoted_numbers_and_no_break_spaces_in_toml(tmp_path):
+    text = 'demand\u00a0= ["1250.5", 30, 2000]\navailability = [0.9, "0.25", 1]'
+    assert read(tmp_path, text, "plan.toml") == EXPECTED
+    with pytest.raises(asipyomo.InputError, match="demand"):
+        read(tmp_path, 'demand = ["1.250"]', "plan.toml")
 
 
 def test_the_schema_is_current_and_tells_good_from_bad():

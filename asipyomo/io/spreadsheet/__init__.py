@@ -5,6 +5,7 @@ Whatever could mean two plans is an error with its row and column.
 
 - `sheets` gives the cells of a file, and `names` says which of them name a key.
 - `layout` finds the settings and the tables on a sheet, and `items` picks one of several.
-- `rows` weeds out what is no period, and `periods` and `labels` put the rest in order.
+- `columns` finds each key's column. `rows` weeds out what is no period, and `periods` and
+  `labels` put the rest in order.
 - `numbers` and `values` read the cells; `reading` joins all this, and `writing` reverses it.
 """

@@ -1,200 +1,317 @@
-"""Reads a table with a row for each period into the keys of an instance."""
+"""Reads a table by period, and the settings around it, into the keys of an instance."""
 
+import gc
 import re
-import tomllib
-import unicodedata
-from collections.abc import Collection
-from difflib import get_close_matches
-from numbers import Real
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
-from asipyomo.core.errors import InputError, warn
-from asipyomo.core.fields import Kind
-from asipyomo.core.problem import Problem
-from asipyomo.io.spreadsheet.numbers import meanings
-from asipyomo.io.spreadsheet.periods import arrange
-from asipyomo.io.spreadsheet.sheets import Share, Sheet, readings
+from asipyomo.core.errors import InputError, TooLargeError, suggestion, warn
+from asipyomo.core.family import DEFAULT_MODEL, families, family_named
+from asipyomo.io.spreadsheet import columns, rows
+from asipyomo.io.spreadsheet.items import Picker, flag
+from asipyomo.io.spreadsheet.layout import Layout, Setting, Table, filled, lay_out
+from asipyomo.io.spreadsheet.names import LEADING_LISTS, Names, squeezed, unit_of
+from asipyomo.io.spreadsheet.numbers import is_value
+from asipyomo.io.spreadsheet.periods import arrange, seems_out_of_order
+from asipyomo.io.spreadsheet.sheets import MOST_PERIODS, Sheet, Unsaved, sheets_of
+from asipyomo.io.spreadsheet.values import Values, with_spread
 
-_HEADER_WITHIN = 50  # rows
-_SUMS = ("total", "totals", "sum", "subtotal", "grandtotal", "average")
+_REMARKS = 8  # named one by one
 
 
 def read_table(
-    source: Any,
-    kind: type[Problem],
-    *,
-    skip: Collection[str] = (),
-    sheet: str | None = None,
-    decimal: str | None = None,
+    source: Any, options: Mapping[str, Any], given: Mapping[str, Any], skip: Collection[str]
 ) -> dict[str, Any]:
-    """The keys that `source`, a path or a DataFrame, gives. Columns in `skip` are not read."""
-    if decimal not in (None, ".", ","):
-        raise InputError(f'decimal is {decimal!r}; it must be "." or ",".')
-    names = {_squeezed(key): key for key in kind.model_fields if key != "period_labels"}
-    names |= {"period": "period", "periods": "period"}
-    chosen, start = _find_header(readings(source, sheet), names, kind)
-    (header_row, header), *body = chosen.rows[start:]
-    if not body:
-        raise InputError(
-            f"there are no rows below the header in row {header_row}. Add one for each period."
-        )
-    places = _columns(header, header_row, body, names)
-    rows = [number for number, _ in body]
-    columns = {}
-    for key, place in places.items():
-        if key not in skip:
-            columns[key] = [cells[place] if place < len(cells) else None for _, cells in body]
-            if None in columns[key] and (key == "period" or key in kind.period_keys()):
-                raise InputError(
-                    f"row {rows[columns[key].index(None)]}, column {key}: the cell is empty. Fill "
-                    "it "
-                    "in (a formula needs a saved value), or remove the row."
-                )
-    order, labels = (
-        arrange(columns.pop("period"), rows) if "period" in columns else (range(len(rows)), [])
-    )
-    reader = _Numbers(columns, rows, decimal, chosen.delimiter if len(header) > 1 else "")
-    keys: dict[str, Any] = {"period_labels": labels} if labels else {}
-    for key in columns:
-        (check,) = (item for item in kind.model_fields[key].metadata if isinstance(item, Kind))
-        values = reader.column(key, check, in_percent="%" in str(header[places[key]]))
-        if check.by_period:
-            keys[key] = [values[position] for position in order]
-        elif len(given := {repr(value): value for value in values if value is not None}) == 1:
-            (keys[key],) = given.values()
-        else:
-            raise InputError(
-                f"column {key}: this key has one value for all periods. Give just one."
-            )
-    return keys
+    """The keys that `source`, a path or a DataFrame, gives.
+
+    `options` say how to read it. `given` are the keys from elsewhere, of which those in `skip`
+    replace the table's own.
+    """
+    if options.get("decimal") not in (None, ".", ","):
+        raise InputError(f'decimal is {options["decimal"]!r}; it must be "." or ",".')
+    chosen = {
+        key.removesuffix("_column"): x for key, x in options.items() if key.endswith("_column")
+    }
+    known = (key for family in families().values() for key in family.problem.model_fields)
+    words = {squeezed(str(word)) for word in (*known, *chosen.values())}
+    with _without_collections():
+        sheets = sheets_of(source, partial(_score, words))
+        model = _take_model(sheets, given.get("model"))
+        names = Names(family_named(model).problem, chosen)
+        return {"model": model, **_Reading(names, options, given, skip).keys(sheets)}
 
 
-def _squeezed(cell: Any) -> str:
-    """A header without case, spacing, or a unit in brackets."""
-    text = re.sub(r"\(.*?\)|\[.*?\]", "", unicodedata.normalize("NFKC", str(cell)))
-    return re.sub(r"[\W_]", "", text.casefold())
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """Each pass of the garbage collector would walk through all rows read so far."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
-def _find_header(
-    sheets: list[Sheet], names: dict[str, str], kind: type[Problem]
-) -> tuple[Sheet, int]:
-    """The row that names the most keys. A title may stand above it."""
-    found = []
+def _score(words: set[str], cells: list[Any]) -> int:
+    """How many cells of a row name something, in any model. That tells the delimiter."""
+    texts = [x for x in cells[:50] if isinstance(x, str) and not re.search(r"[;\t|]|,\S", x)]
+    return sum(squeezed(text) in words or bool(unit_of(text)) for text in texts)
+
+
+def _take_model(sheets: list[Sheet], given: Any) -> Any:
+    """The model that is given, else that of a setting, whose row is then taken out."""
+    found = None
     for sheet in sheets:
-        known = [
-            {names.get(_squeezed(cell)) for cell in cells if isinstance(cell, str)} - {None}
-            for _, cells in sheet.rows[:_HEADER_WITHIN]
-        ]
-        candidates = [i for i, keys in enumerate(known) if keys & set(kind.period_keys())]
-        if candidates:
-            start = max(candidates, key=lambda i: (len(known[i]), len(sheet.rows[i][1]), i))
-            found.append((len(known[start]), len(sheet.rows[start][1]), sheet, start))
-    if not found:
-        raise InputError(
-            f"no row names a column of model {kind.model!r}. Add a header with any of: period, "
-            f"{', '.join(kind.period_keys())}."
-        )
-    if len(found) > 1 and found[0][2].name:
-        listed = " and ".join(repr(entry[2].name) for entry in found)
-        raise InputError(f"the sheets {listed} each hold a plan. Choose one with sheet=NAME.")
-    return max(found, key=lambda entry: entry[:2])[2:]
+        for position, (_, cells) in enumerate(sheet.rows[:200]):
+            label, name, *_ = [*map(str, filled(cells)[:2]), ""]
+            if squeezed(label) == "model" and name.lower() in families():
+                found = name.lower()
+                del sheet.rows[position]
+                break
+    return given or found or DEFAULT_MODEL
 
 
-def _columns(
-    header: list[Any], header_row: int, body: list[tuple[int, list[Any]]], names: dict[str, str]
-) -> dict[str, int]:
-    """Where each key stands; the other columns are named in a warning."""
-    places: dict[str, int] = {}
-    unused = []
-    for place, cell in enumerate(header):
-        if (key := names.get(_squeezed(cell))) in places:
-            raise InputError(
-                f"row {header_row}: columns {places[key] + 1} and {place + 1} are both {key}. "
-                "Keep one."
-            )
-        if key:
-            places[key] = place
-        elif cell is not None:
-            close = get_close_matches(_squeezed(cell), names, n=1, cutoff=0.8)
-            unused.append(repr(cell) + (f" (did you mean {names[close[0]]}?)" if close else ""))
-    for number, cells in body:
-        filled = [place for place, cell in enumerate(cells) if cell is not None]
-        if stray := [
-            p
-            for p in filled
-            if p > max(places.values()) and (p >= len(header) or header[p] is None)
-        ]:
-            raise InputError(
-                f"row {number}, column {stray[0] + 1}: {cells[stray[0]]!r} has no header. Name the "
-                "column; or, if a number has a comma in it, put that number in quotation marks."
-            )
-        if isinstance(first := cells[filled[0]], str) and _squeezed(first) in _SUMS:
-            raise InputError(
-                f"row {number}, column {filled[0] + 1}: {first!r} is not a period. Remove the row."
-            )
-        unused += [f"column {p + 1}" for p in filled if p < len(header) and header[p] is None]
-    if unused:
-        warn(f"These columns were not used: {', '.join(dict.fromkeys(unused))}.")
-    return places
-
-
-class _Numbers:
-    """Reads cells with the decimal mark that the column, or else the whole table, shows."""
-
+class _Reading:
     def __init__(
-        self, columns: dict[str, list[Any]], rows: list[int], decimal: str | None, delimiter: str
+        self,
+        names: Names,
+        options: Mapping[str, Any],
+        given: Mapping[str, Any],
+        skip: Collection[str],
     ) -> None:
-        self.columns, self.rows = columns, rows
-        self.meanings = {
-            cell: meanings(cell)
-            for cells in columns.values()
-            for cell in cells
-            if isinstance(cell, str)
-        }
-        self.decimal = decimal
-        self.table_marks = self._marks(list(self.meanings))
-        if not self.table_marks and delimiter == ",":
-            self.table_marks = {"."}  # where the comma is a decimal mark, it is not the delimiter
+        self.names, self.options, self.given = names, options, given
+        self.skip = {*skip, *(f"{key}_sd" for key in skip)}
+        self.picker = Picker(names, options.get("item"))
+        self.places: dict[str, Callable[[int], str]] = {}  # by key, names the cell of an entry
+        self.advice: Callable[[str], str] = lambda key: ""
 
-    def _marks(self, cells: list[Any]) -> set[str]:
-        found = [self.meanings[cell] for cell in cells if isinstance(cell, str)]
-        return {mark for meaning in found if len(meaning) == 1 for mark in meaning}
-
-    def column(self, key: str, kind: Kind, *, in_percent: bool) -> list[Any]:
-        cells = self.columns[key]
-        marks = {self.decimal} if self.decimal else self._marks(cells) or self.table_marks
-        values = []
-        for row, cell in zip(self.rows, cells):
+    def keys(self, sheets: list[Sheet]) -> dict[str, Any]:
+        plan, settings = self._choose_sheets([lay_out(sheet, self.names) for sheet in sheets])
+        cells = [cell for setting in settings for cell in setting.cells]
+        keys: dict[str, Any] = {}
+        if plan:
             try:
-                value = cell if not isinstance(cell, str) else self._read(cell, marks)
-                marked = isinstance(cell, Share) or (isinstance(cell, str) and "%" in cell)
-                if (marked or in_percent) and not kind.share:
-                    raise ValueError(
-                        f"{cell!r} is a percentage, but this key is an amount; write the amount"
-                    )
-                if in_percent and not marked and isinstance(value, Real):
-                    value = float(value) / 100
-                values.append(None if value is None else kind.read(value))
-            except ValueError as error:
-                raise InputError(f"row {row}, column {key}: {error}.") from None
+                keys, values = self._from_table(
+                    self.picker.one_table(plan.tables), plan.sheet, cells
+                )
+            except InputError as error:
+                raise InputError(f"{plan.sheet.prefix * (len(sheets) > 1)}{error}") from None
+        else:
+            values = Values(self.names, cells, self.options.get("decimal"), sheets[0].delimiter)
+            self.advice = partial(self._without_header, sheets)
+        if self.picker.item is not None and not self.picker.used:
+            raise InputError(
+                f"item is {self.picker.item!r}, but no table or item has that name. Remove it."
+            )
+        for setting in settings:
+            self._add_setting(keys, setting, values)
+        for key in [key for key in self.names.by_period if f"{key}_sd" in keys]:
+            where, means = self.places[f"{key}_sd"], keys.get(key)
+            keys[key] = with_spread(means, keys.pop(f"{key}_sd"), where)
+        self._require_columns(keys, found=bool(plan or settings))
+        return keys
+
+    def _choose_sheets(self, layouts: list[Layout]) -> tuple[Layout | None, list[Setting]]:
+        """The sheet with the plan; and its settings, with those of sheets that hold no plan."""
+        plans, wanted = [own for own in layouts if own.tables], self.options.get("sheet")
+        if wanted is not None:
+            titles = [own.sheet.name for own in layouts]
+            if not titles[0]:
+                raise InputError("sheet is only for .xlsx files. Remove it.")
+            if str(wanted) not in titles:
+                raise InputError(f"there is no sheet {wanted!r}. {suggestion(wanted, titles)}")
+            plans = [own for own in plans if own.sheet.name == str(wanted)]
+        if len(plans) > 1:
+            listed = " and ".join(repr(own.sheet.name) for own in plans)
+            raise InputError(
+                f"the sheets {listed} each hold a plan. Choose one with sheet=NAME, as in "
+                f"{flag('sheet', plans[0].sheet.name)}."
+            )
+        used = [own for own in layouts if own in plans or (own.settings and not own.tables)]
+        for own in layouts:
+            if own in used:
+                _name_remarks(own)
+            elif used and own.sheet.rows and not own.tables:
+                warn(f"The sheet {own.sheet.name!r} names no key, and was not used.")
+        return plans[0] if plans else None, [setting for own in used for setting in own.settings]
+
+    def _from_table(
+        self, table: Table, sheet: Sheet, others: list[Any]
+    ) -> tuple[dict[str, Any], Values]:
+        if not table.body:
+            raise InputError(
+                f"there are no rows below the header in row {table.header[0]}. Add one a period."
+            )
+        found = columns.find_columns(table, self.names)
+        first, places = next(iter(found.timing), None), list(found.keys.values())
+        if not found.spare:  # no column can name an item, so all rows would be periods
+            _check_length(table)
+        units = rows.take_units(table, first, places)
+        rows.check_total_words(table, first, places)
+        table, period, naming = columns.period_column(table, found.timing)
+        spare = [k for k in range(len(table.header[1])) if k not in (*places, *naming)]
+        count = len(table.body)
+        table, items = self.picker.one_item(table, period, spare)
+        if len(table.body) < count:
+            table, period, naming = columns.period_column(table, found.timing)
+        elif period is None:
+            rows.check_empty_lines(table)
+        _check_length(table)
+        spare = [k for k in range(len(table.header[1])) if k not in (*places, *naming, *items)]
+        self.advice = lambda key: columns.candidates(table, self.names, key, spare)
+        cells = {key: table.column(k) for key, k in found.keys.items() if key not in self.skip}
+        delimiter = sheet.delimiter if len(table.header[1]) > 1 else ""
+        everything = [*others, *(cell for own in cells.values() for cell in own)]
+        values, read = Values(self.names, everything, self.options.get("decimal"), delimiter), {}
+        for key, own in cells.items():
+            place = found.keys[key]
+            self.places[key] = where = partial(_cell, table, place, key)
+            label = " ".join(map(str, filled([table.header[1][place], *units[place : place + 1]])))
+            if filled(own) or self._is_required(key):
+                read[key] = self._checked(key, values.read(key, label, own, where))
+            else:
+                warn(f"The column {label!r} is empty, and was not used.")
+        if main := next(
+            (key for key in read if "demand" in key and self.names.is_column(key)), None
+        ):
+            rows.check_sums(table, period, found.keys[main], read[main])
+        order, labels = self._periods(table, period, spare)
+        columns.name_unused(table, self.names, spare)
+        keys = {key: self._in_order(key, own, order) for key, own in read.items()}
+        return keys | ({"period_labels": labels} if labels else {}), values
+
+    def _is_required(self, key: str) -> bool:
+        field = self.names.model.model_fields.get(key)
+        return (
+            key not in self.given and field is not None and field.is_required() and "demand" in key
+        )
+
+    def _checked(self, key: str, values: list[Any]) -> list[Any]:
+        """Each value is tested here, so that an error can name its cell."""
+        if self.names.is_column(key) and None in values:
+            raise InputError(
+                f"{self.places[key](values.index(None))}: the cell is empty. Fill it in, with 0 if "
+                "that is meant; or remove the period."
+            )
+        if kind := self.names.kinds.get(key):
+            numbers = {
+                value: k for k, value in reversed(list(enumerate(values))) if type(value) is float
+            }
+            for value, position in numbers.items() if self.names.is_column(key) else ():
+                try:
+                    kind.read(value)
+                except ValueError as error:
+                    raise InputError(f"{self.places[key](position)}: {error}.") from None
         return values
 
-    def _read(self, cell: str, marks: set[str]) -> Any:
-        if cell.startswith("{"):
-            return tomllib.loads(f"value = {cell}")["value"]
-        meaning = self.meanings[cell]
-        if not meaning:
-            raise ValueError(f"{cell!r:.60} is not a number; write one, or remove the row")
-        if len(meaning) == 2 and meaning["."] == meaning[","]:
-            return meaning["."]
-        if len(marks) == 1 and (mark := next(iter(marks))) in meaning:
-            return meaning[mark]
-        if len(meaning) == 1:
-            raise ValueError(
-                f"{cell!r} does not fit the decimal mark of the other numbers; use one mark "
-                "throughout"
+    def _periods(
+        self, table: Table, period: int | None, spare: list[int]
+    ) -> tuple[list[int], list[str]]:
+        if period is None:
+            first = table.body[0][1].index(filled(table.body[0][1])[0])
+            undecided = first in spare and "period" not in self.names.chosen
+            if undecided and seems_out_of_order(table.column(first)):
+                raise InputError(
+                    f"{table.where(table.header[0], first)}: this seems to name the periods, in "
+                    f"another order. Say whether it does, with {flag('period_column', first + 1)} "
+                    "or --set period_column=none."
+                )
+            return list(range(len(table.body))), []
+        cells, where = table.column(period), partial(_cell, table, period, "period")
+        if None in cells:
+            raise InputError(
+                f"{where(cells.index(None))}: the cell is empty. Name the period; or if this is a "
+                "total, remove it."
             )
-        raise ValueError(
-            f"{cell!r} could be {meaning['.']:g} or {meaning[',']:g}; say which mark is decimal, "
-            "with decimal=. or decimal=,"
+        for position, cell in enumerate(cells):
+            if isinstance(cell, Unsaved):
+                raise InputError(f"{where(position)}: {cell.advice}.")
+        return arrange(cells, unit_of(table.header[1][period]), where)
+
+    def _in_order(self, key: str, values: list[Any], order: list[int]) -> Any:
+        ordered = [values[position] for position in order]
+        if self.names.is_column(key):
+            return ordered
+        if key in LEADING_LISTS and not isinstance(filled(ordered)[0], list):
+            count = len(filled(ordered))
+            if None in ordered[:count]:
+                raise InputError(
+                    f"{self.places[key](order[ordered.index(None)])}: the cell is empty, but a "
+                    f"later period has an entry. {key} runs from the first period without a gap."
+                )
+            while key != "known_supply" and count and not ordered[count - 1]:
+                count -= 1
+            return ordered[:count]
+        if len(different := {repr(value): value for value in filled(values)}) > 1:
+            other = values.index(list(different.values())[1])
+            raise InputError(
+                f"{self.places[key](other)}: this key has one value for all periods. Give just one."
+            )
+        return filled(values)[0]
+
+    def _add_setting(self, keys: dict[str, Any], setting: Setting, values: Values) -> None:
+        key = setting.key
+        if key in self.skip:
+            return
+        read = values.read(key, setting.label, setting.cells, lambda _: f"{setting.where}, {key}")
+        kind = self.names.kinds.get(key)
+        is_list = kind is not None and kind.schema.get("type") == "array"
+        if len(read) > 1 and not is_list:
+            raise InputError(
+                f"{setting.where}: {key} has {len(read)} values here. Give one; put a number with "
+                "a comma in quotation marks, and values by period in the table."
+            )
+        value = read if is_list and not isinstance(read[0], list) else read[0]
+        if key in keys and keys[key] != value:
+            raise InputError(
+                f"{setting.where}: {key} is also given in {self.places[key](0)}. Keep one."
+            )
+        try:
+            if kind and type(value) is float:
+                kind.read(value)
+        except ValueError as error:
+            raise InputError(f"{setting.where}, {key}: {error}.") from None
+        keys[key], self.places[key] = value, lambda _: setting.where
+
+    def _require_columns(self, keys: dict[str, Any], *, found: bool) -> None:
+        for key in self.names.by_period:
+            if key not in keys and key not in self.skip and self._is_required(key) and found:
+                raise InputError(f"no column is called {key}.{self.advice(key) or ' Add one.'}")
+        if not found:
+            raise InputError(
+                f"no row names a column of model {self.names.model.model!r}. Add a header with any "
+                f"of: period, {', '.join(self.names.by_period[::-1])}.{self.advice('demand')}"
+            )
+
+    def _without_header(self, sheets: list[Sheet], key: str) -> str:
+        """Advice from the first row of words that has numbers below it."""
+        for sheet in sheets:
+            for position, (header, below) in enumerate(zip(sheet.rows[:50], sheet.rows[1:])):
+                if not any(map(is_value, header[1])) and any(map(is_value, below[1])):
+                    table = Table(header, sheet.rows[position + 1 : position + 4])
+                    return columns.candidates(table, self.names, key, list(range(len(header[1]))))
+        return ""
+
+
+def _check_length(table: Table) -> None:
+    if len(table.body) > MOST_PERIODS:
+        raise TooLargeError(
+            f"the table has {len(table.body):,} periods; the most is {MOST_PERIODS:,}. Keep only "
+            "the plan's own rows."
         )
+
+
+def _cell(table: Table, place: int, name: str, position: int) -> str:
+    return table.where(table.body[position][0], place, name)
+
+
+def _name_remarks(layout: Layout) -> None:
+    remarks = sorted(layout.remarks)
+    if remarks:
+        shown = [f"row {number} ({text:.60})" for number, text in remarks[:_REMARKS]]
+        if len(remarks) > _REMARKS:
+            shown.append(f"and {len(remarks) - _REMARKS:,} more up to row {remarks[-1][0]}")
+        warn(f"Read as titles or comments, and not used: {layout.sheet.prefix}{', '.join(shown)}.")

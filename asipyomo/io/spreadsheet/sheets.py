@@ -4,61 +4,107 @@ import csv
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from asipyomo.core.errors import InputError, TooLargeError, suggestion
+from asipyomo.core.errors import InputError, TooLargeError
 from asipyomo.io.text import MOST_BYTES, decode, read_bytes
 
+MOST_PERIODS = 100_000
+_MOST_ROWS = 600_000
 _MOST_CELLS = 2_000_000
+_BLANKS = " \t\n\r\f\v\u00a0\u2007\u2009\u202f\u200b\u3000"
+
+Row = tuple[int, list[Any]]  # with the number that the user sees beside it
 
 
 class Share(float):
     """A number that a workbook shows in per cent, and stores as a fraction."""
 
 
+class Summed(float):
+    """A number that a workbook adds up from the cells above it."""
+
+
+@dataclass(frozen=True)
+class Unsaved:
+    """A formula whose value no spreadsheet has worked out yet."""
+
+    formula: str
+
+    def __str__(self) -> str:
+        return self.formula
+
+    @property
+    def advice(self) -> str:
+        return (
+            f"the formula {self.formula:.40} has no saved value; open the file in a spreadsheet "
+            "and save it first"
+        )
+
+
 @dataclass(frozen=True)
 class Sheet:
-    """Rows that are not empty, each with the number that the user sees beside it."""
+    """The rows that are not empty."""
 
-    rows: list[tuple[int, list[Any]]]
+    rows: list[Row]
     name: str = ""
     delimiter: str = ""
 
+    @property
+    def prefix(self) -> str:
+        return f"sheet {self.name!r}, " if self.name else ""
 
-def _sheet(rows: Any, **about: str) -> Sheet:
+
+def _sheet(rows: Iterable[Row], **about: str) -> Sheet:
     cleaned = []
     for number, cells in rows:
-        values = [
-            cell.strip().strip("\u200b") or None if isinstance(cell, str) else cell
-            for cell in cells
-        ]
-        if any(value is not None for value in values):
+        if len(cells) > MOST_PERIODS + 10:
+            raise TooLargeError(
+                f"row {number} has more than {MOST_PERIODS:,} columns. Keep only the plan's own."
+            )
+        values = [x.strip(_BLANKS) or None if isinstance(x, str) else x for x in cells]
+        if values.count(None) < len(values):
             cleaned.append((number, values))
     return Sheet(cleaned, **about)
 
 
-def readings(source: Any, sheet: str | None = None) -> list[Sheet]:
-    """Each way to see `source` as a sheet: one for each delimiter, or each sheet of a workbook."""
+def sheets_of(source: Any, score: Callable[[list[Any]], int]) -> list[Sheet]:
+    """The sheets of a path or a DataFrame. Text is split so that its rows `score` highest."""
     if not isinstance(source, Path):
         return [_from_frame(source)]
     data = read_bytes(source)
     if data.startswith(b"PK\x03\x04") or source.suffix.lower() in (".xlsx", ".xlsm"):
-        return _from_workbook(data, sheet)
-    if sheet is not None:
-        raise InputError("sheet is only for .xlsx files. Remove it.")
+        return _from_workbook(data)
     text = decode(data)
-    declared = re.match(r'"?sep=(.)"?[,;]*\n', text)
-    delimiters = [declared[1]] if declared else [d for d in ",;\t|" if d in text or d == ","]
-    return [_sheet(_csv_rows(text, delimiter), delimiter=delimiter) for delimiter in delimiters]
+    if text.count("\n") > _MOST_ROWS and len(re.findall(r"[^\s,;|][^\n]*", text)) > _MOST_ROWS:
+        raise TooLargeError(
+            f"the file has more than {_MOST_ROWS:,} rows. Keep only the plan's own."
+        )
+    if declared := re.match(r'"?sep=(.)"?[,;]*(?=\n)', text):
+        text, delimiters = text[declared.end() :], [declared[1]]
+    else:
+        delimiters = [mark for mark in ",;\t|" if mark in text or mark == ","]
+
+    def fit(delimiter: str) -> tuple[int, int]:
+        with suppress(InputError):
+            rows = _sheet(islice(_csv_rows(text[:100_000], delimiter), 300)).rows
+            scores = [(score(cells), len(cells)) for _, cells in rows]
+            return sum(own for own, _ in scores), max(scores, default=(0, 0))[1]
+        return -1, 0
+
+    delimiter = max(delimiters, key=fit)
+    return [_sheet(_csv_rows(text, delimiter), delimiter=delimiter)]
 
 
 def _csv_rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
-        yield from enumerate(reader, start=1)
+        yield from ((number, cells) for number, cells in enumerate(reader, start=1) if any(cells))
     except csv.Error as error:
         raise InputError(f"row {reader.line_num}: {error}. Check the quotation marks.") from None
 
@@ -73,7 +119,7 @@ def _from_frame(frame: Any) -> Sheet:
     return _sheet(enumerate([[str(name) for name in frame.columns], *cells]))
 
 
-def _from_workbook(data: bytes, wanted: str | None) -> list[Sheet]:
+def _from_workbook(data: bytes) -> list[Sheet]:
     from openpyxl import load_workbook
 
     try:
@@ -83,12 +129,13 @@ def _from_workbook(data: bytes, wanted: str | None) -> list[Sheet]:
                     f"the workbook unpacks to more than the limit of {2 * MOST_BYTES / 1e6:g} MB. "
                     "Copy the plan into a workbook of its own."
                 )
+            parts = [archive.read(name) for name in archive.namelist() if name.endswith(".xml")]
         pages = load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
-        names = [page.title for page in pages]
-        if wanted is not None and str(wanted) not in names:
-            raise InputError(f"there is no sheet {wanted!r}. {suggestion(wanted, names)}")
-        chosen = [page for page in pages if wanted is None or page.title == str(wanted)]
-        return [_sheet(_workbook_rows(page), name=page.title) for page in chosen]
+        rows = {page.title: dict(_workbook_rows(page)) for page in pages}
+        if any(re.search(rb"<(\w+:)?f[ >]", part) for part in parts):
+            fresh = any(re.search(rb'fullCalcOnLoad="(1|true)"', part) for part in parts)
+            _mark_formulas(rows, load_workbook(io.BytesIO(data), read_only=True), fresh=fresh)
+        return [_sheet(own.items(), name=name) for name, own in rows.items()]
     except (InputError, TooLargeError):
         raise
     except Exception:  # a damaged archive can fail in any of several libraries
@@ -113,3 +160,32 @@ def _workbook_rows(page: Any) -> Iterator[tuple[int, list[Any]]]:
                 for cell in cells
             ],
         )
+
+
+def _mark_formulas(rows: dict[str, dict[int, list[Any]]], book: Any, *, fresh: bool) -> None:
+    """A `fresh` workbook was written by a program, which stores nothing or 0 for each formula."""
+    formulas = []
+    for page in book.worksheets:
+        page.reset_dimensions()
+        formulas += [
+            (rows[page.title][cell.row], cell.column - 1, cell)
+            for cells in page.iter_rows()
+            for cell in cells
+            if cell.data_type == "f"
+        ]
+    stored = {cells[place] for cells, place, _ in formulas}
+    blank = (None, 0) if fresh and stored <= {None, 0} else (None,) * (fresh or stored == {None})
+    for cells, place, cell in formulas:
+        if cells[place] in blank:
+            cells[place] = Unsaved(str(cell.value))
+        elif type(cells[place]) in (int, float) and _adds_up_its_line(cell):
+            cells[place] = Summed(cells[place])
+
+
+def _adds_up_its_line(cell: Any) -> bool:
+    """True for a sum down the cell's own column."""
+    own = re.fullmatch(
+        r"=(?:SUM|SUBTOTAL)\((?:\d+,)?([A-Z]+)(\d+):([A-Z]+)(\d+)\)",
+        str(cell.value).replace("$", ""),
+    )
+    return own is not None and own[1] == own[3] == cell.column_letter
