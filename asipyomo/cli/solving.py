@@ -15,7 +15,8 @@ from asipyomo.core.files import bundled, output_path, write_text
 from asipyomo.core.result import Result
 from asipyomo.core.solver_log import logging_to
 from asipyomo.io import results
-from asipyomo.io.instances import json_schema
+from asipyomo.io.instances import json_schema, load
+from asipyomo.io.spreadsheet import writing
 
 Out = Annotated[Path | None, typer.Option(help="Save the result as .json, .csv or .xlsx.")]
 
@@ -191,7 +192,8 @@ def export(
 
 def example(
     file: Annotated[
-        Path | None, typer.Argument(help="Where to write it; left out, it is printed.")
+        Path | None,
+        typer.Argument(help="A .toml, .xlsx or .csv file to write; left out, it is printed."),
     ] = None,
     name: Annotated[str, typer.Option(help="Which example; see --list.")] = "starter",
     listing: Annotated[bool, typer.Option("--list", help="List the examples.")] = False,
@@ -211,8 +213,11 @@ def example(
         raise InputError(f"Unknown example {name!r}. {suggestion(name, texts)}")
     elif file is None:
         say(texts[name].rstrip())
-    elif output_path(file, [".toml"]).exists():
+    elif output_path(file, [".toml", *writing.ENDINGS]).exists():
         raise InputError(f"{file} exists already. Choose another name, or remove it first.")
     else:
-        write_text(file, texts[name])
+        if file.suffix.lower() in writing.ENDINGS:
+            writing.write(load(bundled(f"{name}.toml")), file)
+        else:
+            write_text(file, texts[name])
         say(f"Wrote {file}. Next: asipyomo check {file}", error=True)
