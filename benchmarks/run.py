@@ -13,7 +13,8 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import year  # noqa: F401 (registers its benchmarks)
+import tables  # noqa: F401 (registers its benchmarks)
+import year  # noqa: F401 (likewise)
 from measuring import BENCHMARKS, benchmark, megabytes, timed, used
 
 import asipyomo
