@@ -9,6 +9,7 @@ from tests.io.test_tables import read
 
 SERIES = {
     "numbers": "1|2|3|4",
+    "exponents": "9E+00|1E+01|1.1E+01|1.2E+01",
     "years": "2027|2028|2029|2030",
     "iso weeks": "2026-W52|2026-W53|2027-W01|2027-W02",
     "kw": "KW 8|KW 9|KW 10|KW 11",

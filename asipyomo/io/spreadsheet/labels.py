@@ -37,6 +37,7 @@ _DATE_FORMS = (
 )
 _SERIAL_DAYS = range(30_000, 80_000)  # how a spreadsheet counts the days from 1982 to 2119
 _DIGITS = re.compile(r"\d{1,15}")
+_EXPONENT = re.compile(r"\d(\.\d+)?[eE]\+0\d")
 _WHOLE = re.compile(r"([+-]?\d{1,15})(?:[.,]0+)?")
 
 
@@ -51,7 +52,7 @@ class Counted:
 
 def text_of(cell: Any) -> str:
     if isinstance(cell, str):
-        return cell
+        return text_of(float(cell)) if _EXPONENT.fullmatch(cell) else cell
     if isinstance(cell, date):
         return cell.isoformat().removesuffix("T00:00:00")
     if isinstance(cell, Real) and float(cell).is_integer():
