@@ -12,7 +12,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from asipyomo.core.import_hook import import_after
+from asipyomo.core.runtime.import_hook import import_after
 
 if TYPE_CHECKING:
     from asipyomo.analysis.checking import check
@@ -22,12 +22,12 @@ if TYPE_CHECKING:
     from asipyomo.analysis.solving import solve
     from asipyomo.analysis.value import InformationValue, value_of_information
     from asipyomo.core.errors import AsipyomoError, InputError, TooLargeError, UnsupportedError
+    from asipyomo.core.forward.plan import Plan
     from asipyomo.core.limits import limits
-    from asipyomo.core.plan import Plan
-    from asipyomo.core.policy import Policy
-    from asipyomo.core.problem import Problem
+    from asipyomo.core.policy.base import Policy
+    from asipyomo.core.problem.base import Problem
+    from asipyomo.core.process.tree import ScenarioTree
     from asipyomo.core.result import Result
-    from asipyomo.core.tree import ScenarioTree
     from asipyomo.families.adi.closed_form import myopic_bounds
     from asipyomo.families.adi.problem import AdiProblem
     from asipyomo.families.asi.closed_form import ClosedForm
@@ -108,11 +108,11 @@ _HOMES = {
     "analysis.value": ("InformationValue", "value_of_information"),
     "core.errors": ("AsipyomoError", "InputError", "TooLargeError", "UnsupportedError"),
     "core.limits": ("limits",),
-    "core.plan": ("Plan",),
-    "core.policy": ("Policy",),
-    "core.problem": ("Problem",),
+    "core.forward.plan": ("Plan",),
+    "core.policy.base": ("Policy",),
+    "core.problem.base": ("Problem",),
     "core.result": ("Result",),
-    "core.tree": ("ScenarioTree",),
+    "core.process.tree": ("ScenarioTree",),
     "families.adi.closed_form": ("myopic_bounds",),
     "families.adi.problem": ("AdiProblem",),
     "families.asi.closed_form": ("ClosedForm",),

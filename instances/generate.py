@@ -14,7 +14,7 @@ from pathlib import Path
 
 import asipyomo
 from asipyomo.analysis.routes import certified_optimum
-from asipyomo.core.files import write_text
+from asipyomo.core.runtime.files import write_text
 from asipyomo.io.instances import to_toml
 
 

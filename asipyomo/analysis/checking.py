@@ -17,9 +17,9 @@ from asipyomo.analysis.routes import Refusal, is_exact, naming_alternatives, rou
 from asipyomo.analysis.verification import Verified, verify_model, verify_policy, verify_rows
 from asipyomo.core.errors import AsipyomoError, InputError, TooLargeError, UnsupportedError
 from asipyomo.core.family import ByPeriod, family_of, system_of
-from asipyomo.core.problem import SIDE_KEYS, TREE_KEYS, Problem
-from asipyomo.core.progress import TimeUp, deadline, log
+from asipyomo.core.problem.base import SIDE_KEYS, TREE_KEYS, Problem
 from asipyomo.core.result import Result
+from asipyomo.core.runtime.progress import TimeUp, deadline, log
 
 TOLERANCE = 1e-6  # relative
 _PRICING_SECONDS = 120.0  # verification gets at least this long, whatever the time limit

@@ -7,7 +7,7 @@ from itertools import takewhile
 
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError
 from asipyomo.core.limits import limit, limits
-from asipyomo.core.problem import Problem
+from asipyomo.core.problem.base import Problem
 from asipyomo.core.steps import round_steps
 
 _SPARE = 4  # a grid may have to be widened, and `check` needs room for a second one

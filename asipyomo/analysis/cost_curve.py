@@ -8,8 +8,8 @@ from asipyomo.analysis.position_pass import out_of_reach
 from asipyomo.analysis.pricing import price
 from asipyomo.core.arrays import Array, Columns, distinct, stack, take
 from asipyomo.core.errors import InputError, UnsupportedError
-from asipyomo.core.policy import Adjusted, Policy
-from asipyomo.core.system import PositionSystem, System
+from asipyomo.core.forward.system import PositionSystem, System
+from asipyomo.core.policy.base import Adjusted, Policy
 
 _POINTS = 150
 

@@ -11,12 +11,12 @@ from asipyomo.analysis.solving import solve_model
 from asipyomo.core.arrays import take
 from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.family import family_of, system_of
-from asipyomo.core.plan import follow
-from asipyomo.core.policy import Policy
-from asipyomo.core.problem import TREE_KEYS, Problem
-from asipyomo.core.progress import TimeUp, seconds_left, tick
-from asipyomo.core.tree import ScenarioTree, fan
-from asipyomo.core.tree_building import build_tree
+from asipyomo.core.forward.plan import follow
+from asipyomo.core.policy.base import Policy
+from asipyomo.core.problem.base import TREE_KEYS, Problem
+from asipyomo.core.process.tree import ScenarioTree, fan
+from asipyomo.core.process.tree_building import build_tree
+from asipyomo.core.runtime.progress import TimeUp, seconds_left, tick
 
 _MOST_NODES = 6_000  # in the separate paths that a solver gets
 _RECURSION_NODES = 26_000  # and in those that a recursion gets

@@ -6,10 +6,10 @@ from typing import Any
 from asipyomo.analysis.routes import naming_alternatives
 from asipyomo.core.errors import InputError
 from asipyomo.core.family import family_of
-from asipyomo.core.files import PathLike, output_path
-from asipyomo.core.problem import Problem
-from asipyomo.core.tree import ScenarioTree
-from asipyomo.core.tree_building import build_tree, require_tree
+from asipyomo.core.problem.base import Problem
+from asipyomo.core.process.tree import ScenarioTree
+from asipyomo.core.process.tree_building import build_tree, require_tree
+from asipyomo.core.runtime.files import PathLike, output_path
 
 
 def scenario_tree(problem: Problem) -> ScenarioTree:

@@ -14,14 +14,14 @@ import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, distinct, stack, take
 from asipyomo.core.errors import InputError
+from asipyomo.core.forward.system import TALLIES, System
 from asipyomo.core.limits import limits
-from asipyomo.core.policy import Policy, TreePolicy
-from asipyomo.core.process import Process
-from asipyomo.core.progress import tick
-from asipyomo.core.supply import NO_FLAGS
-from asipyomo.core.system import TALLIES, System
-from asipyomo.core.tree import ScenarioTree, fan
-from asipyomo.core.tree_building import build_tree
+from asipyomo.core.policy.base import Policy, TreePolicy
+from asipyomo.core.process.information import Process
+from asipyomo.core.process.supply import NO_FLAGS
+from asipyomo.core.process.tree import ScenarioTree, fan
+from asipyomo.core.process.tree_building import build_tree
+from asipyomo.core.runtime.progress import tick
 
 KEPT = 1000  # paths recorded in full
 SAMPLED_PATHS = 20_000  # for a cost whose states are too many to price

@@ -15,13 +15,13 @@ from typing import Any
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, distinct, length, stack, take
-from asipyomo.core.distribution import Distribution, total
+from asipyomo.core.forward.system import PositionSystem, cost_of
 from asipyomo.core.limits import require_memory
-from asipyomo.core.policy import Policy
-from asipyomo.core.progress import tick
+from asipyomo.core.policy.base import Policy
+from asipyomo.core.process.distribution import Distribution, total
+from asipyomo.core.process.supply import NO_FLAGS
+from asipyomo.core.runtime.progress import tick
 from asipyomo.core.steps import common_step
-from asipyomo.core.supply import NO_FLAGS
-from asipyomo.core.system import PositionSystem, cost_of
 
 _WHO = "The exact evaluation of the policy"
 _STATES_AT_ONCE = 2**16

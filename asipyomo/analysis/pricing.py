@@ -14,12 +14,12 @@ import numpy as np
 from asipyomo.analysis.position_pass import PositionPass, spacing
 from asipyomo.core.arrays import Array, Columns, distinct, length, stack, take
 from asipyomo.core.errors import TooLargeError, UnsupportedError
+from asipyomo.core.forward.plan import Plan, follow
+from asipyomo.core.forward.system import PositionSystem, System, cost_of
 from asipyomo.core.limits import require_memory
-from asipyomo.core.plan import Plan, follow
-from asipyomo.core.policy import Policy, TreePolicy
-from asipyomo.core.progress import tick
-from asipyomo.core.supply import NO_FLAGS
-from asipyomo.core.system import PositionSystem, System, cost_of
+from asipyomo.core.policy.base import Policy, TreePolicy
+from asipyomo.core.process.supply import NO_FLAGS
+from asipyomo.core.runtime.progress import tick
 
 _WHO = "The exact evaluation of the policy"
 FEW_ROWS = 3_000_000  # states times draws; about a second of work

@@ -7,8 +7,8 @@ import numpy as np
 
 from asipyomo.analysis.pricing import Priced, price
 from asipyomo.core.arrays import distinct, stack, take
-from asipyomo.core.policy import Policy
-from asipyomo.core.system import System
+from asipyomo.core.forward.system import System
+from asipyomo.core.policy.base import Policy
 
 
 def regrets(

@@ -6,7 +6,7 @@ from typing import Any
 from asipyomo.analysis.solving import solve
 from asipyomo.core.errors import InputError, suggestion
 from asipyomo.core.family import families
-from asipyomo.core.progress import log
+from asipyomo.core.runtime.progress import log
 
 
 def sources() -> dict[str, str]:

@@ -7,7 +7,7 @@ from typing import Any
 from asipyomo.analysis.coarsening import step_advice
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, suggestion
 from asipyomo.core.family import Method, families, family_of
-from asipyomo.core.problem import Problem
+from asipyomo.core.problem.base import Problem
 
 Refusal = (UnsupportedError, TooLargeError)
 

@@ -18,14 +18,14 @@ from asipyomo.analysis.routes import fastest, method_named, naming_alternatives
 from asipyomo.core.arrays import tidy
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError
 from asipyomo.core.family import family_of, system_of
-from asipyomo.core.files import PathLike
 from asipyomo.core.limits import limit, limits
-from asipyomo.core.numbers import argument
-from asipyomo.core.policy import TreePolicy
-from asipyomo.core.problem import TREE_KEYS, Problem
-from asipyomo.core.progress import TimeUp, deadline
+from asipyomo.core.policy.base import TreePolicy
+from asipyomo.core.problem.base import TREE_KEYS, Problem
+from asipyomo.core.problem.numbers import argument
 from asipyomo.core.result import Result
-from asipyomo.core.solver_log import logging_to, solver_log
+from asipyomo.core.runtime.files import PathLike
+from asipyomo.core.runtime.progress import TimeUp, deadline
+from asipyomo.core.runtime.solver_log import logging_to, solver_log
 
 
 def solve(

@@ -8,9 +8,9 @@ from asipyomo.analysis.paths import KEPT, run_paths
 from asipyomo.analysis.pricing import FEW_ROWS, price
 from asipyomo.core.arrays import Array, Columns, distinct, take
 from asipyomo.core.errors import TooLargeError
-from asipyomo.core.policy import Policy
+from asipyomo.core.forward.system import System
+from asipyomo.core.policy.base import Policy
 from asipyomo.core.steps import nearest_multiple, round_steps
-from asipyomo.core.system import System
 
 _BANDS = 18  # about as many as sampled positions are rounded to
 

@@ -7,10 +7,10 @@ from typing import Any
 
 from asipyomo.analysis.pricing import Priced, evaluate, price
 from asipyomo.core.family import system_of
-from asipyomo.core.plan import Plan
-from asipyomo.core.policy import Policy, TreePolicy
-from asipyomo.core.problem import Problem
-from asipyomo.core.tree_building import build_tree
+from asipyomo.core.forward.plan import Plan
+from asipyomo.core.policy.base import Policy, TreePolicy
+from asipyomo.core.problem.base import Problem
+from asipyomo.core.process.tree_building import build_tree
 
 
 @dataclass

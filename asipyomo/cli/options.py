@@ -9,7 +9,7 @@ import typer
 
 from asipyomo.core.errors import InputError
 from asipyomo.core.limits import limits
-from asipyomo.core.problem import Problem
+from asipyomo.core.problem.base import Problem
 from asipyomo.io.instances import is_table_key, load, parse_value
 
 

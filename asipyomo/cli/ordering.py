@@ -8,9 +8,9 @@ from asipyomo.analysis import solving
 from asipyomo.cli import options as o
 from asipyomo.cli.output import say, show_figures, show_json
 from asipyomo.cli.solving import exit_code
-from asipyomo.core.asking import ask, read_state
 from asipyomo.core.errors import InputError
 from asipyomo.core.family import system_of
+from asipyomo.core.policy.asking import ask, read_state
 from asipyomo.io.reasons import explained
 
 

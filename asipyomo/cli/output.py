@@ -11,8 +11,8 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from asipyomo.core.arrays import Columns, length, take
-from asipyomo.core.progress import log
 from asipyomo.core.result import as_text
+from asipyomo.core.runtime.progress import log
 from asipyomo.io.results import plain, rows_of
 
 

@@ -13,8 +13,8 @@ import typer
 from asipyomo.cli import options as o
 from asipyomo.cli.output import say, show_json, show_table
 from asipyomo.core.errors import InputError, TooLargeError, suggestion
-from asipyomo.core.files import bundled, output_path
-from asipyomo.core.progress import log
+from asipyomo.core.runtime.files import bundled, output_path
+from asipyomo.core.runtime.progress import log
 from asipyomo.io.instances import load, parse_value
 
 HardLimit = Annotated[

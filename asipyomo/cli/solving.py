@@ -11,9 +11,9 @@ from asipyomo.analysis.report import CheckReport
 from asipyomo.cli import options as o
 from asipyomo.cli.output import say, show_columns, show_figures, show_json, show_table
 from asipyomo.core.errors import InputError, suggestion
-from asipyomo.core.files import bundled, output_path, write_text
 from asipyomo.core.result import Result
-from asipyomo.core.solver_log import logging_to
+from asipyomo.core.runtime.files import bundled, output_path, write_text
+from asipyomo.core.runtime.solver_log import logging_to
 from asipyomo.io import results
 from asipyomo.io.instances import json_schema, load
 from asipyomo.io.spreadsheet import writing

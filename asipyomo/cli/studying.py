@@ -14,8 +14,8 @@ from asipyomo.cli import options as o
 from asipyomo.cli.output import say, show_figures, show_json, show_table
 from asipyomo.cli.solving import check_code
 from asipyomo.core.errors import InputError
-from asipyomo.core.files import output_path, write_text
-from asipyomo.core.problem import Problem
+from asipyomo.core.problem.base import Problem
+from asipyomo.core.runtime.files import output_path, write_text
 
 Rule = Annotated[
     str | None, typer.Option("--policy", metavar="FILE.py:FUNCTION", help="A rule of your own.")

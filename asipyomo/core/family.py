@@ -9,12 +9,12 @@ from pkgutil import resolve_name
 from typing import Any
 
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, suggestion
-from asipyomo.core.honouring import require_keys
-from asipyomo.core.policy import Policy
-from asipyomo.core.problem import Problem
-from asipyomo.core.system import System
-from asipyomo.core.tree import ScenarioTree
-from asipyomo.core.tree_building import require_tree
+from asipyomo.core.forward.system import System
+from asipyomo.core.policy.base import Policy
+from asipyomo.core.problem.base import Problem
+from asipyomo.core.problem.honouring import require_keys
+from asipyomo.core.process.tree import ScenarioTree
+from asipyomo.core.process.tree_building import require_tree
 
 DEFAULT_MODEL = "asi"
 _families: dict[str, "Family"] = {}

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from asipyomo.core.files import bundled
 from asipyomo.core.result import Result
+from asipyomo.core.runtime.files import bundled
 
 Solve = Callable[..., Result]  # `asipyomo.solve`, which the families cannot import
 Verdict = Literal["match", "consistent", "documented", "not-reproduced", "MISMATCH"]

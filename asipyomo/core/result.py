@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from html import escape
 from typing import Any, Literal
 
-from asipyomo.core.policy import Policy
-from asipyomo.core.problem import Problem
+from asipyomo.core.policy.base import Policy
+from asipyomo.core.problem.base import Problem
 
 Status = Literal["optimal", "feasible", "infeasible", "no-solution"]
 

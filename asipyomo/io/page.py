@@ -13,10 +13,10 @@ from asipyomo.analysis.routes import Refusal
 from asipyomo.core.arrays import length, take
 from asipyomo.core.errors import TooLargeError
 from asipyomo.core.family import system_of
-from asipyomo.core.policy import Policy
-from asipyomo.core.problem import Problem
-from asipyomo.core.progress import log
+from asipyomo.core.policy.base import Policy
+from asipyomo.core.problem.base import Problem
 from asipyomo.core.result import Result, as_text
+from asipyomo.core.runtime.progress import log
 from asipyomo.io.plots import KINDS
 from asipyomo.io.plots.canvas import Subject
 from asipyomo.io.results import rows_of, shown

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from asipyomo.core.asking import Decision
 from asipyomo.core.errors import TooLargeError
-from asipyomo.core.policy import REORDER_RULE, Policy
-from asipyomo.core.problem import SIDE_KEYS
+from asipyomo.core.policy.asking import Decision
+from asipyomo.core.policy.base import REORDER_RULE, Policy
+from asipyomo.core.problem.base import SIDE_KEYS
 from asipyomo.io.words import amount, situation
 
 

@@ -18,9 +18,16 @@ import numpy as np
 
 from asipyomo.core.arrays import Columns, length
 from asipyomo.core.errors import AsipyomoError, InputError, TooLargeError, warn
-from asipyomo.core.files import PathLike, output_path, replacing, shielded, unshielded, write_text
-from asipyomo.core.policy import Policy, TablePolicy
+from asipyomo.core.policy.base import Policy, TablePolicy
 from asipyomo.core.result import Result
+from asipyomo.core.runtime.files import (
+    PathLike,
+    output_path,
+    replacing,
+    shielded,
+    unshielded,
+    write_text,
+)
 from asipyomo.io.additions import POLICY_SHEET, additions
 from asipyomo.io.instances import load
 from asipyomo.io.text import decode, read_bytes

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from asipyomo.core.arrays import Columns, length, take
-from asipyomo.core.distribution_forms import PARAMETERS
 from asipyomo.core.family import system_of
-from asipyomo.core.policy import Policy
+from asipyomo.core.policy.base import Policy
+from asipyomo.core.process.distribution_forms import PARAMETERS
 from asipyomo.core.result import as_text
 from asipyomo.io.results import rows_of
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.progress import seconds_left
 from asipyomo.core.result import Result
+from asipyomo.core.runtime.progress import seconds_left
 from asipyomo.modeling import suffixes
 from asipyomo.modeling.explain import conflicts
 from asipyomo.modeling.highs import Solver

@@ -13,9 +13,9 @@ import pyomo.environ as pyo
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError
-from asipyomo.core.plan import Plan
-from asipyomo.core.problem import Problem
-from asipyomo.core.system import breaks
+from asipyomo.core.forward.plan import Plan
+from asipyomo.core.forward.system import breaks
+from asipyomo.core.problem.base import Problem
 from asipyomo.modeling.layout import Layout, linear
 
 

@@ -17,9 +17,9 @@ from pyomo.contrib.solver.common.util import (
 from asipyomo.core.arrays import Columns
 from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.family import family_of, system_of
-from asipyomo.core.plan import follow
-from asipyomo.core.problem import TREE_KEYS
-from asipyomo.core.progress import TimeUp, deadline
+from asipyomo.core.forward.plan import follow
+from asipyomo.core.problem.base import TREE_KEYS
+from asipyomo.core.runtime.progress import TimeUp, deadline
 from asipyomo.modeling.build import tree_model
 from asipyomo.modeling.highs import Solver
 from asipyomo.modeling.layout import Layout, layouts

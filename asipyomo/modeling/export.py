@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
-from asipyomo.core.files import PathLike, output_path, replacing
+from asipyomo.core.runtime.files import PathLike, output_path, replacing
 from asipyomo.modeling.layout import layouts
 from asipyomo.modeling.order_bound import is_set, make_room
 from asipyomo.modeling.plugin import transform

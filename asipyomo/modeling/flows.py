@@ -12,8 +12,8 @@ from scipy.sparse.linalg import spsolve
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import UnsupportedError
-from asipyomo.core.policy import Policy
-from asipyomo.core.problem import Problem
+from asipyomo.core.policy.base import Policy
+from asipyomo.core.problem.base import Problem
 from asipyomo.core.result import Result
 from asipyomo.modeling import suffixes
 from asipyomo.modeling.highs import Job, Solver

@@ -13,8 +13,8 @@ import numpy as np
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError, UnsupportedError
-from asipyomo.core.progress import log, seconds_left
-from asipyomo.core.solver_log import solver_log
+from asipyomo.core.runtime.progress import log, seconds_left
+from asipyomo.core.runtime.solver_log import solver_log
 from asipyomo.modeling.program import Program
 
 OPTIONS: dict[str, Any] = {  # the defaults are too loose for a cross-check

@@ -9,8 +9,8 @@ import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.problem import Problem
-from asipyomo.core.tree import ScenarioTree
+from asipyomo.core.problem.base import Problem
+from asipyomo.core.process.tree import ScenarioTree
 
 # "link" rows only tie an order to its setup; a "limit" can be named in a conflict.
 Role = Literal["structure", "link", "limit"]

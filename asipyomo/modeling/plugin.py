@@ -8,10 +8,10 @@ from pyomo.core.base.block import BlockData, declare_custom_block
 
 from asipyomo.core.errors import InputError
 from asipyomo.core.family import family_of
-from asipyomo.core.policy import Policy
-from asipyomo.core.problem import Problem
-from asipyomo.core.tree import ScenarioTree
-from asipyomo.core.tree_building import shared_trees
+from asipyomo.core.policy.base import Policy
+from asipyomo.core.problem.base import Problem
+from asipyomo.core.process.tree import ScenarioTree
+from asipyomo.core.process.tree_building import shared_trees
 from asipyomo.modeling.build import Constraint, add_constraint, fill
 from asipyomo.modeling.constraints import READY_MADE
 from asipyomo.modeling.layout import Layout, layouts

@@ -13,10 +13,10 @@ from scipy import sparse
 from asipyomo.core.arrays import Array, tidy
 from asipyomo.core.errors import AsipyomoError, InputError
 from asipyomo.core.family import system_of
-from asipyomo.core.plan import follow
-from asipyomo.core.policy import TreePolicy
-from asipyomo.core.progress import deadline
+from asipyomo.core.forward.plan import follow
+from asipyomo.core.policy.base import TreePolicy
 from asipyomo.core.result import Result
+from asipyomo.core.runtime.progress import deadline
 from asipyomo.modeling.exact import ZERO, Pairs, closed, solve_exactly
 from asipyomo.modeling.explain import shadow_prices
 from asipyomo.modeling.highs import Outcome, Solver

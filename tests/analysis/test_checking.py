@@ -8,8 +8,8 @@ import pytest
 
 import asipyomo
 from asipyomo.analysis import solving
-from asipyomo.core.policy import TreePolicy
-from asipyomo.core.tree_building import build_tree
+from asipyomo.core.policy.base import TreePolicy
+from asipyomo.core.process.tree_building import build_tree
 from asipyomo.families.asi import closed_form
 from asipyomo.families.asi.dp import grid_choice, grid_solution
 from asipyomo.families.asi.lattice.states import States

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import asipyomo
-from asipyomo.core.distribution import total
-from asipyomo.core.distribution_forms import parse_distribution
+from asipyomo.core.process.distribution import total
+from asipyomo.core.process.distribution_forms import parse_distribution
 
 COSTS = {"periods": 3, "holding_cost": 1, "backorder_cost": 10, "fixed_cost": 30}
 

@@ -174,7 +174,7 @@ def test_the_reorder_point_between_two_levels(model, options):
 
 
 def test_too_many_odd_stocks_get_a_warning_and_an_allowed_order(monkeypatch):
-    monkeypatch.setattr("asipyomo.core.grid_policy._BATCH_STATES", 0)
+    monkeypatch.setattr("asipyomo.core.policy.grid_policy._BATCH_STATES", 0)
     problem = asipyomo.load(COSTS, periods=4, demand={"normal": [5000, 900]}, order_capacity=6000)
     coarse = asipyomo.solve(problem.replace(demand_step=200))
     with pytest.warns(UserWarning, match="next level up"):

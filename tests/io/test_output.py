@@ -10,7 +10,7 @@ from openpyxl import load_workbook
 
 import asipyomo
 from asipyomo.cli.main import main
-from asipyomo.core.files import replacing
+from asipyomo.core.runtime.files import replacing
 from asipyomo.io.plots import KINDS
 from tests.instances import EXAMPLE, ROOT, year
 

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 import pytest
 
 import asipyomo
-from asipyomo.core.progress import log
+from asipyomo.core.runtime.progress import log
 from asipyomo.modeling import exact
 from tests import instances
 from tests.instances import EXAMPLE

@@ -21,9 +21,9 @@ from asipyomo.analysis.runs.process import Row
 from asipyomo.analysis.runs.runner import Settings, run
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, suggestion
 from asipyomo.core.family import families, family_of
-from asipyomo.core.numbers import argument
-from asipyomo.core.problem import Problem
-from asipyomo.core.progress import deadline
+from asipyomo.core.problem.base import Problem
+from asipyomo.core.problem.numbers import argument
+from asipyomo.core.runtime.progress import deadline
 
 CONFIGURATION = ("formulation", "solver", "options")
 COLUMNS = (

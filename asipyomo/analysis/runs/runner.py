@@ -17,11 +17,11 @@ from typing import Any
 
 from asipyomo.analysis.runs.process import Job, Row, run_job
 from asipyomo.core.errors import InputError, UnsupportedError
-from asipyomo.core.files import PathLike, output_path, shielded, unshielded, write_text
 from asipyomo.core.limits import DEFAULTS, limit
-from asipyomo.core.numbers import argument
-from asipyomo.core.problem import Problem
-from asipyomo.core.progress import log
+from asipyomo.core.problem.base import Problem
+from asipyomo.core.problem.numbers import argument
+from asipyomo.core.runtime.files import PathLike, output_path, shielded, unshielded, write_text
+from asipyomo.core.runtime.progress import log
 
 FORMAT_VERSION = "1"
 

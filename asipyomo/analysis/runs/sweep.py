@@ -7,7 +7,7 @@ from asipyomo.analysis.routes import check_names
 from asipyomo.analysis.runs.process import Row
 from asipyomo.analysis.runs.runner import Settings, run
 from asipyomo.analysis.solving import solve
-from asipyomo.core.problem import Problem
+from asipyomo.core.problem.base import Problem
 
 RESULTS = ("status", "objective", "expected_cost", "bound", "first_order", "method", "formulation")
 

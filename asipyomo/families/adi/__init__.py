@@ -1,10 +1,10 @@
 """Advance demand information: Gallego and Özer (2001)."""
 
-from asipyomo.core.distribution import total
 from asipyomo.core.family import Family, Formulation, Method, register
-from asipyomo.core.problem import SIDE_KEYS, Problem
-from asipyomo.core.supply_keys import SUPPLY_KEYS
-from asipyomo.core.tree_building import require_layers
+from asipyomo.core.problem.base import SIDE_KEYS, Problem
+from asipyomo.core.problem.supply_keys import SUPPLY_KEYS
+from asipyomo.core.process.distribution import total
+from asipyomo.core.process.tree_building import require_layers
 from asipyomo.families.adi import closed_form, dp
 from asipyomo.families.adi.problem import MODEL_KEYS, AdiProblem
 from asipyomo.families.adi.system import AdiSystem

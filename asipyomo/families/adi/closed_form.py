@@ -9,14 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns
-from asipyomo.core.distribution import Distribution, total
+from asipyomo.core.dp.recursion import best_from, leftover, shortfall
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.family import Finding, refuse
-from asipyomo.core.honouring import require_keys
-from asipyomo.core.policy import Policy
-from asipyomo.core.progress import tick
-from asipyomo.core.recursion import best_from, leftover, shortfall
+from asipyomo.core.policy.base import Policy
+from asipyomo.core.problem.honouring import require_keys
+from asipyomo.core.process.distribution import Distribution, total
 from asipyomo.core.result import Result
+from asipyomo.core.runtime.progress import tick
 from asipyomo.core.steps import common_step
 from asipyomo.families.adi.problem import MODEL_KEYS, AdiProblem
 

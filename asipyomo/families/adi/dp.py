@@ -20,18 +20,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asipyomo.core import edges
 from asipyomo.core.arrays import Array, Columns
-from asipyomo.core.convolution import AfterDemand
-from asipyomo.core.distribution import total
-from asipyomo.core.edges import Span, TooNarrow
-from asipyomo.core.grid import Grid, Levels
-from asipyomo.core.grid_policy import GridPolicy, Request
+from asipyomo.core.dp import edges
+from asipyomo.core.dp.convolution import AfterDemand
+from asipyomo.core.dp.edges import Span, TooNarrow
+from asipyomo.core.dp.grid import Grid, Levels
+from asipyomo.core.dp.recursion import Sizes, best_order, cheaper, leftover, shortfall
 from asipyomo.core.limits import require_memory
-from asipyomo.core.progress import tick
-from asipyomo.core.recursion import Sizes, best_order, cheaper, leftover, shortfall
+from asipyomo.core.policy.grid_policy import GridPolicy, Request
+from asipyomo.core.policy.stage import Axis, Stage
+from asipyomo.core.process.distribution import total
 from asipyomo.core.result import Result
-from asipyomo.core.stage import Axis, Stage
+from asipyomo.core.runtime.progress import tick
 from asipyomo.core.steps import common_step
 from asipyomo.families.adi.problem import AdiProblem
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from asipyomo.core.distribution import Distribution, total
 from asipyomo.core.errors import InputError
-from asipyomo.core.fields import (
+from asipyomo.core.problem.base import SIDE_KEYS
+from asipyomo.core.problem.fields import (
     AMOUNT,
     PERIODS,
     Amount,
@@ -22,9 +22,9 @@ from asipyomo.core.fields import (
     random,
     word_or,
 )
-from asipyomo.core.problem import SIDE_KEYS
-from asipyomo.core.process import Process
-from asipyomo.core.supply_keys import SUPPLY_KEYS, SupplyProblem
+from asipyomo.core.problem.supply_keys import SUPPLY_KEYS, SupplyProblem
+from asipyomo.core.process.distribution import Distribution, total
+from asipyomo.core.process.information import Process
 
 _FORGOTTEN = 1e-12  # an infinite horizon is followed until a period weighs less than this
 

@@ -1,10 +1,10 @@
 """Advance supply information: Atasoy, Güllü and Tan; Jakšič and Rusjan; Li, chapter 3."""
 
 from asipyomo.core.family import ByPeriod, Family, Formulation, Method, refuse, register
-from asipyomo.core.problem import ORDER_RULES, SIDE_KEYS, Problem
-from asipyomo.core.supply_keys import SUPPLY_KEYS
-from asipyomo.core.tree import ScenarioTree
-from asipyomo.core.tree_building import require_layers
+from asipyomo.core.problem.base import ORDER_RULES, SIDE_KEYS, Problem
+from asipyomo.core.problem.supply_keys import SUPPLY_KEYS
+from asipyomo.core.process.tree import ScenarioTree
+from asipyomo.core.process.tree_building import require_layers
 from asipyomo.families.asi import closed_form, dp, heuristic, rolling
 from asipyomo.families.asi.lattice import states as lattice_states
 from asipyomo.families.asi.problem import MODEL_KEYS, AsiProblem

@@ -14,9 +14,9 @@ from asipyomo.core.arrays import Array, Columns, tidy
 from asipyomo.core.errors import InputError
 from asipyomo.core.family import family_of, refuse
 from asipyomo.core.limits import require_memory
-from asipyomo.core.policy import Policy
-from asipyomo.core.progress import tick
+from asipyomo.core.policy.base import Policy
 from asipyomo.core.result import Result
+from asipyomo.core.runtime.progress import tick
 from asipyomo.families.asi.levels import cumulative_demand
 from asipyomo.families.asi.problem import AsiProblem
 from asipyomo.families.asi.scope import extensions

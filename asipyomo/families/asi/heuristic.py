@@ -14,9 +14,9 @@ import numpy as np
 from asipyomo.core.arrays import Array, Columns, all_windows, distinct, take, tidy
 from asipyomo.core.family import refuse
 from asipyomo.core.limits import require_memory
-from asipyomo.core.policy import Policy
+from asipyomo.core.policy.base import Policy
+from asipyomo.core.policy.stage import by_state
 from asipyomo.core.result import Result
-from asipyomo.core.stage import by_state
 from asipyomo.families.asi.levels import cumulative_demand, demand_points, state_axes
 from asipyomo.families.asi.problem import AsiProblem
 from asipyomo.families.asi.scope import extensions

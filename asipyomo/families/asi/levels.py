@@ -3,8 +3,8 @@
 import numpy as np
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.stage import Axis
-from asipyomo.core.supply import Supply
+from asipyomo.core.policy.stage import Axis
+from asipyomo.core.process.supply import Supply
 from asipyomo.families.asi.problem import AsiProblem
 
 

@@ -7,7 +7,8 @@ from pydantic import Field
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError
-from asipyomo.core.fields import (
+from asipyomo.core.problem.base import ORDER_RULES
+from asipyomo.core.problem.fields import (
     AMOUNT,
     COUNT,
     Costs,
@@ -19,9 +20,8 @@ from asipyomo.core.fields import (
     list_of,
     optional,
 )
-from asipyomo.core.problem import ORDER_RULES
-from asipyomo.core.process import Process
-from asipyomo.core.supply_keys import SUPPLY_KEYS, SupplyProblem
+from asipyomo.core.problem.supply_keys import SUPPLY_KEYS, SupplyProblem
+from asipyomo.core.process.information import Process
 
 # What every exact route of the family honours. A new key is listed by each route that takes it up.
 MODEL_KEYS = (

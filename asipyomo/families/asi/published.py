@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns
-from asipyomo.core.plan import follow
-from asipyomo.core.policy import Adjusted
-from asipyomo.core.progress import log
+from asipyomo.core.forward.plan import follow
+from asipyomo.core.policy.base import Adjusted
+from asipyomo.core.process.tree_building import build_tree
 from asipyomo.core.published import Cell, Solve, is_marked, optimum, published
-from asipyomo.core.tree_building import build_tree
+from asipyomo.core.runtime.progress import log
 from asipyomo.families.asi import dp, heuristic_gaps
 from asipyomo.families.asi.closed_form import ClosedForm
 from asipyomo.families.asi.problem import AsiProblem

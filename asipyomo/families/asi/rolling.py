@@ -9,9 +9,9 @@ that value uses the whole window, at O(M N) a decision.
 import numpy as np
 
 from asipyomo.core.arrays import Array, window_index
+from asipyomo.core.dp.recursion import best_from, cheaper
 from asipyomo.core.family import refuse
 from asipyomo.core.limits import require_memory
-from asipyomo.core.recursion import best_from, cheaper
 from asipyomo.core.result import Result
 from asipyomo.families.asi.closed_form import ClosedForm
 from asipyomo.families.asi.dp.known_demand import Recursion

@@ -1,7 +1,7 @@
 """What lies outside the paper's basic model, for the methods that cover only that."""
 
-from asipyomo.core.problem import SIDE_KEYS
-from asipyomo.core.supply_keys import SUPPLY_KEYS
+from asipyomo.core.problem.base import SIDE_KEYS
+from asipyomo.core.problem.supply_keys import SUPPLY_KEYS
 from asipyomo.families.asi.problem import AsiProblem
 
 # Some of these are honoured only at the values that `extensions` lets pass.

@@ -2,10 +2,10 @@
 
 from functools import partial
 
-from asipyomo.core.distribution import Distribution
 from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.family import Family, Formulation, Method, register
-from asipyomo.core.problem import SIDE_KEYS, Problem
+from asipyomo.core.problem.base import SIDE_KEYS, Problem
+from asipyomo.core.process.distribution import Distribution
 from asipyomo.families.pipeline import dp
 from asipyomo.families.pipeline.problem import MODEL_KEYS, PipelineProblem
 from asipyomo.families.pipeline.system import PipelineSystem

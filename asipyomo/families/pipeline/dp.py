@@ -18,18 +18,18 @@ from typing import Literal
 
 import numpy as np
 
-from asipyomo.core import edges
 from asipyomo.core.arrays import Array, Columns
-from asipyomo.core.convolution import after_demand, interleaved
-from asipyomo.core.distribution import Distribution, total
-from asipyomo.core.edges import Span
-from asipyomo.core.grid import Grid, Levels
-from asipyomo.core.grid_policy import GridPolicy, Request
+from asipyomo.core.dp import edges
+from asipyomo.core.dp.convolution import after_demand, interleaved
+from asipyomo.core.dp.edges import Span
+from asipyomo.core.dp.grid import Grid, Levels
+from asipyomo.core.dp.recursion import TIE, leftover, shortfall
 from asipyomo.core.limits import require_memory
-from asipyomo.core.progress import tick
-from asipyomo.core.recursion import TIE, leftover, shortfall
+from asipyomo.core.policy.grid_policy import GridPolicy, Request
+from asipyomo.core.policy.stage import Axis, Stage
+from asipyomo.core.process.distribution import Distribution, total
 from asipyomo.core.result import Result
-from asipyomo.core.stage import Axis, Stage
+from asipyomo.core.runtime.progress import tick
 from asipyomo.families.pipeline.problem import PipelineProblem
 
 Mode = Literal["optimal", "optimistic", "myopic"]

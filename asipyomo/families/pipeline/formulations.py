@@ -8,7 +8,7 @@ a segment start only when the one before is full, and a capacity delivers the se
 import numpy as np
 import pyomo.environ as pyo
 
-from asipyomo.core.distribution import Distribution
+from asipyomo.core.process.distribution import Distribution
 from asipyomo.families.pipeline.problem import PipelineProblem
 from asipyomo.modeling.layout import Deliveries, Layout, linear
 

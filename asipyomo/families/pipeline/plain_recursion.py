@@ -7,7 +7,7 @@ revealed only as it arrives, two periods later.
 from functools import cache
 from itertools import product
 
-from asipyomo.core.distribution import Distribution
+from asipyomo.core.process.distribution import Distribution
 from asipyomo.families.pipeline.problem import PipelineProblem
 
 

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import Field
 
-from asipyomo.core.distribution import Distribution
 from asipyomo.core.errors import InputError
-from asipyomo.core.fields import (
+from asipyomo.core.problem.base import Problem
+from asipyomo.core.problem.fields import (
     COUNT,
     Amount,
     Count,
@@ -18,9 +18,9 @@ from asipyomo.core.fields import (
     list_of,
     random,
 )
-from asipyomo.core.problem import Problem
-from asipyomo.core.process import Process
-from asipyomo.core.supply import Supply
+from asipyomo.core.process.distribution import Distribution
+from asipyomo.core.process.information import Process
+from asipyomo.core.process.supply import Supply
 
 # What every exact route of the family honours. A new key is listed by each route that takes it up.
 MODEL_KEYS = (

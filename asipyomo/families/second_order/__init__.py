@@ -1,7 +1,7 @@
 """A second order within a season: Li (2005), chapter 2."""
 
 from asipyomo.core.family import Family, Formulation, Method, register
-from asipyomo.core.problem import SIDE_KEYS
+from asipyomo.core.problem.base import SIDE_KEYS
 from asipyomo.families.second_order import dp
 from asipyomo.families.second_order.problem import MODEL_KEYS, SecondOrderProblem
 from asipyomo.families.second_order.system import SecondOrderSystem

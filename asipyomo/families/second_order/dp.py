@@ -20,15 +20,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns
-from asipyomo.core.convolution import after_demand
-from asipyomo.core.distribution import total
-from asipyomo.core.grid import Grid
-from asipyomo.core.grid_policy import StagePolicy
+from asipyomo.core.dp.convolution import after_demand
+from asipyomo.core.dp.grid import Grid
+from asipyomo.core.dp.recursion import best_from, cheaper, leftover, shortfall
 from asipyomo.core.limits import require_memory
-from asipyomo.core.progress import tick
-from asipyomo.core.recursion import best_from, cheaper, leftover, shortfall
+from asipyomo.core.policy.grid_policy import StagePolicy
+from asipyomo.core.policy.stage import Stage
+from asipyomo.core.process.distribution import total
 from asipyomo.core.result import Result
-from asipyomo.core.stage import Stage
+from asipyomo.core.runtime.progress import tick
 from asipyomo.families.second_order.problem import SecondOrderProblem
 
 

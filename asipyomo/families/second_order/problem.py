@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import Field
 
 from asipyomo.core.errors import InputError
-from asipyomo.core.fields import PERIODS, Amount, Costs, Count, Real, WholeDemands, word_or
-from asipyomo.core.problem import Problem
-from asipyomo.core.process import Process
-from asipyomo.core.supply import Supply
+from asipyomo.core.problem.base import Problem
+from asipyomo.core.problem.fields import PERIODS, Amount, Costs, Count, Real, WholeDemands, word_or
+from asipyomo.core.process.information import Process
+from asipyomo.core.process.supply import Supply
 
 # What every exact route of the family honours. A new key is listed by each route that takes it up.
 MODEL_KEYS = (

@@ -1,7 +1,7 @@
 """Two supply modes with a carry-over penalty: Li (2005), chapter 4."""
 
 from asipyomo.core.family import Family, Formulation, Method, register
-from asipyomo.core.problem import SIDE_KEYS
+from asipyomo.core.problem.base import SIDE_KEYS
 from asipyomo.families.two_modes import dp
 from asipyomo.families.two_modes.problem import MODEL_KEYS, TwoModesProblem
 from asipyomo.families.two_modes.system import TwoModesSystem

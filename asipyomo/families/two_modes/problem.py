@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from pydantic import Field
 
-from asipyomo.core.fields import Costs, Integer, WholeDemands
-from asipyomo.core.problem import Problem
-from asipyomo.core.process import Process
-from asipyomo.core.supply import Supply
+from asipyomo.core.problem.base import Problem
+from asipyomo.core.problem.fields import Costs, Integer, WholeDemands
+from asipyomo.core.process.information import Process
+from asipyomo.core.process.supply import Supply
 
 # What every exact route of the family honours. A new key is listed by each route that takes it up.
 MODEL_KEYS = (

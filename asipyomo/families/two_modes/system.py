@@ -3,8 +3,8 @@
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns
-from asipyomo.core.problem import SIDE_KEYS
-from asipyomo.core.system import System
+from asipyomo.core.forward.system import System
+from asipyomo.core.problem.base import SIDE_KEYS
 from asipyomo.families.two_modes.problem import MODEL_KEYS, TwoModesProblem
 
 

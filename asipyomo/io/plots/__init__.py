@@ -4,8 +4,8 @@ from typing import Any
 
 from asipyomo.core.errors import InputError, suggestion
 from asipyomo.core.family import family_of
-from asipyomo.core.files import PathLike, output_path
-from asipyomo.core.problem import Problem
+from asipyomo.core.problem.base import Problem
+from asipyomo.core.runtime.files import PathLike, output_path
 from asipyomo.io.plots import charts, networks, policies
 from asipyomo.io.plots.canvas import ENDINGS, Subject, save_figure
 

@@ -13,10 +13,10 @@ from matplotlib.ticker import MaxNLocator
 from asipyomo.analysis.simulation import policy_from
 from asipyomo.analysis.solving import solve
 from asipyomo.core.family import system_of
-from asipyomo.core.files import PathLike, replacing
-from asipyomo.core.policy import Policy
-from asipyomo.core.problem import Problem
-from asipyomo.core.system import System
+from asipyomo.core.forward.system import System
+from asipyomo.core.policy.base import Policy
+from asipyomo.core.problem.base import Problem
+from asipyomo.core.runtime.files import PathLike, replacing
 
 ENDINGS = (".png", ".svg")
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#777777"  # from Okabe and Ito's colour-blind-safe set

@@ -11,13 +11,13 @@ from matplotlib.lines import Line2D
 from asipyomo.analysis.paths import KEPT
 from asipyomo.analysis.stock_flows import stock_flows
 from asipyomo.core.arrays import Array
-from asipyomo.core.distribution import Distribution
 from asipyomo.core.errors import UnsupportedError
-from asipyomo.core.plan import follow
-from asipyomo.core.policy import TreePolicy
-from asipyomo.core.process import Process
-from asipyomo.core.tree import ScenarioTree
-from asipyomo.core.tree_building import build_tree
+from asipyomo.core.forward.plan import follow
+from asipyomo.core.policy.base import TreePolicy
+from asipyomo.core.process.distribution import Distribution
+from asipyomo.core.process.information import Process
+from asipyomo.core.process.tree import ScenarioTree
+from asipyomo.core.process.tree_building import build_tree
 from asipyomo.io.plots.canvas import (
     BLUE,
     GREY,

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from asipyomo.core.arrays import Array, Columns, take
 from asipyomo.core.errors import UnsupportedError
-from asipyomo.core.policy import TreePolicy
+from asipyomo.core.policy.base import TreePolicy
 from asipyomo.io.plots.canvas import (
     BLUE,
     GREY,

@@ -8,9 +8,9 @@ from functools import lru_cache
 from typing import Any
 
 from asipyomo.core.errors import InputError, suggestion
-from asipyomo.core.fields import Kind
-from asipyomo.core.key_advice import meant
-from asipyomo.core.problem import Problem
+from asipyomo.core.problem.base import Problem
+from asipyomo.core.problem.fields import Kind
+from asipyomo.core.problem.key_advice import meant
 
 PERIOD_WORDS = {  # by the unit that they count in
     "period": "period periods periode periodo perioden",

@@ -5,8 +5,8 @@ import io
 from pathlib import Path
 from typing import Any
 
-from asipyomo.core.files import replacing, write_text
-from asipyomo.core.problem import Problem
+from asipyomo.core.problem.base import Problem
+from asipyomo.core.runtime.files import replacing, write_text
 from asipyomo.io.text import toml_value
 
 ENDINGS = (".xlsx", ".csv")

@@ -3,8 +3,8 @@
 import numpy as np
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.distribution import total
-from asipyomo.core.recursion import leftover, shortfall
+from asipyomo.core.dp.recursion import leftover, shortfall
+from asipyomo.core.process.distribution import total
 from asipyomo.families.asi.problem import AsiProblem
 
 

@@ -13,17 +13,17 @@ from functools import cached_property
 
 import numpy as np
 
-from asipyomo.core import edges
 from asipyomo.core.arrays import Array
-from asipyomo.core.distribution import Distribution, total
-from asipyomo.core.edges import Span
+from asipyomo.core.dp import edges
+from asipyomo.core.dp.edges import Span
+from asipyomo.core.dp.grid import Grid, Levels
+from asipyomo.core.dp.recursion import Sizes
 from asipyomo.core.errors import UnsupportedError
-from asipyomo.core.grid import Grid, Levels
-from asipyomo.core.grid_policy import Request
 from asipyomo.core.limits import count_text, require_memory, require_size
-from asipyomo.core.recursion import Sizes
+from asipyomo.core.policy.grid_policy import Request
+from asipyomo.core.process.distribution import Distribution, total
+from asipyomo.core.runtime.threads import THREADS
 from asipyomo.core.steps import common_step, round_steps
-from asipyomo.core.threads import THREADS
 from asipyomo.families.asi.dp.costs import all_stock_rates
 from asipyomo.families.asi.problem import AsiProblem
 

@@ -11,9 +11,9 @@ Arrays have the shape (current flag, orders left, level, window). The first two 
 import numpy as np
 
 from asipyomo.core.arrays import Array
+from asipyomo.core.dp.recursion import TIE
 from asipyomo.core.limits import require_memory
-from asipyomo.core.progress import tick
-from asipyomo.core.recursion import TIE
+from asipyomo.core.runtime.progress import tick
 from asipyomo.families.asi.dp.costs import cost_before_first_arrival, stock_rates
 from asipyomo.families.asi.levels import cumulative_demand, demand_points
 from asipyomo.families.asi.problem import AsiProblem

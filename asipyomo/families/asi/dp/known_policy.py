@@ -6,8 +6,8 @@ import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, all_windows, tidy, window_index
 from asipyomo.core.limits import require_memory
-from asipyomo.core.policy import Policy
-from asipyomo.core.stage import by_state, row_labels
+from asipyomo.core.policy.base import Policy
+from asipyomo.core.policy.stage import by_state, row_labels
 from asipyomo.families.asi.dp.between import Between
 from asipyomo.families.asi.dp.costs import stock_rates
 from asipyomo.families.asi.dp.known_demand import Recursion

@@ -7,12 +7,12 @@ in arrays of the shape (orders left, current flag, window, level).
 import numpy as np
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.convolution import AfterDemand, by_remainder
-from asipyomo.core.edges import TooNarrow, extended
-from asipyomo.core.grid import Levels
-from asipyomo.core.ranges import Ranges
-from asipyomo.core.recursion import TIE, Sizes, best_order, cheaper, leftover, shortfall
-from asipyomo.core.threads import each
+from asipyomo.core.dp.convolution import AfterDemand, by_remainder
+from asipyomo.core.dp.edges import TooNarrow, extended
+from asipyomo.core.dp.grid import Levels
+from asipyomo.core.dp.recursion import TIE, Sizes, best_order, cheaper, leftover, shortfall
+from asipyomo.core.policy.ranges import Ranges
+from asipyomo.core.runtime.threads import each
 from asipyomo.families.asi.dp.costs import cost_before_first_arrival
 from asipyomo.families.asi.dp.grid_choice import Choice
 

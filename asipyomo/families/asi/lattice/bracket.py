@@ -13,10 +13,10 @@ from typing import TypeVar
 import numpy as np
 from scipy.ndimage import minimum_filter1d
 
-from asipyomo.core import edges
 from asipyomo.core.arrays import Array
-from asipyomo.core.edges import Span, TooNarrow
-from asipyomo.core.progress import tick
+from asipyomo.core.dp import edges
+from asipyomo.core.dp.edges import Span, TooNarrow
+from asipyomo.core.runtime.progress import tick
 from asipyomo.families.asi.lattice.period import Costs, Side, entering
 from asipyomo.families.asi.lattice.states import Orders, States, first_span, states_for
 from asipyomo.families.asi.problem import AsiProblem

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.progress import TimeUp, tick
 from asipyomo.core.result import Result
+from asipyomo.core.runtime.progress import TimeUp, tick
 from asipyomo.families.asi.lattice.arcs import add_orders
 from asipyomo.families.asi.lattice.bracket import Bracket, on_wide_enough
 from asipyomo.families.asi.lattice.period import entering

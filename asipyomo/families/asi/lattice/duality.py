@@ -9,7 +9,7 @@ import numpy as np
 
 from asipyomo.core.arrays import Array, all_windows
 from asipyomo.core.family import Proof
-from asipyomo.core.policy import Policy
+from asipyomo.core.policy.base import Policy
 from asipyomo.families.asi.lattice.bracket import Bracket, Period, on_wide_enough
 from asipyomo.families.asi.lattice.states import States
 from asipyomo.families.asi.problem import AsiProblem

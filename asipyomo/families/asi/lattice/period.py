@@ -6,8 +6,8 @@ import numpy as np
 from scipy import signal, sparse
 
 from asipyomo.core.arrays import Array, all_windows, window_index
-from asipyomo.core.distribution import Distribution, total
-from asipyomo.core.supply import NO_FLAGS
+from asipyomo.core.process.distribution import Distribution, total
+from asipyomo.core.process.supply import NO_FLAGS
 from asipyomo.families.asi.lattice.states import States, worth
 
 Side = Literal["upper", "lower"]

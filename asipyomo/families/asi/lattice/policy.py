@@ -6,9 +6,9 @@ import numpy as np
 
 from asipyomo.core.arrays import Array, Columns
 from asipyomo.core.family import policy_by
-from asipyomo.core.grid_policy import StagePolicy
-from asipyomo.core.policy import Policy
-from asipyomo.core.stage import Stage
+from asipyomo.core.policy.base import Policy
+from asipyomo.core.policy.grid_policy import StagePolicy
+from asipyomo.core.policy.stage import Stage
 from asipyomo.families.asi.lattice.states import States
 from asipyomo.families.asi.levels import state_axes
 

@@ -11,10 +11,10 @@ from itertools import accumulate
 
 import numpy as np
 
-from asipyomo.core import edges
 from asipyomo.core.arrays import Array
-from asipyomo.core.edges import Span
-from asipyomo.core.grid import Grid, Levels
+from asipyomo.core.dp import edges
+from asipyomo.core.dp.edges import Span
+from asipyomo.core.dp.grid import Grid, Levels
 from asipyomo.core.limits import count_text, require_memory, require_size
 from asipyomo.core.steps import common_step
 from asipyomo.families.asi.problem import AsiProblem

@@ -5,8 +5,8 @@ decision is made). From holding, demand and the next announcement spread it over
 """
 
 from asipyomo.core.arrays import Array, window_index
-from asipyomo.core.policy import Policy
-from asipyomo.core.supply import NO_FLAGS
+from asipyomo.core.policy.base import Policy
+from asipyomo.core.process.supply import NO_FLAGS
 from asipyomo.families.asi.lattice.arcs import add_orders
 from asipyomo.families.asi.lattice.period import Costs, entering
 from asipyomo.families.asi.lattice.policy import LatticePolicy, stage_of

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, take
-from asipyomo.core.policy import Policy, TreePolicy
-from asipyomo.core.system import SPENDING, TALLIES, System, cost_of
-from asipyomo.core.tree import ScenarioTree
+from asipyomo.core.forward.system import SPENDING, TALLIES, System, cost_of
+from asipyomo.core.policy.base import Policy, TreePolicy
+from asipyomo.core.process.tree import ScenarioTree
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ import numpy as np
 from asipyomo.core.arrays import Array, Columns, take, tidy, window_text
 from asipyomo.core.errors import InputError, suggestion
 from asipyomo.core.family import system_of
-from asipyomo.core.numbers import argument
-from asipyomo.core.plan import follow
-from asipyomo.core.policy import Policy, TreePolicy
-from asipyomo.core.system import System
+from asipyomo.core.forward.plan import follow
+from asipyomo.core.forward.system import System
+from asipyomo.core.policy.base import Policy, TreePolicy
+from asipyomo.core.problem.numbers import argument
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ PathLike = str | os.PathLike[str]
 
 def bundled(*parts: str) -> Path:
     """A file of ``instances/``, which a wheel carries inside the package."""
-    package = Path(__file__).parent.parent
+    package = Path(__file__).parents[2]
     inside = package / "_instances"
     return (inside if inside.is_dir() else package.parent / "instances").joinpath(*parts)
 

@@ -8,9 +8,9 @@ import numpy as np
 from asipyomo.core.arrays import Array, Columns
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.limits import count_text, require_size
-from asipyomo.core.process import Process
-from asipyomo.core.supply import NO_FLAGS
-from asipyomo.core.tree import ScenarioTree
+from asipyomo.core.process.information import Process
+from asipyomo.core.process.supply import NO_FLAGS
+from asipyomo.core.process.tree import ScenarioTree
 
 
 def require_tree(process: Process) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.distribution import Distribution
+from asipyomo.core.process.distribution import Distribution
 
 _TRANSFORM_NOISE = 2e-15  # of the largest value; a sum of products errs only relative to itself
 _LONGEST_DIRECT = 100  # a longer kernel is faster by the fast Fourier transform

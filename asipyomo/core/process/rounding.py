@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from asipyomo.core.distribution import Distribution
+from asipyomo.core.process.distribution import Distribution
 from asipyomo.core.steps import round_steps
 
 NOTICEABLE = 0.01  # relative change of a mean or a standard deviation

@@ -9,12 +9,10 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from asipyomo.core import key_advice
 from asipyomo.core.arrays import Array
-from asipyomo.core.distribution import Distribution
-from asipyomo.core.distribution_forms import rounding_to
 from asipyomo.core.errors import InputError, warn
-from asipyomo.core.fields import (
+from asipyomo.core.problem import key_advice
+from asipyomo.core.problem.fields import (
     AMOUNT,
     LABEL,
     PERIODS,
@@ -27,9 +25,11 @@ from asipyomo.core.fields import (
     optional,
     real,
 )
-from asipyomo.core.numbers import is_list
-from asipyomo.core.process import Process
-from asipyomo.core.rounding import rounding_note
+from asipyomo.core.problem.numbers import is_list
+from asipyomo.core.process.distribution import Distribution
+from asipyomo.core.process.distribution_forms import rounding_to
+from asipyomo.core.process.information import Process
+from asipyomo.core.process.rounding import rounding_note
 
 ORDER_RULES = ("order_capacity", "min_order", "order_multiple", "storage_capacity")
 TREE_KEYS = (  # these tie states together, so only a tree model can honour them

@@ -11,8 +11,8 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, take
-from asipyomo.core.policy import Policy
-from asipyomo.core.problem import Problem
+from asipyomo.core.policy.base import Policy
+from asipyomo.core.problem.base import Problem
 
 P = TypeVar("P", bound=Problem)
 

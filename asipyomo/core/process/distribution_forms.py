@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.distribution import Distribution, Origin
 from asipyomo.core.errors import suggestion
-from asipyomo.core.numbers import is_list, number
+from asipyomo.core.problem.numbers import is_list, number
+from asipyomo.core.process.distribution import Distribution, Origin
 from asipyomo.core.steps import nearest_multiple, round_steps
 
 TAIL = 1e-15

@@ -14,10 +14,10 @@ from functools import cached_property
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, take
+from asipyomo.core.dp.grid import Grid
 from asipyomo.core.errors import TooLargeError, UnsupportedError, warn
-from asipyomo.core.grid import Grid
-from asipyomo.core.policy import Policy
-from asipyomo.core.stage import Stage, by_state, row_labels
+from asipyomo.core.policy.base import Policy
+from asipyomo.core.policy.stage import Stage, by_state, row_labels
 from asipyomo.core.steps import common_step, round_steps
 
 _TABLE_STATES = 30_000_000  # the most that a finer grid may have, just to sharpen a table

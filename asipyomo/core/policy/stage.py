@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, all_windows, window_index, window_text
-from asipyomo.core.grid import Levels
+from asipyomo.core.dp.grid import Levels
 from asipyomo.core.limits import require_memory
-from asipyomo.core.ranges import Ranges
+from asipyomo.core.policy.ranges import Ranges
 
 
 @dataclass(frozen=True)

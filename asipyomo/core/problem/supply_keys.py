@@ -7,9 +7,9 @@ from pydantic import Field
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError, UnsupportedError
-from asipyomo.core.fields import SHARE, Count, Kind, Share, by_period, list_of, optional
-from asipyomo.core.problem import Problem
-from asipyomo.core.supply import Supply
+from asipyomo.core.problem.base import Problem
+from asipyomo.core.problem.fields import SHARE, Count, Kind, Share, by_period, list_of, optional
+from asipyomo.core.process.supply import Supply
 
 MARKOV_KEYS = ("disruption_probability", "recovery_probability")
 SUPPLY_KEYS = (

@@ -9,9 +9,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, repeat
 
-from asipyomo.core.distribution import Distribution
 from asipyomo.core.limits import UNCOUNTED
-from asipyomo.core.supply import Supply
+from asipyomo.core.process.distribution import Distribution
+from asipyomo.core.process.supply import Supply
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from contextvars import ContextVar
 from typing import TextIO
 
 from asipyomo.core.errors import InputError
-from asipyomo.core.files import PathLike, output_path
+from asipyomo.core.runtime.files import PathLike, output_path
 
 _current: ContextVar["SolverLog | None"] = ContextVar("solver_log", default=None)
 

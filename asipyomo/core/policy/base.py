@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, length, stack, take
-from asipyomo.core.compact import folded
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.limits import require_memory
-from asipyomo.core.tree import ScenarioTree
+from asipyomo.core.policy.compact import folded
+from asipyomo.core.process.tree import ScenarioTree
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -175,7 +175,7 @@ class Policy(ABC):
         >>> policy.order(period=1, inventory=137), policy.order(period=1, inventory=138)
         (163.0, 0.0)
         """
-        from asipyomo.core.asking import ask  # it needs the families, which need this module
+        from asipyomo.core.policy.asking import ask  # it needs the families, which need this module
 
         given = {"inventory": inventory, "supply_ahead": supply_ahead, **state}
         return ask(self, period, given).answer
@@ -274,6 +274,6 @@ class TreePolicy(TablePolicy):
         raise UnsupportedError("A tree policy decides by history; it has no rule by state.")
 
     def decide_one(self, period: int, seen: Columns) -> Columns:
-        from asipyomo.core.asking import at_nodes
+        from asipyomo.core.policy.asking import at_nodes
 
         return at_nodes(self, period, seen) or super().decide_one(period, seen)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from asipyomo.core.arrays import Columns, length, stack, take, tidy
-from asipyomo.core.ranges import Ranges
-from asipyomo.core.stage import rule_columns
+from asipyomo.core.policy.ranges import Ranges
+from asipyomo.core.policy.stage import rule_columns
 
 
 def folded(table: Columns) -> Columns:

@@ -16,7 +16,7 @@ from typing import TypeVar
 import numpy as np
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.grid import Levels
+from asipyomo.core.dp.grid import Levels
 
 BRACKET = 1e-9  # relative
 FEW_STATES = 200_000  # up to here a grid holds every reachable level, and has no edges

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 from typing import Any
 
 from asipyomo.core.errors import TooLargeError, UnsupportedError
-from asipyomo.core.problem import Problem
+from asipyomo.core.problem.base import Problem
 
 COMMON_KEYS = ("periods", "period_labels")  # every route honours these
 

@@ -1,0 +1,1 @@
+"""The forward pass, which judges every route and shares no cost logic with any."""

@@ -1,0 +1,1 @@
+"""A problem's keys, and their validation."""
