@@ -49,8 +49,8 @@ if TYPE_CHECKING:
         SideConstraint,
         StorageCapacity,
     )
-    from asipyomo.modeling.decomposition import Scenarios
     from asipyomo.modeling.plugin import InventoryBlock
+    from asipyomo.modeling.scenarios import Scenarios
 
 __version__ = "0.1.0"
 __all__ = [
@@ -134,7 +134,7 @@ _HOMES = {
         "SideConstraint",
         "StorageCapacity",
     ),
-    "modeling.decomposition": ("Scenarios",),
+    "modeling.scenarios": ("Scenarios",),
     "modeling.plugin": ("InventoryBlock",),
 }
 

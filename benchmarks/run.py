@@ -66,9 +66,9 @@ def long_lattice():
 def build_and_transfer(problem):
     import highspy
 
-    from asipyomo.modeling.highs import Solver, _load
-    from asipyomo.modeling.run import Run
-    from asipyomo.modeling.transfer import Transfer
+    from asipyomo.modeling.solver.highs import Solver, _load
+    from asipyomo.modeling.solver.scaled_pass import Run
+    from asipyomo.modeling.solver.to_arrays import Transfer
 
     model = asipyomo.build_model(problem, "big-m")
     highs = highspy.Highs()

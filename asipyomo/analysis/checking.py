@@ -102,8 +102,8 @@ class _Check:
         from asipyomo.modeling.constraints import ReadyMade
         from asipyomo.modeling.dp_solver import is_unchanged
         from asipyomo.modeling.layout import layouts
-        from asipyomo.modeling.transfer import Transfer
-        from asipyomo.modeling.transformed import change_of
+        from asipyomo.modeling.solver.to_arrays import Transfer
+        from asipyomo.modeling.solver.transformed import change_of
 
         blocks = layouts(model)
         if not blocks:  # a lattice, which solving refuses if it was changed

@@ -146,7 +146,7 @@ def _build_and_solve(
 ) -> Result:
     from pyomo.common.gc_manager import PauseGC
 
-    import_module("asipyomo.modeling.bridge")  # loading Pyomo is no part of the build time
+    import_module("asipyomo.modeling.solver.bridge")  # loading Pyomo is no part of the build time
     with PauseGC():  # each collection would walk through millions of live terms
         began = time.perf_counter()
         model = build_model(problem, formulation, constraints=custom)
@@ -166,9 +166,9 @@ def solve_model(
     warm_start: bool = False,
     unchanged: bool = False,
 ) -> Result:
-    from asipyomo.modeling.bridge import solve_tree_model
     from asipyomo.modeling.dp_solver import dp_decisions
     from asipyomo.modeling.layout import layouts
+    from asipyomo.modeling.solver.bridge import solve_tree_model
 
     blocks = layouts(model)
     if (network := getattr(model, "_network", None)) is not None:

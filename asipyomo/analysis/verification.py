@@ -48,7 +48,7 @@ def verify_model(model: Any) -> Verified:
     import pyomo.environ as pyo
 
     from asipyomo.modeling.layout import layouts
-    from asipyomo.modeling.run import policy_of
+    from asipyomo.modeling.solver.scaled_pass import policy_of
 
     blocks, faults, plans = layouts(model), [], []
     for layout in blocks:

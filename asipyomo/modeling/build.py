@@ -19,7 +19,7 @@ from asipyomo.core.process.tree import ScenarioTree
 from asipyomo.core.process.tree_building import build_tree
 from asipyomo.modeling.constraints import ReadyMade, SideConstraint, from_keys
 from asipyomo.modeling.layout import Layout
-from asipyomo.modeling.order_bound import is_set, raise_to
+from asipyomo.modeling.solver.order_bound import is_set, raise_to
 
 Constraint = SideConstraint | Callable[[Any], object]  # a function adds rows to the model
 

@@ -21,11 +21,11 @@ from asipyomo.core.forward.plan import follow
 from asipyomo.core.problem.base import TREE_KEYS
 from asipyomo.core.runtime.progress import TimeUp, deadline
 from asipyomo.modeling.build import tree_model
-from asipyomo.modeling.highs import Solver
 from asipyomo.modeling.layout import Layout, layouts
-from asipyomo.modeling.run import Run
-from asipyomo.modeling.transfer import Transfer
-from asipyomo.modeling.transformed import change_of
+from asipyomo.modeling.solver.highs import Solver
+from asipyomo.modeling.solver.scaled_pass import Run
+from asipyomo.modeling.solver.to_arrays import Transfer
+from asipyomo.modeling.solver.transformed import change_of
 
 
 def dp_decisions(layout: Layout) -> tuple[float, Columns]:

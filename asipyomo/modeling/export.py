@@ -10,11 +10,11 @@ from pyomo.common.modeling import unique_component_name
 
 from asipyomo.core.runtime.files import PathLike, output_path, replacing
 from asipyomo.modeling.layout import layouts
-from asipyomo.modeling.order_bound import is_set, make_room
 from asipyomo.modeling.plugin import transform
-from asipyomo.modeling.run import without_idle_setups
-from asipyomo.modeling.transfer import Transfer
-from asipyomo.modeling.transformed import change_of
+from asipyomo.modeling.solver.order_bound import is_set, make_room
+from asipyomo.modeling.solver.scaled_pass import without_idle_setups
+from asipyomo.modeling.solver.to_arrays import Transfer
+from asipyomo.modeling.solver.transformed import change_of
 
 ENDINGS = (".mps", ".lp", ".mps.gz", ".lp.gz")
 

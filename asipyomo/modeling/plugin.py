@@ -15,7 +15,7 @@ from asipyomo.core.process.tree_building import shared_trees
 from asipyomo.modeling.build import Constraint, add_constraint, fill
 from asipyomo.modeling.constraints import READY_MADE
 from asipyomo.modeling.layout import Layout, layouts
-from asipyomo.modeling.run import policy_of
+from asipyomo.modeling.solver.scaled_pass import policy_of
 
 InventoryBlock: Any  # made by the decorator below
 

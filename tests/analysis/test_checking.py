@@ -123,7 +123,7 @@ def test_a_constraint_that_the_model_forgets(monkeypatch, keys):
 
 
 def test_a_users_row_met_only_by_false_stock(monkeypatch):
-    from asipyomo.modeling.exact import Pairs
+    from asipyomo.modeling.solver.refinement import Pairs
 
     def floor(m):
         m.floor = pyo.Constraint(

@@ -10,7 +10,7 @@ import pytest
 
 import asipyomo
 from asipyomo.core.runtime.progress import log
-from asipyomo.modeling import exact
+from asipyomo.modeling.solver import refinement as exact
 from tests import instances
 from tests.instances import EXAMPLE
 

@@ -105,8 +105,8 @@ def measure(
     from asipyomo.analysis.runs.solvers import call
     from asipyomo.modeling import highs, plugin  # noqa: F401 (imported before the clock starts)
     from asipyomo.modeling.export import prepare
-    from asipyomo.modeling.search import optimise
-    from asipyomo.modeling.transfer import Transfer
+    from asipyomo.modeling.solver.pieces import optimise
+    from asipyomo.modeling.solver.to_arrays import Transfer
 
     packages = [f"{name} {version(name)}" for name in ("asipyomo", "pyomo")]
     yield {"versions": ", ".join([*packages, f"python {platform.python_version()}"])}

@@ -11,7 +11,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 
 from asipyomo.analysis.runs.process import Row
 from asipyomo.core.errors import InputError, UnsupportedError
-from asipyomo.modeling.highs import Solver
+from asipyomo.modeling.solver.highs import Solver
 
 # By the start of a solver's name: its options for the seed and the relative gap, and its source.
 _KNOWN = {

@@ -53,11 +53,13 @@ register(
         variables=f"{__name__}.formulations:add_variables",
         formulations={
             "facility-location": Formulation(
-                "asipyomo.modeling.lot_sizing:facility_location",
+                "asipyomo.modeling.formulations.lot_sizing:facility_location",
                 (*MODEL_KEYS, *SIDE_KEYS),
                 _require_facility_location,
             ),
-            "big-m": Formulation("asipyomo.modeling.lot_sizing:big_m", (*MODEL_KEYS, *SIDE_KEYS)),
+            "big-m": Formulation(
+                "asipyomo.modeling.formulations.lot_sizing:big_m", (*MODEL_KEYS, *SIDE_KEYS)
+            ),
         },
         mean_value=_mean_value,
         windows=_windows,

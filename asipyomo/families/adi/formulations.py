@@ -3,8 +3,8 @@
 import numpy as np
 
 from asipyomo.families.adi.problem import AdiProblem
+from asipyomo.modeling.formulations.lot_sizing import add_lot_sizing
 from asipyomo.modeling.layout import Layout
-from asipyomo.modeling.lot_sizing import add_lot_sizing
 
 
 def add_variables(layout: Layout, problem: AdiProblem) -> None:

@@ -1,11 +1,11 @@
 """The model on a scenario tree: variables and costs. The two ways to tie orders to stock,
-``big-m`` and ``facility-location``, are in `asipyomo.modeling.lot_sizing`."""
+``big-m`` and ``facility-location``, are in `asipyomo.modeling.formulations.lot_sizing`."""
 
 import numpy as np
 
 from asipyomo.families.asi.problem import AsiProblem
+from asipyomo.modeling.formulations.lot_sizing import add_lot_sizing
 from asipyomo.modeling.layout import Layout, linear
-from asipyomo.modeling.lot_sizing import add_lot_sizing
 
 
 def add_variables(layout: Layout, problem: AsiProblem) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from asipyomo.core.arrays import Array
 from asipyomo.families.asi.lattice.states import States
-from asipyomo.modeling.network import Network
+from asipyomo.modeling.formulations.network import Network
 
 
 def add_orders(network: Network, states: States, t: int, choosing: Array, holding: Array) -> None:

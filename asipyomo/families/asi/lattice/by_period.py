@@ -20,8 +20,8 @@ from asipyomo.families.asi.lattice.period import entering
 from asipyomo.families.asi.lattice.policy import LatticePolicy, stage_of
 from asipyomo.families.asi.lattice.states import States
 from asipyomo.families.asi.problem import AsiProblem
-from asipyomo.modeling.highs import Job, Solver
-from asipyomo.modeling.network import Network
+from asipyomo.modeling.formulations.network import Network
+from asipyomo.modeling.solver.highs import Job, Solver
 
 _OPTIONS = {"presolve": "off", "simplex_strategy": 4}  # primal: any choice of arcs is feasible
 _STATES_A_PIECE = 1_500  # windows are independent, so HiGHS gets a few at a time

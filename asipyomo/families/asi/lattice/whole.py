@@ -12,7 +12,7 @@ from asipyomo.families.asi.lattice.period import Costs, entering
 from asipyomo.families.asi.lattice.policy import LatticePolicy, stage_of
 from asipyomo.families.asi.lattice.states import States
 from asipyomo.families.asi.problem import AsiProblem
-from asipyomo.modeling.flows import FlowNetwork
+from asipyomo.modeling.formulations.lattice import FlowNetwork
 
 
 class Lattice(FlowNetwork):

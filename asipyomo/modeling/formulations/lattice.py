@@ -15,12 +15,12 @@ from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.result import Result
-from asipyomo.modeling import suffixes
-from asipyomo.modeling.highs import Job, Solver
+from asipyomo.modeling.formulations.network import Network
 from asipyomo.modeling.layout import linear
-from asipyomo.modeling.network import Network
-from asipyomo.modeling.program import Program
-from asipyomo.modeling.transfer import Transfer
+from asipyomo.modeling.solver import suffixes
+from asipyomo.modeling.solver.highs import Job, Solver
+from asipyomo.modeling.solver.program import Program
+from asipyomo.modeling.solver.to_arrays import Transfer
 
 _TREE_NAMES = ("nodes", "order", "setup", "inventory", "on_hand", "backlog", "tree")
 _USE_A_TREE = "Build the model with formulation='big-m' or 'facility-location'."

@@ -5,7 +5,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from asipyomo.core.arrays import Array
-from asipyomo.modeling.transfer import Transfer
+from asipyomo.modeling.solver.to_arrays import Transfer
 
 
 def _suffixes(model: Any, name: str) -> list[Any]:

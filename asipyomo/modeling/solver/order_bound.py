@@ -3,7 +3,7 @@
 import numpy as np
 
 from asipyomo.modeling.layout import Layout
-from asipyomo.modeling.transfer import Transfer
+from asipyomo.modeling.solver.to_arrays import Transfer
 
 
 def is_set(layout: Layout) -> bool:

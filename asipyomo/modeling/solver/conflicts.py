@@ -6,8 +6,8 @@ import numpy as np
 
 from asipyomo.core.arrays import Array
 from asipyomo.modeling.layout import Layout
-from asipyomo.modeling.suffixes import direction
-from asipyomo.modeling.transfer import Group, Transfer
+from asipyomo.modeling.solver.suffixes import direction
+from asipyomo.modeling.solver.to_arrays import Group, Transfer
 
 
 def _name(group: Group) -> str:

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from asipyomo.core.arrays import Array
-from asipyomo.modeling.highs import Job, Outcome, Solver
-from asipyomo.modeling.program import Pieces, Program
+from asipyomo.modeling.solver.highs import Job, Outcome, Solver
+from asipyomo.modeling.solver.program import Pieces, Program
 
 _BATCH = 5_000  # columns; smaller linear pieces are solved together
 

@@ -21,8 +21,8 @@ from scipy import sparse
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.problem.numbers import LARGEST
-from asipyomo.modeling.program import Program, power_of_two
-from asipyomo.modeling.understood import read_variables, reading, require_known_components
+from asipyomo.modeling.solver.program import Program, power_of_two
+from asipyomo.modeling.solver.supported import read_variables, reading, require_known_components
 
 
 @dataclass(frozen=True)

@@ -17,13 +17,13 @@ from asipyomo.core.forward.plan import follow
 from asipyomo.core.policy.base import TreePolicy
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import deadline
-from asipyomo.modeling.exact import ZERO, Pairs, closed, solve_exactly
-from asipyomo.modeling.explain import shadow_prices
-from asipyomo.modeling.highs import Outcome, Solver
 from asipyomo.modeling.layout import Layout
-from asipyomo.modeling.program import Program
-from asipyomo.modeling.transfer import Transfer
-from asipyomo.modeling.transformed import Change, scale_factor
+from asipyomo.modeling.solver.conflicts import shadow_prices
+from asipyomo.modeling.solver.highs import Outcome, Solver
+from asipyomo.modeling.solver.program import Program
+from asipyomo.modeling.solver.refinement import ZERO, Pairs, closed, solve_exactly
+from asipyomo.modeling.solver.to_arrays import Transfer
+from asipyomo.modeling.solver.transformed import Change, scale_factor
 
 
 class Run:

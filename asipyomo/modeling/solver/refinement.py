@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from asipyomo.core.arrays import Array
-from asipyomo.modeling.highs import Outcome, Solver
-from asipyomo.modeling.program import Pieces, Program
-from asipyomo.modeling.search import optimise
+from asipyomo.modeling.solver.highs import Outcome, Solver
+from asipyomo.modeling.solver.pieces import optimise
+from asipyomo.modeling.solver.program import Pieces, Program
 
 RARE = 1e-4  # nodes this much lighter than their piece's heaviest are solved again
 GAP = 1e-7  # relative; "optimal" needs a bound at least this close

@@ -15,7 +15,7 @@ from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.runtime.progress import log, seconds_left
 from asipyomo.core.runtime.solver_log import solver_log
-from asipyomo.modeling.program import Program
+from asipyomo.modeling.solver.program import Program
 
 OPTIONS: dict[str, Any] = {  # the defaults are too loose for a cross-check
     "output_flag": False,

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from asipyomo.core.arrays import Array
-from asipyomo.modeling.program import Program, power_of_two
+from asipyomo.modeling.solver.program import Program, power_of_two
 
 
 class Network:

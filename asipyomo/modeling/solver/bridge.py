@@ -9,14 +9,14 @@ from typing import Any
 from asipyomo.core.arrays import Array
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import seconds_left
-from asipyomo.modeling import suffixes
-from asipyomo.modeling.explain import conflicts
-from asipyomo.modeling.highs import Solver
 from asipyomo.modeling.layout import layouts
-from asipyomo.modeling.order_bound import is_set, make_room, raise_to, wanted_bound
-from asipyomo.modeling.run import Run
-from asipyomo.modeling.transfer import Transfer
-from asipyomo.modeling.transformed import NOTES, change_of
+from asipyomo.modeling.solver import suffixes
+from asipyomo.modeling.solver.conflicts import conflicts
+from asipyomo.modeling.solver.highs import Solver
+from asipyomo.modeling.solver.order_bound import is_set, make_room, raise_to, wanted_bound
+from asipyomo.modeling.solver.scaled_pass import Run
+from asipyomo.modeling.solver.to_arrays import Transfer
+from asipyomo.modeling.solver.transformed import NOTES, change_of
 
 _RETRIES = 3
 

@@ -1,0 +1,1 @@
+"""The formulations that several families share, each with its equations on top."""
