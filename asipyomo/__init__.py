@@ -15,12 +15,12 @@ from typing import TYPE_CHECKING, Any
 from asipyomo.core.runtime.import_hook import import_after
 
 if TYPE_CHECKING:
-    from asipyomo.analysis.checking import check
+    from asipyomo.analysis.check.cross_check import check
+    from asipyomo.analysis.check.verdict import CheckReport
     from asipyomo.analysis.models import build_model, export, scenario_tree
-    from asipyomo.analysis.report import CheckReport
-    from asipyomo.analysis.simulation import Simulation, simulate
     from asipyomo.analysis.solving import solve
-    from asipyomo.analysis.value import InformationValue, value_of_information
+    from asipyomo.analysis.studies.simulation import Simulation, simulate
+    from asipyomo.analysis.studies.value import InformationValue, value_of_information
     from asipyomo.core.errors import AsipyomoError, InputError, TooLargeError, UnsupportedError
     from asipyomo.core.forward.plan import Plan
     from asipyomo.core.limits import limits
@@ -100,12 +100,12 @@ __all__ = [
 
 # Each name is imported on first use, so that a program loads only what it needs.
 _HOMES = {
-    "analysis.checking": ("check",),
+    "analysis.check.cross_check": ("check",),
     "analysis.models": ("build_model", "export", "scenario_tree"),
-    "analysis.report": ("CheckReport",),
-    "analysis.simulation": ("Simulation", "simulate"),
+    "analysis.check.verdict": ("CheckReport",),
+    "analysis.studies.simulation": ("Simulation", "simulate"),
     "analysis.solving": ("solve",),
-    "analysis.value": ("InformationValue", "value_of_information"),
+    "analysis.studies.value": ("InformationValue", "value_of_information"),
     "core.errors": ("AsipyomoError", "InputError", "TooLargeError", "UnsupportedError"),
     "core.limits": ("limits",),
     "core.forward.plan": ("Plan",),

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from asipyomo.analysis.models import build_model, is_model
-from asipyomo.analysis.paths import SAMPLED_PATHS, run_paths
-from asipyomo.analysis.pricing import evaluate
+from asipyomo.analysis.pricing.by_sampling import SAMPLED_PATHS, run_paths
+from asipyomo.analysis.pricing.by_state import evaluate
 from asipyomo.analysis.routes import fastest, method_named, naming_alternatives
 from asipyomo.core.arrays import tidy
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError

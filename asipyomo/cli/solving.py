@@ -6,8 +6,9 @@ from typing import Annotated
 
 import typer
 
-from asipyomo.analysis import checking, models, solving
-from asipyomo.analysis.report import CheckReport
+from asipyomo.analysis import models, solving
+from asipyomo.analysis.check import cross_check as checking
+from asipyomo.analysis.check.verdict import CheckReport
 from asipyomo.cli import options as o
 from asipyomo.cli.output import say, show_columns, show_figures, show_json, show_table
 from asipyomo.core.errors import InputError, suggestion

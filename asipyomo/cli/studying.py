@@ -7,9 +7,11 @@ from typing import Annotated, Any
 
 import typer
 
-from asipyomo.analysis import checking, simulation, solving
+from asipyomo.analysis import solving
+from asipyomo.analysis.check import cross_check as checking
 from asipyomo.analysis.reproduce import reproduce as recompute
-from asipyomo.analysis.value import value_of_information
+from asipyomo.analysis.studies import simulation
+from asipyomo.analysis.studies.value import value_of_information
 from asipyomo.cli import options as o
 from asipyomo.cli.output import say, show_figures, show_json, show_table
 from asipyomo.cli.solving import check_code

@@ -7,8 +7,8 @@ from contextlib import suppress
 from html import escape
 from typing import Any
 
-from asipyomo.analysis.paths import run_paths
-from asipyomo.analysis.report import CheckReport
+from asipyomo.analysis.check.verdict import CheckReport
+from asipyomo.analysis.pricing.by_sampling import run_paths
 from asipyomo.analysis.routes import Refusal
 from asipyomo.core.arrays import length, take
 from asipyomo.core.errors import TooLargeError

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import asipyomo
-from asipyomo.analysis.runs import bench
+from asipyomo.analysis.bench import benchmark as bench
 from asipyomo.cli.main import main
 from tests.instances import ROOT
 

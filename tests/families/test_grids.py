@@ -3,7 +3,7 @@
 import pytest
 
 import asipyomo
-from asipyomo.analysis.position_pass import PositionPass, spacing
+from asipyomo.analysis.pricing.by_position import PositionPass, spacing
 from asipyomo.core.dp.edges import Span
 from asipyomo.core.family import system_of
 from asipyomo.families.asi.dp.grid_choice import Terms

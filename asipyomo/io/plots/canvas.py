@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from asipyomo.analysis.simulation import policy_from
 from asipyomo.analysis.solving import solve
+from asipyomo.analysis.studies.simulation import policy_from
 from asipyomo.core.family import system_of
 from asipyomo.core.forward.system import System
 from asipyomo.core.policy.base import Policy

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from asipyomo.analysis.cost_curve import cost_curve
-from asipyomo.analysis.paths import KEPT, run_paths
-from asipyomo.analysis.value import window_rows
+from asipyomo.analysis.pricing.by_sampling import KEPT, run_paths
+from asipyomo.analysis.studies.cost_curve import cost_curve
+from asipyomo.analysis.studies.value import window_rows
 from asipyomo.core.errors import UnsupportedError
 from asipyomo.io.plots.canvas import (
     BLUE,

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from asipyomo.analysis.paths import KEPT
-from asipyomo.analysis.stock_flows import stock_flows
+from asipyomo.analysis.pricing.by_sampling import KEPT
+from asipyomo.analysis.studies.stock_moves import stock_flows
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.forward.plan import follow

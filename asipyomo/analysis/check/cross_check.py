@@ -9,12 +9,12 @@ from pkgutil import resolve_name
 from typing import Any
 
 from asipyomo.analysis import solving
+from asipyomo.analysis.check.regret import regrets
+from asipyomo.analysis.check.verdict import CheckReport, Route
+from asipyomo.analysis.check.verification import Verified, verify_model, verify_policy, verify_rows
 from asipyomo.analysis.coarsening import step_advice
 from asipyomo.analysis.models import build_model, is_model
-from asipyomo.analysis.regret import regrets
-from asipyomo.analysis.report import CheckReport, Route
 from asipyomo.analysis.routes import Refusal, is_exact, naming_alternatives, routes
-from asipyomo.analysis.verification import Verified, verify_model, verify_policy, verify_rows
 from asipyomo.core.errors import AsipyomoError, InputError, TooLargeError, UnsupportedError
 from asipyomo.core.family import ByPeriod, family_of, system_of
 from asipyomo.core.problem.base import SIDE_KEYS, TREE_KEYS, Problem

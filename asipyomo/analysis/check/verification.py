@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from asipyomo.analysis.pricing import Priced, evaluate, price
+from asipyomo.analysis.pricing.by_state import Priced, evaluate, price
 from asipyomo.core.family import system_of
 from asipyomo.core.forward.plan import Plan
 from asipyomo.core.policy.base import Policy, TreePolicy

@@ -6,12 +6,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from asipyomo.analysis.hindsight import wait_and_see
-from asipyomo.analysis.paths import SAMPLED_PATHS, run_paths
-from asipyomo.analysis.pricing import evaluate
+from asipyomo.analysis.check.verification import verify_policy
+from asipyomo.analysis.pricing.by_sampling import SAMPLED_PATHS, run_paths
+from asipyomo.analysis.pricing.by_state import evaluate
 from asipyomo.analysis.routes import Refusal
 from asipyomo.analysis.solving import solve
-from asipyomo.analysis.verification import verify_policy
+from asipyomo.analysis.studies.hindsight import wait_and_see
 from asipyomo.core.arrays import Columns
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError
 from asipyomo.core.family import family_of, system_of

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from asipyomo.analysis.bench.isolation import Row
+from asipyomo.analysis.bench.runner import Settings, run
 from asipyomo.analysis.routes import check_names
-from asipyomo.analysis.runs.process import Row
-from asipyomo.analysis.runs.runner import Settings, run
 from asipyomo.analysis.solving import solve
 from asipyomo.core.problem.base import Problem
 

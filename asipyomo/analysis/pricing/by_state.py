@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from asipyomo.analysis.position_pass import PositionPass, spacing
+from asipyomo.analysis.pricing.by_position import PositionPass, spacing
 from asipyomo.core.arrays import Array, Columns, distinct, length, stack, take
 from asipyomo.core.errors import TooLargeError, UnsupportedError
 from asipyomo.core.forward.plan import Plan, follow

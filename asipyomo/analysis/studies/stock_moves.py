@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from asipyomo.analysis.paths import KEPT, run_paths
-from asipyomo.analysis.pricing import FEW_ROWS, price
+from asipyomo.analysis.pricing.by_sampling import KEPT, run_paths
+from asipyomo.analysis.pricing.by_state import FEW_ROWS, price
 from asipyomo.core.arrays import Array, Columns, distinct, take
 from asipyomo.core.errors import TooLargeError
 from asipyomo.core.forward.system import System

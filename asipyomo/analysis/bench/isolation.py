@@ -25,7 +25,7 @@ def run_job(job: Job, stop: threading.Event | None = None) -> Row | None:
     with tempfile.TemporaryDirectory(prefix="asipyomo-run-") as folder:
         findings, messages = Path(folder, "findings"), Path(folder, "messages")
         findings.touch()
-        command = [sys.executable, "-m", "asipyomo.analysis.runs.worker", str(findings)]
+        command = [sys.executable, "-m", "asipyomo.analysis.bench.worker", str(findings)]
         with messages.open("wb") as output:
             # Detached from the terminal, Ctrl-C cannot turn the run into a false result.
             child = subprocess.Popen(

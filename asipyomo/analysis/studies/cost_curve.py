@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asipyomo.analysis.position_pass import out_of_reach
-from asipyomo.analysis.pricing import price
+from asipyomo.analysis.pricing.by_position import out_of_reach
+from asipyomo.analysis.pricing.by_state import price
 from asipyomo.core.arrays import Array, Columns, distinct, stack, take
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.forward.system import PositionSystem, System

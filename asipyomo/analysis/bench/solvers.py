@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 
-from asipyomo.analysis.runs.process import Row
+from asipyomo.analysis.bench.isolation import Row
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.modeling.solver.highs import Solver
 

@@ -14,11 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from asipyomo.analysis.checking import TOLERANCE
+from asipyomo.analysis.bench.isolation import Row
+from asipyomo.analysis.bench.runner import Settings, run
+from asipyomo.analysis.check.cross_check import TOLERANCE
 from asipyomo.analysis.models import build_model
 from asipyomo.analysis.routes import certified_optimum
-from asipyomo.analysis.runs.process import Row
-from asipyomo.analysis.runs.runner import Settings, run
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, suggestion
 from asipyomo.core.family import families, family_of
 from asipyomo.core.problem.base import Problem
@@ -53,7 +53,7 @@ def bench(
     seeds: Sequence[int] = (0,),
 ) -> list[dict[str, str]]:
     """Run every combination. Without `formulations`, each tree formulation that is exact."""
-    from asipyomo.analysis.runs.solvers import require
+    from asipyomo.analysis.bench.solvers import require
 
     names = {name for family in families().values() for name in family.formulations}
     for name in set(formulations) - names:
@@ -102,7 +102,7 @@ def measure(
     time_limit: float,
 ) -> Iterator[Row]:
     """One run, inside its worker. What is not the solver's own work comes after its figures."""
-    from asipyomo.analysis.runs.solvers import call
+    from asipyomo.analysis.bench.solvers import call
     from asipyomo.modeling import highs, plugin  # noqa: F401 (imported before the clock starts)
     from asipyomo.modeling.export import prepare
     from asipyomo.modeling.solver.pieces import optimise

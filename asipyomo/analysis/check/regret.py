@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from asipyomo.analysis.pricing import Priced, price
+from asipyomo.analysis.pricing.by_state import Priced, price
 from asipyomo.core.arrays import distinct, stack, take
 from asipyomo.core.forward.system import System
 from asipyomo.core.policy.base import Policy

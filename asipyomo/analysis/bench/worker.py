@@ -1,4 +1,4 @@
-"""The process that does one job: ``python -m asipyomo.analysis.runs.worker FINDINGS``."""
+"""The process that does one job: ``python -m asipyomo.analysis.bench.worker FINDINGS``."""
 
 import json
 import math

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from asipyomo.analysis.paths import sampled_tree
+from asipyomo.analysis.pricing.by_sampling import sampled_tree
 from asipyomo.analysis.routes import Refusal, certified_optimum
 from asipyomo.analysis.solving import solve_model
 from asipyomo.core.arrays import take

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from asipyomo.analysis.paths import KEPT, on_tree_of, run_paths
-from asipyomo.analysis.pricing import evaluate
+from asipyomo.analysis.pricing.by_sampling import KEPT, on_tree_of, run_paths
+from asipyomo.analysis.pricing.by_state import evaluate
 from asipyomo.analysis.routes import Refusal
 from asipyomo.analysis.solving import solve
 from asipyomo.core.arrays import Columns, distinct, take, window_text

@@ -15,7 +15,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from asipyomo.analysis.runs.process import Job, Row, run_job
+from asipyomo.analysis.bench.isolation import Job, Row, run_job
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.limits import DEFAULTS, limit
 from asipyomo.core.problem.base import Problem

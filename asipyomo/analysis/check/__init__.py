@@ -1,0 +1,1 @@
+"""The cross-check of all routes, and the verdict on it."""

@@ -1,0 +1,1 @@
+"""Questions around a solution: simulation, the value of information, and the shape of costs."""
