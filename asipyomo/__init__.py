@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from asipyomo.families.two_modes.problem import TwoModesProblem
     from asipyomo.io.instances import load
     from asipyomo.io.plots import plot
-    from asipyomo.io.results import load_result, save
+    from asipyomo.io.results.formats import load_result, save
     from asipyomo.modeling.constraints import (
         Budget,
         MaxExpectedBackorders,
@@ -122,7 +122,7 @@ _HOMES = {
     "families.two_modes.problem": ("TwoModesProblem",),
     "io.instances": ("load",),
     "io.plots": ("plot",),
-    "io.results": ("load_result", "save"),
+    "io.results.formats": ("load_result", "save"),
     "modeling.constraints": (
         "Budget",
         "MaxExpectedBackorders",

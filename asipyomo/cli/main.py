@@ -7,7 +7,10 @@ from typing import Annotated, Any
 import typer
 
 import asipyomo
-from asipyomo.cli import ordering, running, solving, studying
+from asipyomo.cli import bench_commands as running
+from asipyomo.cli import order_command as ordering
+from asipyomo.cli import solve_commands as solving
+from asipyomo.cli import study_commands as studying
 from asipyomo.cli.output import OutputFailed, say, showing_progress
 from asipyomo.core.errors import AsipyomoError
 

@@ -13,7 +13,7 @@ from typing import Any
 from asipyomo.core.arrays import Columns, length, take
 from asipyomo.core.result import as_text
 from asipyomo.core.runtime.progress import log
-from asipyomo.io.results import plain, rows_of
+from asipyomo.io.results.formats import plain, rows_of
 
 
 class OutputFailed(Exception):

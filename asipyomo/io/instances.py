@@ -12,7 +12,7 @@ from typing import Any
 from asipyomo.core.errors import AsipyomoError, InputError
 from asipyomo.core.family import DEFAULT_MODEL, families, family_named
 from asipyomo.core.problem.base import Problem
-from asipyomo.io.text import decode, read_bytes, toml_value
+from asipyomo.io.decoding import decode, read_bytes, toml_value
 
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
 _TABLE_KEYS = {

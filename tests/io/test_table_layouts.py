@@ -11,7 +11,7 @@ import pytest
 from openpyxl import Workbook
 
 import asipyomo
-from asipyomo.cli.solving import example
+from asipyomo.cli.solve_commands import example
 from tests.instances import ROOT
 from tests.io.test_tables import COSTS, read
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from asipyomo.core.errors import InputError
 from asipyomo.io.spreadsheet.labels import text_of
-from asipyomo.io.spreadsheet.layout import Table, filled
 from asipyomo.io.spreadsheet.names import Names, squeezed
+from asipyomo.io.spreadsheet.structure import Table, filled
 
 _LISTED = 6
 

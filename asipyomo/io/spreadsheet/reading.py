@@ -10,12 +10,12 @@ from typing import Any
 from asipyomo.core.errors import InputError, TooLargeError, suggestion, warn
 from asipyomo.core.family import DEFAULT_MODEL, families, family_named
 from asipyomo.io.spreadsheet import columns, rows
+from asipyomo.io.spreadsheet.cells import MOST_PERIODS, Sheet, Unsaved, sheets_of
 from asipyomo.io.spreadsheet.items import Picker, flag
-from asipyomo.io.spreadsheet.layout import Layout, Setting, Table, filled, lay_out
 from asipyomo.io.spreadsheet.names import LEADING_LISTS, Names, squeezed, unit_of
-from asipyomo.io.spreadsheet.numbers import is_value
+from asipyomo.io.spreadsheet.notation import is_value
 from asipyomo.io.spreadsheet.periods import arrange, seems_out_of_order
-from asipyomo.io.spreadsheet.sheets import MOST_PERIODS, Sheet, Unsaved, sheets_of
+from asipyomo.io.spreadsheet.structure import Layout, Setting, Table, filled, lay_out
 from asipyomo.io.spreadsheet.values import Values, with_spread
 
 _REMARKS = 8  # named one by one

@@ -7,9 +7,9 @@ from functools import cache
 from typing import Any
 
 from asipyomo.core.errors import InputError, warn
+from asipyomo.io.spreadsheet.cells import Share, Unsaved
 from asipyomo.io.spreadsheet.names import LEADING_LISTS, Names, squeezed
-from asipyomo.io.spreadsheet.numbers import DASHES, meanings
-from asipyomo.io.spreadsheet.sheets import Share, Unsaved
+from asipyomo.io.spreadsheet.notation import DASHES, meanings
 
 _FLAGS = {
     **dict.fromkeys(("yes", "y", "true", "ja", "wahr", "oui", "vrai", "si", "sim", "supply"), 1),

@@ -7,7 +7,7 @@ from typing import Any
 
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.runtime.files import replacing, write_text
-from asipyomo.io.text import toml_value
+from asipyomo.io.decoding import toml_value
 
 ENDINGS = (".xlsx", ".csv")
 

@@ -19,8 +19,8 @@ from asipyomo.core.result import Result, as_text
 from asipyomo.core.runtime.progress import log
 from asipyomo.io.plots import KINDS
 from asipyomo.io.plots.canvas import Subject
-from asipyomo.io.results import rows_of, shown
-from asipyomo.io.words import amount, in_words, sentences
+from asipyomo.io.report.wording import amount, in_words, sentences
+from asipyomo.io.results.formats import rows_of, shown
 
 _MOST_ROWS, _MOST_SENTENCES, _PATHS = 500, 6, 10_000
 _STYLE = """

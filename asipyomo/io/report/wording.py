@@ -9,7 +9,7 @@ from asipyomo.core.family import system_of
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.process.distribution_forms import PARAMETERS
 from asipyomo.core.result import as_text
-from asipyomo.io.results import rows_of
+from asipyomo.io.results.formats import rows_of
 
 
 def amount(number: float) -> str:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from asipyomo.core.errors import InputError, TooLargeError
-from asipyomo.io.text import MOST_BYTES, decode, read_bytes
+from asipyomo.io.decoding import MOST_BYTES, decode, read_bytes
 
 MOST_PERIODS = 100_000
 _MOST_ROWS = 600_000

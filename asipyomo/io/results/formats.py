@@ -28,9 +28,9 @@ from asipyomo.core.runtime.files import (
     unshielded,
     write_text,
 )
-from asipyomo.io.additions import POLICY_SHEET, additions
+from asipyomo.io.decoding import decode, read_bytes
 from asipyomo.io.instances import load
-from asipyomo.io.text import decode, read_bytes
+from asipyomo.io.results.additions import POLICY_SHEET, additions
 
 FORMAT_VERSION = 2  # adds compact tables, with the column type "ceiling"
 ENDINGS = (".json", ".csv", ".xlsx")

@@ -6,10 +6,10 @@ from itertools import pairwise, permutations
 from typing import Any
 
 from asipyomo.core.errors import InputError, TooLargeError
+from asipyomo.io.spreadsheet.cells import Row, Sheet
 from asipyomo.io.spreadsheet.labels import shape, text_of, usual_shape
 from asipyomo.io.spreadsheet.names import LEADING_LISTS, Names, squeezed
-from asipyomo.io.spreadsheet.numbers import is_value
-from asipyomo.io.spreadsheet.sheets import Row, Sheet
+from asipyomo.io.spreadsheet.notation import is_value
 
 _MOST_LOOSE = 500  # rows outside any table that are looked at closely
 _CAPTIONS = {"key", "setting", "settings", "parameter", "name", "value", "meaning", "unit"}

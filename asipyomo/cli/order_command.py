@@ -7,11 +7,11 @@ import typer
 from asipyomo.analysis import solving
 from asipyomo.cli import options as o
 from asipyomo.cli.output import say, show_figures, show_json
-from asipyomo.cli.solving import exit_code
+from asipyomo.cli.solve_commands import exit_code
 from asipyomo.core.errors import InputError
 from asipyomo.core.family import system_of
 from asipyomo.core.policy.asking import ask, read_state
-from asipyomo.io.reasons import explained
+from asipyomo.io.report.reasons import explained
 
 
 def order(

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from asipyomo.core.result import Result
-from asipyomo.io.text import decode, read_bytes
+from asipyomo.io.decoding import decode, read_bytes
 
 POLICY_SHEET = re.compile(r"policy( \d+)?")
 _FIELDS = {"format_version", "instance", "table", "note", *(field.name for field in fields(Result))}

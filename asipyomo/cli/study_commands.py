@@ -14,7 +14,7 @@ from asipyomo.analysis.studies import simulation
 from asipyomo.analysis.studies.value import value_of_information
 from asipyomo.cli import options as o
 from asipyomo.cli.output import say, show_figures, show_json, show_table
-from asipyomo.cli.solving import check_code
+from asipyomo.cli.solve_commands import check_code
 from asipyomo.core.errors import InputError
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.runtime.files import output_path, write_text
@@ -139,7 +139,7 @@ def report(
     max_megabytes: o.MaxMegabytes = None,
 ) -> None:
     """Write one HTML page with the answer, the plots, the policy, the check and the problem."""
-    from asipyomo.io.page import page
+    from asipyomo.io.report.page import page
 
     out = output_path(out or Path(f"{file.stem}.html"), [".html", ".htm"])
     problem = o.read(file, changes)

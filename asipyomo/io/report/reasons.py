@@ -8,7 +8,7 @@ from asipyomo.core.errors import TooLargeError
 from asipyomo.core.policy.asking import Decision
 from asipyomo.core.policy.base import REORDER_RULE, Policy
 from asipyomo.core.problem.base import SIDE_KEYS
-from asipyomo.io.words import amount, situation
+from asipyomo.io.report.wording import amount, situation
 
 
 def explained(policy: Policy, decision: Decision, *, optimal: bool) -> str:

@@ -15,8 +15,8 @@ from asipyomo.core.errors import InputError, suggestion
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.files import bundled, output_path, write_text
 from asipyomo.core.runtime.solver_log import logging_to
-from asipyomo.io import results
 from asipyomo.io.instances import json_schema, load
+from asipyomo.io.results import formats as results
 from asipyomo.io.spreadsheet import writing
 
 Out = Annotated[Path | None, typer.Option(help="Save the result as .json, .csv or .xlsx.")]

@@ -1,0 +1,1 @@
+"""A solution in words: the report, and the reason for one order."""
