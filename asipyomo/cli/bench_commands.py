@@ -108,7 +108,7 @@ def bench(
 ) -> None:
     """Benchmark solvers against certified optima. Repeat a flag to compare its values."""
     from asipyomo.analysis.bench.runner import Settings
-    from asipyomo.analysis.runs import bench as benchmark
+    from asipyomo.analysis.bench import benchmark
     from asipyomo.io.plots import canvas, charts
 
     settings = Settings(out, time_limit, hard_limit, memory_limit, workers, dask)
@@ -173,7 +173,7 @@ def sweep(
 ) -> None:
     """Solve a grid of parameter values into one table."""
     from asipyomo.analysis.bench.runner import Settings
-    from asipyomo.analysis.runs import sweep as sweeping
+    from asipyomo.analysis.bench import sweep as sweeping
 
     settings = Settings(out, time_limit, hard_limit, memory_limit, workers, dask)
     axes: dict[str, list[Any]] = {}
