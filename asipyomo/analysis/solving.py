@@ -26,6 +26,7 @@ from asipyomo.core.result import Result
 from asipyomo.core.runtime.files import PathLike
 from asipyomo.core.runtime.progress import TimeUp, deadline
 from asipyomo.core.runtime.solver_log import logging_to, solver_log
+from asipyomo.core.tolerances import LAST_DIGITS
 
 
 def solve(
@@ -200,7 +201,9 @@ def _run(problem: Problem, name: str, time_limit: float | None, seed: int) -> Re
             result = method.solve(problem)
             if result.objective is None:
                 result = _priced(problem, result, seed)
-            elif abs(result.objective) < 1e-15 * problem.cost_scale():  # large terms that cancel
+            elif (
+                abs(result.objective) < LAST_DIGITS * problem.cost_scale()
+            ):  # large terms that cancel
                 result = replace(
                     result, objective=0.0, expected_cost=0.0, bound=result.bound and 0.0
                 )

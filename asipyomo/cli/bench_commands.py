@@ -107,8 +107,8 @@ def bench(
     max_megabytes: o.MaxMegabytes = None,
 ) -> None:
     """Benchmark solvers against certified optima. Repeat a flag to compare its values."""
-    from asipyomo.analysis.bench.runner import Settings
     from asipyomo.analysis.bench import benchmark
+    from asipyomo.analysis.bench.runner import Settings
     from asipyomo.io.plots import canvas, charts
 
     settings = Settings(out, time_limit, hard_limit, memory_limit, workers, dask)
@@ -172,8 +172,8 @@ def sweep(
     max_megabytes: o.MaxMegabytes = None,
 ) -> None:
     """Solve a grid of parameter values into one table."""
-    from asipyomo.analysis.bench.runner import Settings
     from asipyomo.analysis.bench import sweep as sweeping
+    from asipyomo.analysis.bench.runner import Settings
 
     settings = Settings(out, time_limit, hard_limit, memory_limit, workers, dask)
     axes: dict[str, list[Any]] = {}

@@ -7,6 +7,7 @@ from typing import Literal
 
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.files import bundled
+from asipyomo.core.tolerances import AGREEMENT, SAME_PRICE
 
 Solve = Callable[..., Result]  # `asipyomo.solve`, which the families cannot import
 Verdict = Literal["match", "consistent", "documented", "not-reproduced", "MISMATCH"]
@@ -33,7 +34,7 @@ class Cell:
     name: str
     printed: float
     computed: float
-    tolerance: float = 1e-9
+    tolerance: float = SAME_PRICE
     second_route: Callable[[Solve], float] | None = None
     statistical: bool = False
     derived: bool = False
@@ -41,7 +42,7 @@ class Cell:
 
     def judged(self, solve: Solve) -> tuple[Verdict, float | None]:
         """The verdict, and what the second route found if it had to run."""
-        close = abs(self.computed - self.printed) <= self.tolerance + 1e-9
+        close = abs(self.computed - self.printed) <= self.tolerance + SAME_PRICE
         if self.statistical and self.tolerance >= abs(self.printed) > 0:
             return "not-reproduced", None  # a test that would accept 0 as well shows nothing
         if close:
@@ -51,7 +52,7 @@ class Cell:
         if self.second_route is None:
             return "MISMATCH", None
         second = float(self.second_route(solve))
-        proven = abs(second - self.computed) <= 1e-6 * max(abs(second), 1)
+        proven = abs(second - self.computed) <= AGREEMENT * max(abs(second), 1)
         return "documented" if proven else "MISMATCH", second
 
 

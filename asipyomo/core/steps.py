@@ -8,6 +8,7 @@ import numpy as np
 
 from asipyomo.core.arrays import Array, tidy
 from asipyomo.core.errors import UnsupportedError
+from asipyomo.core.tolerances import LAST_DIGITS, SUM_NOISE
 
 
 def common_step(quantities: Iterable[float] | Array, scale: float = 0.0) -> float:
@@ -19,7 +20,7 @@ def common_step(quantities: Iterable[float] | Array, scale: float = 0.0) -> floa
     0.5
     """
     values = np.abs(quantities if isinstance(quantities, np.ndarray) else np.array([*quantities]))
-    noise, denominator = 1e-13 * np.maximum(values, scale), 1
+    noise, denominator = SUM_NOISE * np.maximum(values, scale), 1
     while True:
         whole = np.rint(values * denominator)
         odd = np.flatnonzero(np.abs(whole / denominator - values) > noise)
@@ -44,7 +45,7 @@ def nearest_multiple(values: Array | float, step: float) -> Array:
     >>> nearest_multiple(np.array([0.14, 0.15, 0.3]), 0.1).tolist()
     [0.1, 0.2, 0.3]
     """
-    multiples = np.floor(np.asarray(values) / step * (1 + 1e-15) + 0.5) * step
+    multiples = np.floor(np.asarray(values) / step * (1 + LAST_DIGITS) + 0.5) * step
     return tidy(multiples, 0.01 * float(np.abs(multiples).max(initial=0)))
 
 

@@ -16,6 +16,7 @@ from asipyomo.core.errors import InputError
 from asipyomo.core.forward.plan import Plan
 from asipyomo.core.forward.system import breaks
 from asipyomo.core.problem.base import Problem
+from asipyomo.core.tolerances import PROBABILITY_SLACK, RULE_SLACK
 from asipyomo.modeling.layout import Layout, linear
 
 
@@ -177,10 +178,10 @@ class MaxExpectedBackorders(ReadyMade):
         if self.units == 0:
             _limit_rows(layout, {v: backlog[v] <= 0 for v in nodes})
             return
-        if self.units < 1e-7 * layout.unit:
+        if self.units < RULE_SLACK * layout.unit:
             raise InputError(
                 f"max_expected_backorders = {self.units:g} is within the solver's tolerance of 0. "
-                f"Use 0, or at least {1e-7 * layout.unit:g}."
+                f"Use 0, or at least {RULE_SLACK * layout.unit:g}."
             )
         scale = max(1 / self.units, 1.0)  # so that no term that matters is tiny
         total = linear((scale * tree.probability[nodes]).tolist(), (backlog[v] for v in nodes))
@@ -204,7 +205,7 @@ class MaxStockoutProbability(ReadyMade):
         limit = _by_node(self.probability, tree.period - first + 1)
         most = np.maximum(-layout.splits[0].idle, 0)
         at_risk = (tree.period >= first) & (most > 0) & (limit < 1)
-        may_fail = at_risk & (tree.probability <= limit * (1 + 1e-9)) & (limit > 0)
+        may_fail = at_risk & (tree.probability <= limit * (1 + PROBABILITY_SLACK)) & (limit > 0)
         nodes = np.flatnonzero(may_fail).tolist()
         short = layout.variable("short", nodes, domain=pyo.Binary, quantity=False)
         layout.rows("link", {v: backlog[v] <= float(most[v]) * short[v] for v in nodes})

@@ -16,7 +16,6 @@ import numpy as np
 
 from asipyomo.analysis.bench.isolation import Row
 from asipyomo.analysis.bench.runner import Settings, run
-from asipyomo.analysis.check.cross_check import TOLERANCE
 from asipyomo.analysis.models import build_model
 from asipyomo.analysis.routes import certified_optimum
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, suggestion
@@ -24,6 +23,7 @@ from asipyomo.core.family import families, family_of
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.problem.numbers import argument
 from asipyomo.core.runtime.progress import deadline
+from asipyomo.core.tolerances import AGREEMENT
 
 CONFIGURATION = ("formulation", "solver", "options")
 COLUMNS = (
@@ -151,9 +151,9 @@ def judge(row: Row, optimum: float | None) -> Row:
         row["status"] == "infeasible"
         or (
             error is not None
-            and (error < -TOLERANCE or (row["status"] == "optimal" and error > TOLERANCE))
+            and (error < -AGREEMENT or (row["status"] == "optimal" and error > AGREEMENT))
         )
-        or (row["bound"] is not None and (row["bound"] - optimum) / scale > TOLERANCE)
+        or (row["bound"] is not None and (row["bound"] - optimum) / scale > AGREEMENT)
     )
     return {"optimum": optimum, "error": error, "wrong": bool(wrong)}
 

@@ -20,8 +20,8 @@ from asipyomo.core.family import ByPeriod, family_of, system_of
 from asipyomo.core.problem.base import SIDE_KEYS, TREE_KEYS, Problem
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import TimeUp, deadline, log
+from asipyomo.core.tolerances import AGREEMENT, SUM_NOISE, TIE
 
-TOLERANCE = 1e-6  # relative
 _PRICING_SECONDS = 120.0  # verification gets at least this long, whatever the time limit
 _LONGEST_SOLVE = 600.0  # for a lattice, where there is no time limit
 
@@ -60,7 +60,7 @@ class _Check:
         self.scale = 1.0  # of costs, below which differences are noise
 
     def problem(self, problem: Problem) -> None:
-        lattices, self.floor = {}, 1e-13 * family_of(problem).problem.cost_scale(problem)
+        lattices, self.floor = {}, SUM_NOISE * family_of(problem).problem.cost_scale(problem)
         for method, formulation, require in routes(problem):
             name, exact = formulation or method, is_exact(problem, method)
             if not self._applies(name, exact, partial(require, problem)):
@@ -214,7 +214,7 @@ class _Check:
             report.notes.append(f"{name}: {reason}")
             return
         dp.regret = proof.regret
-        if proof.regret > TOLERANCE:
+        if proof.regret > AGREEMENT:
             loss = f"costs {100 * proof.regret:.3g} % more than its best arc"
             verdict = "is not one of its arcs" if proof.regret == math.inf else loss
             report.failures.append(f"dp: on the {name}, {proof.worst} {verdict}")
@@ -242,8 +242,8 @@ class _Check:
         return None if self.time_limit is None else max(self.time_limit, _PRICING_SECONDS)
 
     def _exceeds(self, one: float, other: float) -> bool:
-        return one - other > TOLERANCE * max(abs(one), abs(other)) + max(
-            1e-12 * self.scale, self.floor
+        return one - other > AGREEMENT * max(abs(one), abs(other)) + max(
+            TIE * self.scale, self.floor
         )
 
     def _differ(self, one: float, other: float) -> bool:
@@ -264,13 +264,13 @@ class _Check:
         try:
             with deadline(self._pricing_seconds()):
                 reference = by_state[-1] if by_state else None
-                worst = regrets(system_of(problem), priced, reference, 10 * self.floor / TOLERANCE)
+                worst = regrets(system_of(problem), priced, reference, 10 * self.floor / AGREEMENT)
         except (TooLargeError, TimeUp):
             self.report.notes.append("There were too many states to compare decisions one by one.")
             return
         for route in optimal:
             route.regret, period = worst[route.name]
-            if route.regret > TOLERANCE:
+            if route.regret > AGREEMENT:
                 self.report.failures.append(
                     f"{route.name}: from a state in period {period} its decisions cost "
                     f"{100 * route.regret:.3g} % more than another route's"

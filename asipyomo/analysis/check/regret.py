@@ -9,6 +9,7 @@ from asipyomo.analysis.pricing.by_state import Priced, price
 from asipyomo.core.arrays import distinct, stack, take
 from asipyomo.core.forward.system import System
 from asipyomo.core.policy.base import Policy
+from asipyomo.core.tolerances import SAME_PRICE, SMALL_COST
 
 
 def regrets(
@@ -36,7 +37,9 @@ def regrets(
             pool.append(price(system, reference[1], unseen))
     typical = max(abs(one.expected_cost) for one in pool)
     floor = max(
-        typical, 1e-6 * max(np.abs(values).max() for values in pool[0].to_go), smallest or 1e-9
+        typical,
+        SMALL_COST * max(np.abs(values).max() for values in pool[0].to_go),
+        smallest or SAME_PRICE,
     )
     worst = dict.fromkeys(priced, (0.0, 0))
     for t in periods:

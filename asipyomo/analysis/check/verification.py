@@ -11,6 +11,7 @@ from asipyomo.core.forward.plan import Plan
 from asipyomo.core.policy.base import Policy, TreePolicy
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.process.tree_building import build_tree
+from asipyomo.core.tolerances import ROW_SLACK
 
 
 @dataclass
@@ -108,7 +109,7 @@ def _broken_rows(model: Any, *, own_too: bool = False) -> list[str]:
                 factor * (x.value or 0) for factor, x in zip(form.linear_coefs, form.linear_vars)
             ]
             value = sum(terms) + form.constant
-            slack = 1e-6 * (sum(map(abs, terms)) + min(map(abs, form.linear_coefs), default=1))
+            slack = ROW_SLACK * (sum(map(abs, terms)) + min(map(abs, form.linear_coefs), default=1))
             if (row.has_lb() and value < row.lb - slack) or (
                 row.has_ub() and value > row.ub + slack
             ):

@@ -22,11 +22,10 @@ from asipyomo.core.process.distribution import Distribution, total
 from asipyomo.core.process.supply import NO_FLAGS
 from asipyomo.core.runtime.progress import tick
 from asipyomo.core.steps import common_step
+from asipyomo.core.tolerances import LAST_DIGITS, NEGLIGIBLE, WHOLE
 
 _WHO = "The exact evaluation of the policy"
 _STATES_AT_ONCE = 2**16
-_TRANSFORM_NOISE = 1e-15  # of the largest probability in a row
-_NEGLIGIBLE = 1e-24
 
 
 def spacing(system: PositionSystem[Any]) -> float:
@@ -127,7 +126,7 @@ class PositionPass:
             state["inventory"] += self.step * cell
             state = move(state, mass)
             distance = state["inventory"] - origin
-            cell = np.floor(distance / self.step + 1e-6).astype(np.int64)
+            cell = np.floor(distance / self.step + WHOLE).astype(np.int64)
             rest = np.round(distance / self.step - cell, 8)
             rows, group = distinct({**state, "flags": group, "inventory": rest})
             kinds.append({**take(state, rows), "inventory": (distance - self.step * cell)[rows]})
@@ -195,8 +194,8 @@ class PositionPass:
                 mass[:, shift : shift + long.shape[1]] += short[:, shift, None] * long
         else:
             mass = signal.fftconvolve(spread.mass, chances[None], axes=1)
-            mass[mass < _TRANSFORM_NOISE * mass.max(axis=1, keepdims=True)] = 0
-        mass[mass < _NEGLIGIBLE] = 0
+            mass[mass < LAST_DIGITS * mass.max(axis=1, keepdims=True)] = 0
+        mass[mass < NEGLIGIBLE] = 0
         used, kept = np.flatnonzero(mass.any(axis=0)), np.flatnonzero(mass.any(axis=1))
         groups = take(spread.groups, kept)
         groups["inventory"] = groups["inventory"] - demand.high + self.step * used[0]

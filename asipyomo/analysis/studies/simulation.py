@@ -24,6 +24,7 @@ from asipyomo.core.problem.numbers import argument, number
 from asipyomo.core.process.tree_building import build_tree
 from asipyomo.core.result import Result, as_text, html_summary
 from asipyomo.core.runtime.progress import TimeUp, deadline
+from asipyomo.core.tolerances import SAME_PRICE
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -195,7 +196,7 @@ def simulate(
         best = best or solve(problem, time_limit=_EXACT_SECONDS)
         optimum = best.expected_cost if best.status == "optimal" else None
     if exact is not None and optimum is not None:
-        same = abs(exact - optimum) <= 1e-9 * abs(optimum)
+        same = abs(exact - optimum) <= SAME_PRICE * abs(optimum)
         gap = 0.0 if same else (exact - optimum) / abs(optimum) if optimum else np.inf
     return Simulation(
         paths=paths,

@@ -22,6 +22,7 @@ from asipyomo.core.problem.numbers import argument
 from asipyomo.core.process.tree_building import build_tree
 from asipyomo.core.result import Result, html_summary
 from asipyomo.core.runtime.progress import TimeUp, deadline, log
+from asipyomo.core.tolerances import SAME_OPTIMUM
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -115,7 +116,7 @@ def _optimum(result: Result) -> float | None:
 
 
 def _saving(before: float, after: float) -> float:
-    return 0.0 if math.isclose(before, after, rel_tol=1e-11) else before - after
+    return 0.0 if math.isclose(before, after, rel_tol=SAME_OPTIMUM) else before - after
 
 
 def window_rows(

@@ -7,8 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.process.distribution import Distribution
+from asipyomo.core.tolerances import TRANSFORM_NOISE
 
-_TRANSFORM_NOISE = 2e-15  # of the largest value; a sum of products errs only relative to itself
 _LONGEST_DIRECT = 100  # a longer kernel is faster by the fast Fourier transform
 _SHORTEST_PIECE = 2**13
 
@@ -30,7 +30,7 @@ class AfterDemand:
         self._few = len(demand) <= 4 or (span > 16 * len(demand) and (direct or len(demand) <= 24))
         self._kernel = np.zeros(0) if self._few else np.bincount(self._offsets, demand.p)
         self._spectra: dict[int, Array] = {}
-        self.noise = 0.0 if self._few or direct or span <= _LONGEST_DIRECT else _TRANSFORM_NOISE
+        self.noise = 0.0 if self._few or direct or span <= _LONGEST_DIRECT else TRANSFORM_NOISE
 
     def __call__(self, values: Array) -> Array:
         size = values.shape[-1] - self.reach

@@ -17,8 +17,8 @@ import numpy as np
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.dp.grid import Levels
+from asipyomo.core.tolerances import BRACKET
 
-BRACKET = 1e-9  # relative
 FEW_STATES = 200_000  # up to here a grid holds every reachable level, and has no edges
 
 T = TypeVar("T")

@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from asipyomo.core.arrays import Array, tidy
+from asipyomo.core.tolerances import SAME_LEVEL
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,7 @@ class Grid:
     @classmethod
     def through(cls, step: float, marks: Iterable[float] | Array, scale: float) -> "Grid":
         """The grid with this step that holds each of the `marks`."""
-        noise = 1e-12 * scale
+        noise = SAME_LEVEL * scale
         offsets = np.append(0.0, np.sort(np.mod(np.fromiter(marks, float), step)))
         kept = (np.diff(offsets, prepend=-np.inf) > noise) & (offsets < step - noise)
         kept[0] = True
@@ -36,7 +37,7 @@ class Grid:
 
     @property
     def noise(self) -> float:
-        return 1e-12 * self.scale
+        return SAME_LEVEL * self.scale
 
     @property
     def widest_gap(self) -> float:

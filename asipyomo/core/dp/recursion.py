@@ -7,8 +7,8 @@ import numpy as np
 from asipyomo.core.arrays import Array
 from asipyomo.core.dp.convolution import by_remainder, interleaved
 from asipyomo.core.process.distribution import Distribution
+from asipyomo.core.tolerances import TIE
 
-TIE = 1e-12  # relative; costs this close are equal, and the smaller order wins
 _LONG_ROW = 2000  # levels; from here on it pays to look for the part of a row that needs a search
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from asipyomo.core.arrays import Array, Columns, take
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.problem.base import Problem
+from asipyomo.core.tolerances import NO_QUANTITY, RULE_SLACK, WHOLE
 
 P = TypeVar("P", bound=Problem)
 
@@ -44,7 +45,7 @@ class System(ABC, Generic[P]):
         self.problem = problem
         self.process = problem.process()
         demands = (draw.high for draws in self.process.draws for draw in draws.values())
-        self.noise = 1e-10 * (max(demands) or 1.0)  # a smaller quantity is a rounding error
+        self.noise = NO_QUANTITY * (max(demands) or 1.0)  # a smaller quantity is a rounding error
 
     @abstractmethod
     def start(self) -> Columns:
@@ -100,7 +101,7 @@ class System(ABC, Generic[P]):
                 ("an order is placed without supply", (order > 0) & (state["flags"][:, 0] == 0)),
             ]
             if self.whole:
-                broken.append(("an order is fractional", np.abs(order - np.rint(order)) > 1e-6))
+                broken.append(("an order is fractional", np.abs(order - np.rint(order)) > WHOLE))
             for key in self.problem.given(("order_capacity", "min_order", "order_multiple")):
                 if t <= self.process.supply.periods:
                     limit = self.problem.by_period(key)[t - 1]
@@ -148,7 +149,7 @@ class PositionSystem(System[P]):
 
 def breaks(key: str, quantity: Array | float, limit: float | Array) -> Array:
     """Where a quantity breaks the order rule `key`."""
-    slack = 1e-7 * np.maximum(np.abs(quantity), limit)
+    slack = RULE_SLACK * np.maximum(np.abs(quantity), limit)
     if key == "min_order":
         return np.asarray((quantity > 0) & (quantity < limit - slack))
     if key == "order_multiple":

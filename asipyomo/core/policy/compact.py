@@ -5,6 +5,7 @@ import numpy as np
 from asipyomo.core.arrays import Columns, length, stack, take, tidy
 from asipyomo.core.policy.ranges import Ranges
 from asipyomo.core.policy.stage import rule_columns
+from asipyomo.core.tolerances import ON_LEVEL
 
 
 def folded(table: Columns) -> Columns:
@@ -23,7 +24,7 @@ def folded(table: Columns) -> Columns:
 def _group(table: Columns, orders: list[str]) -> Columns:
     x = table["inventory"]
     scale = float(np.abs(x).max())
-    ranges = {name: Ranges.of(x, table[name][None] + 0.0, 1e-11 * scale) for name in orders}
+    ranges = {name: Ranges.of(x, table[name][None] + 0.0, ON_LEVEL * scale) for name in orders}
     first = np.unique(np.concatenate([own.start for own in ranges.values()]))
     result: Columns = {}
     for name, column in table.items():

@@ -10,6 +10,7 @@ from asipyomo.core.arrays import Array, Columns, all_windows, window_index, wind
 from asipyomo.core.dp.grid import Levels
 from asipyomo.core.limits import require_memory
 from asipyomo.core.policy.ranges import Ranges
+from asipyomo.core.tolerances import LAST_DIGITS, ON_STEP
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Axis:
     def holds(self, seen: Columns) -> Array | bool:
         if self.name == "supply_ahead":
             return True
-        return np.abs(self.index(seen) * self.step - seen[self.name]) <= 1e-9 * self.step
+        return np.abs(self.index(seen) * self.step - seen[self.name]) <= ON_STEP * self.step
 
     def labels(self) -> Array:
         if self.name == "supply_ahead":
@@ -111,7 +112,7 @@ class Stage:
         Elsewhere a state gets the decision of the next level up, which is allowed but no more.
         """
         x, row, levels = seen["inventory"], self._row(seen), self.levels
-        noise = levels.grid.noise + 1e-15 * np.abs(x)
+        noise = levels.grid.noise + LAST_DIGITS * np.abs(x)
         known = (x >= self.low - noise) & (x <= self.high + noise)
         for axis in self.axes:
             known &= axis.holds(seen)

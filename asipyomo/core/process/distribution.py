@@ -11,6 +11,7 @@ import numpy as np
 from asipyomo.core.arrays import Array, tidy
 from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.steps import common_step, nearest_multiple
+from asipyomo.core.tolerances import LAST_DIGITS, SAME_LEVEL
 
 _DIRECT_PRODUCTS = 5_000_000  # a longer convolution goes by the fast Fourier transform
 
@@ -92,7 +93,9 @@ class Distribution:
         if not step:
             return self.low
         return float(
-            nearest_multiple(self.mean * (1 + 1e-12), step if self.mean >= 10 * step else step / 10)
+            nearest_multiple(
+                self.mean * (1 + SAME_LEVEL), step if self.mean >= 10 * step else step / 10
+            )
         )
 
     @property
@@ -146,5 +149,5 @@ def _pair_sums(one: Distribution, other: Distribution) -> tuple[Array, Array]:
     else:
         padded = 1 << size.bit_length()
         weights = np.fft.irfft(np.fft.rfft(first, padded) * np.fft.rfft(second, padded))[:size]
-        weights[weights < 1e-15 * weights.max()] = 0  # the transform's own noise
+        weights[weights < LAST_DIGITS * weights.max()] = 0  # the transform's own noise
     return one.low + other.low + step * np.arange(size), weights

@@ -20,8 +20,8 @@ from asipyomo.core.errors import suggestion
 from asipyomo.core.problem.numbers import is_list, number
 from asipyomo.core.process.distribution import Distribution, Origin
 from asipyomo.core.steps import nearest_multiple, round_steps
+from asipyomo.core.tolerances import MISSING_MASS, PROBABILITY_SLACK, TAIL
 
-TAIL = 1e-15
 MOST_VALUES = 2_000_000
 PARAMETERS = {
     "poisson": ("mean",),
@@ -99,7 +99,7 @@ def _from_lists(values: Any, probabilities: Any, step: float | None) -> Distribu
     if not (is_list(values) and is_list(probabilities)) or len(values) != len(probabilities):
         raise ValueError("values and probabilities must be two lists of the same length")
     x, p = _amounts(values, "values"), tuple(number(value, 0, 1) for value in probabilities)
-    if abs(math.fsum(p) - 1) > 1e-9:
+    if abs(math.fsum(p) - 1) > PROBABILITY_SLACK:
         raise ValueError(f"the probabilities sum to {math.fsum(p):.10g}; make them sum to 1")
     table = Distribution.table(np.array(x), np.array(p))
     return _rounded_table(table.to_input(), table, step) if step else table
@@ -202,7 +202,7 @@ def _from_scipy(frozen: Any, step: float | None) -> Distribution:
     edges = values[:-1] + unit / 2
     if discrete:
         whole = frozen.pmf(values).sum() if unit == 1 else frozen.sf(-1) * middle.is_integer()
-        if abs(whole - 1) > 1e-6:
+        if abs(whole - 1) > MISSING_MASS:
             raise ValueError(
                 "the distribution has negative or fractional values; use whole ones >= 0, or list "
                 "its values and probabilities"

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from asipyomo.core.process.distribution import Distribution
 from asipyomo.core.steps import round_steps
+from asipyomo.core.tolerances import PROBABILITY_SLACK, TINY
 
 NOTICEABLE = 0.01  # relative change of a mean or a standard deviation
 
@@ -19,7 +20,7 @@ def _changes(table: Distribution) -> list[tuple[float, str]]:
     return [
         (abs(now / before - 1), f"{name} from {before:.4g} to {now:.4g}")
         for name, before, now in moments
-        if before > 0 and abs(now - before) > NOTICEABLE * before * (1 + 1e-9)
+        if before > 0 and abs(now - before) > NOTICEABLE * before * (1 + PROBABILITY_SLACK)
     ]
 
 
@@ -52,4 +53,4 @@ def _below_zero(given: object, mean: float, sd: float) -> float:
 
     if isinstance(given, dict) and "normal" in given and sd:
         return NormalDist(mean, sd).cdf(0)
-    return float(given.cdf(-1e-300)) if hasattr(given, "cdf") else 0.0
+    return float(given.cdf(-TINY)) if hasattr(given, "cdf") else 0.0

@@ -9,6 +9,7 @@ import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, take, window_text
 from asipyomo.core.errors import InputError
+from asipyomo.core.tolerances import SAME_PROBABILITY
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -132,7 +133,7 @@ class ScenarioTree:
             (values, other.draws.get(name, values[:0])) for name, values in self.draws.items()
         ]
         return all(np.array_equal(mine, theirs) for mine, theirs in pairs) and bool(
-            np.allclose(self.conditional, other.conditional, rtol=1e-12, atol=0)
+            np.allclose(self.conditional, other.conditional, rtol=SAME_PROBABILITY, atol=0)
         )
 
     def with_hindsight(self) -> "ScenarioTree":

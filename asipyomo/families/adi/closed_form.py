@@ -18,6 +18,7 @@ from asipyomo.core.process.distribution import Distribution, total
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import tick
 from asipyomo.core.steps import common_step
+from asipyomo.core.tolerances import ON_STEP, TIE, TINY
 from asipyomo.families.adi.problem import MODEL_KEYS, AdiProblem
 
 
@@ -94,7 +95,7 @@ def myopic_bounds(problem: AdiProblem) -> MyopicBounds:
             near, far = (near, middle) if cost > threshold else (middle, far)
         return best + direction * (far * step if far < 2**50 else np.inf)
 
-    noise = 1e-12 * abs(ceiling) + 1e-300
+    noise = TIE * abs(ceiling) + TINY
     return MyopicBounds(first(-1, ceiling - noise), best, first(+1, ceiling + noise))
 
 
@@ -107,7 +108,7 @@ class _Levels(Policy):
     def decide(self, period: int, seen: Columns) -> Columns:
         low, high = self._pairs[min(period, self.periods) - 1]
         x = seen["inventory"]
-        return {"order": np.where(x < low - 1e-9, high - x, 0.0)}
+        return {"order": np.where(x < low - ON_STEP, high - x, 0.0)}
 
     def _orders(self, period: int) -> Columns:
         low, high = self._pairs[period - 1]

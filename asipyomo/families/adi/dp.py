@@ -33,6 +33,7 @@ from asipyomo.core.process.distribution import total
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import tick
 from asipyomo.core.steps import common_step
+from asipyomo.core.tolerances import BRACKET, ITERATION_NOISE, SAME_OPTIMUM, TIE
 from asipyomo.families.adi.problem import AdiProblem
 
 
@@ -100,7 +101,7 @@ class _Recursion:
             problem.holding_cost - credit
         )
         self.convex = (
-            credit <= problem.holding_cost + problem.backorder_cost and kept >= -1e-12 * credit
+            credit <= problem.holding_cost + problem.backorder_cost and kept >= -TIE * credit
         )
         self.direct, self.noise = False, 0.0
         self.keep, self.kept = keep, np.zeros(0)  # a period, and its V + c y
@@ -149,7 +150,7 @@ class _Recursion:
     def solve(self) -> tuple[float, list[Stage]]:
         attempt = self._infinite if self.problem.endless else self._finite
         cost, stages = edges.widening(attempt, self.first_span())
-        if self.noise > edges.BRACKET * abs(cost):  # some values dwarf the answer
+        if self.noise > BRACKET * abs(cost):  # some values dwarf the answer
             self.direct = True
             return edges.widening(attempt, self.first_span())
         return cost, stages
@@ -180,7 +181,10 @@ class _Recursion:
             change = now.values - before
             error, rest = tail * np.ptp(change), tail * (change.max() + change.min()) / 2
             tick(f"value iteration, error {error:.1e}")
-            if error <= max(1e-11 * abs(now.values.min() + rest), 1e-14 * tail * now.values.max()):
+            if error <= max(
+                SAME_OPTIMUM * abs(now.values.min() + rest),
+                ITERATION_NOISE * tail * now.values.max(),
+            ):
                 self._prove_edges(now, True)
                 return self._at_start(now) + rest, [self._stage(1, now, -np.inf)]
 

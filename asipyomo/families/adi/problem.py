@@ -25,8 +25,7 @@ from asipyomo.core.problem.fields import (
 from asipyomo.core.problem.supply_keys import SUPPLY_KEYS, SupplyProblem
 from asipyomo.core.process.distribution import Distribution, total
 from asipyomo.core.process.information import Process
-
-_FORGOTTEN = 1e-12  # an infinite horizon is followed until a period weighs less than this
+from asipyomo.core.tolerances import FORGOTTEN, TIE
 
 # What every exact route of the family honours. A new key is listed by each route that takes it up.
 MODEL_KEYS = (
@@ -98,7 +97,7 @@ class AdiProblem(SupplyProblem):
         weight = self.discount ** np.arange(self.horizon)
         held = self.discount**self.lead_time * self.holding_cost * np.cumsum(weight[::-1])[::-1]
         credit = self.discount ** (self.horizon + self.lead_time) * self.salvage_value
-        if not (self.may_supply() & (weight * self.unit_cost + held < credit * (1 - 1e-12))).any():
+        if not (self.may_supply() & (weight * self.unit_cost + held < credit * (1 - TIE))).any():
             return 0.0
         booked = (self.horizon + self.lead_time) * sum(booking.high for booking in self.bookings)
         short = booked + sum(self.observed_demand) + abs(self.initial_inventory)
@@ -131,7 +130,7 @@ class AdiProblem(SupplyProblem):
         """T; for an infinite horizon, the periods that a forward pass follows."""
         if isinstance(self.periods, int):
             return self.periods
-        return math.ceil(math.log(_FORGOTTEN) / math.log(self.discount)) + 2
+        return math.ceil(math.log(FORGOTTEN) / math.log(self.discount)) + 2
 
     @property
     def _supply_periods(self) -> int:

@@ -17,11 +17,10 @@ from asipyomo.core.limits import require_memory
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import tick
+from asipyomo.core.tolerances import SAME_LEVEL, TIE
 from asipyomo.families.asi.levels import cumulative_demand
 from asipyomo.families.asi.problem import AsiProblem
 from asipyomo.families.asi.scope import extensions
-
-_TIE = 1e-12
 
 
 def require(problem: AsiProblem) -> None:
@@ -53,7 +52,7 @@ class ClosedForm:
     (2, 0.5, 0.875, 5)
     """
 
-    _margin = 1 + _TIE  # a further period is covered only if that is strictly better
+    _margin = 1 + TIE  # a further period is covered only if that is strictly better
 
     def __init__(self, problem: AsiProblem) -> None:
         if not isinstance(problem, AsiProblem):
@@ -70,7 +69,7 @@ class ClosedForm:
     def _cover_for_gap(self, gap: Array) -> Array:
         """Equation (11): the smallest i with i (h + b) >= (l + 1) b."""
         share = self._b / (self._h + self._b) if self._b else 0.0
-        return np.clip(np.ceil((gap + 1) * share * (1 - _TIE)), 1, gap + 1).astype(int)
+        return np.clip(np.ceil((gap + 1) * share * (1 - TIE)), 1, gap + 1).astype(int)
 
     def K(self, window: str | int) -> int:
         """Proposition 3: the periods to cover when the window, such as ``"01"``, shows supply.
@@ -221,7 +220,7 @@ class CoverPolicy(Policy):
         ahead = seen["supply_ahead"]
         gap = np.column_stack([ahead, np.ones(len(ahead), np.uint8)]).argmax(axis=1)
         order = self._covers(period)[1][gap] - seen["inventory"]
-        return {"order": np.where(order > 1e-12 * self._so_far[-1], order, 0.0)}
+        return {"order": np.where(order > SAME_LEVEL * self._so_far[-1], order, 0.0)}
 
     def _rule_everywhere(self) -> bool:
         return True

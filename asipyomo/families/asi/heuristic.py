@@ -17,6 +17,7 @@ from asipyomo.core.limits import require_memory
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.policy.stage import by_state
 from asipyomo.core.result import Result
+from asipyomo.core.tolerances import ON_LEVEL, TIE
 from asipyomo.families.asi.levels import cumulative_demand, demand_points, state_axes
 from asipyomo.families.asi.problem import AsiProblem
 from asipyomo.families.asi.scope import extensions
@@ -51,7 +52,7 @@ class OnlinePolicy(Policy):
         }
         rows, group = distinct(state)
         order = self.target(period, **take(state, rows))[group] - state["level"]
-        return {"order": np.where(order > 1e-11 * self.scale, order, 0.0)}
+        return {"order": np.where(order > ON_LEVEL * self.scale, order, 0.0)}
 
     def _orders(self, period: int) -> Columns:
         inventory = tidy(demand_points(self.problem) - self.so_far[period - 1], self.scale)
@@ -69,7 +70,7 @@ class OnlinePolicy(Policy):
 class AlgorithmB(OnlinePolicy):
     def target(self, period: int, level: Array, ahead: Array) -> Array:
         fixed = self.problem.by_period("fixed_cost")[period - 1]
-        covered = np.searchsorted(self.so_far, level + 1e-11 * self.scale, side="right") - 1
+        covered = np.searchsorted(self.so_far, level + ON_LEVEL * self.scale, side="right") - 1
         result = level.copy()
         levels, group = np.unique(level, return_inverse=True)
         for index, stock in enumerate(levels):
@@ -79,8 +80,8 @@ class AlgorithmB(OnlinePolicy):
             previous = np.full(len(rows), np.inf)
             for end in range(max(last + 1, period), self.periods + 1):
                 cost = self._average_cost(period, end, self.so_far[end], fixed, ahead[rows])
-                result[rows[cost < best * (1 - 1e-12)]] = self.so_far[end]
-                falling = cost <= previous * (1 + 1e-12)
+                result[rows[cost < best * (1 - TIE)]] = self.so_far[end]
+                falling = cost <= previous * (1 + TIE)
                 rows, previous, best = rows[falling], cost[falling], np.minimum(best, cost)[falling]
                 if not len(rows):
                     break

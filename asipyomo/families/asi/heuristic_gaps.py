@@ -9,6 +9,7 @@ Arrays have the shape (demand set, periods covered, next period's supply). Holdi
 import numpy as np
 
 from asipyomo.core.arrays import Array
+from asipyomo.core.tolerances import TIE
 
 
 def costs(demands: Array, p: float, backorder: float, fixed: float) -> tuple[Array, Array]:
@@ -48,8 +49,8 @@ def _targets(points: Array, stock: Array, p: float, fixed: float) -> Array:
     previous, falling = np.full(best.shape, np.inf), np.ones(best.shape, dtype=bool)
     for end in range(n, periods + 1):
         cost, tried = ordering[:, end, None], falling & (last < end)[:, :, None]
-        target[tried & (cost < best * (1 - 1e-12))] = end
-        falling &= ~tried | (cost <= previous * (1 + 1e-12))
+        target[tried & (cost < best * (1 - TIE))] = end
+        falling &= ~tried | (cost <= previous * (1 + TIE))
         previous, best = (
             np.where(tried, cost, previous),
             np.where(tried, np.minimum(best, cost), best),

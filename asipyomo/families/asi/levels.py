@@ -5,6 +5,7 @@ import numpy as np
 from asipyomo.core.arrays import Array
 from asipyomo.core.policy.stage import Axis
 from asipyomo.core.process.supply import Supply
+from asipyomo.core.tolerances import SUM_NOISE
 from asipyomo.families.asi.problem import AsiProblem
 
 
@@ -17,7 +18,7 @@ def demand_points(problem: AsiProblem) -> Array:
     """Where starting stock plus all orders can stand, if orders end at cumulative demand."""
     start = problem.start_position
     points = np.sort([start, min(start, 0), *cumulative_demand(problem)[1:]])
-    return points[np.diff(points, prepend=-np.inf) > 1e-13 * np.abs(points).max()]
+    return points[np.diff(points, prepend=-np.inf) > SUM_NOISE * np.abs(points).max()]
 
 
 def state_axes(problem: AsiProblem, supply: Supply, t: int) -> list[Axis]:

@@ -22,6 +22,7 @@ from asipyomo.core.problem.fields import (
 )
 from asipyomo.core.problem.supply_keys import SUPPLY_KEYS, SupplyProblem
 from asipyomo.core.process.information import Process
+from asipyomo.core.tolerances import TIE
 
 # What every exact route of the family honours. A new key is listed by each route that takes it up.
 MODEL_KEYS = (
@@ -129,7 +130,7 @@ class AsiProblem(SupplyProblem):
         holding = np.cumsum((weight * self.by_period("holding_cost"))[::-1])[::-1]
         cost = weight[:useful] * price + holding[self.lead_time :]
         credit = self.discount**self.periods * self.salvage_value
-        return price[self.may_supply()[:useful] & (cost < credit * (1 - 1e-12))]
+        return price[self.may_supply()[:useful] & (cost < credit * (1 - TIE))]
 
     def salvage_pays(self) -> bool:
         return bool(self._prices_that_pay().size)

@@ -12,6 +12,7 @@ from asipyomo.core.policy.base import Adjusted
 from asipyomo.core.process.tree_building import build_tree
 from asipyomo.core.published import Cell, Solve, is_marked, optimum, published
 from asipyomo.core.runtime.progress import log
+from asipyomo.core.tolerances import TIE
 from asipyomo.families.asi import dp, heuristic_gaps
 from asipyomo.families.asi.closed_form import ClosedForm
 from asipyomo.families.asi.problem import AsiProblem
@@ -25,7 +26,7 @@ _LIMIT = 3.5  # standard errors; with 270 cells, a chance mismatch stays unlikel
 class PrintedRecursion(ClosedForm):
     """Algorithm A with Q as the appendix prints it: the set of step i is barred at every step."""
 
-    _margin = 1 - 1e-12  # inequality (6) as printed, which a tie satisfies
+    _margin = 1 - TIE  # inequality (6) as printed, which a tie satisfies
 
     def _needed(self, k: int, i: int, j: int) -> int:
         return j - i + 1
@@ -81,7 +82,7 @@ def _is_optimal(problem: AsiProblem, window: str, order: float) -> bool:
         return {"order": np.array([order])} if t == 1 else policy.decide(t, seen)
 
     cost = follow(system, build_tree(system.process), Adjusted(policy, decide)).expected_cost
-    return cost <= optimum(result) * (1 + 1e-12)
+    return cost <= optimum(result) * (1 + TIE)
 
 
 def table_6_levels() -> Iterator[Cell]:

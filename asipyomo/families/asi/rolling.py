@@ -13,6 +13,7 @@ from asipyomo.core.dp.recursion import best_from, cheaper
 from asipyomo.core.family import refuse
 from asipyomo.core.limits import require_memory
 from asipyomo.core.result import Result
+from asipyomo.core.tolerances import ON_LEVEL
 from asipyomo.families.asi.closed_form import ClosedForm
 from asipyomo.families.asi.dp.known_demand import Recursion
 from asipyomo.families.asi.heuristic import OnlinePolicy
@@ -42,7 +43,7 @@ class RollingPolicy(OnlinePolicy):
 
     def target(self, period: int, level: Array, ahead: Array) -> Array:
         levels = self._recursion.levels
-        point = np.searchsorted(levels[:-1], level - 1e-11 * self.scale)
+        point = np.searchsorted(levels[:-1], level - ON_LEVEL * self.scale)
         result = level.copy()
         for rows in np.array_split(np.argsort(point), -(-len(level) // 1024)):
             lowest = int(point[rows[0]])

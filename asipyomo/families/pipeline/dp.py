@@ -23,13 +23,14 @@ from asipyomo.core.dp import edges
 from asipyomo.core.dp.convolution import after_demand, interleaved
 from asipyomo.core.dp.edges import Span
 from asipyomo.core.dp.grid import Grid, Levels
-from asipyomo.core.dp.recursion import TIE, leftover, shortfall
+from asipyomo.core.dp.recursion import leftover, shortfall
 from asipyomo.core.limits import require_memory
 from asipyomo.core.policy.grid_policy import GridPolicy, Request
 from asipyomo.core.policy.stage import Axis, Stage
 from asipyomo.core.process.distribution import Distribution, total
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import tick
+from asipyomo.core.tolerances import TIE
 from asipyomo.families.pipeline.problem import PipelineProblem
 
 Mode = Literal["optimal", "optimistic", "myopic"]

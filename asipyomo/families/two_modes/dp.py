@@ -30,6 +30,7 @@ from asipyomo.core.policy.stage import Stage
 from asipyomo.core.process.distribution import total
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import tick
+from asipyomo.core.tolerances import TIE
 from asipyomo.families.two_modes.problem import TwoModesProblem
 
 _COSTS = (
@@ -111,7 +112,7 @@ def _recursion(problem: TwoModesProblem, span: Span, request: Request) -> tuple[
         least, z = best_from(f + least_g, noise)
         value, rise = least - c_f * x, min(c_f, c_s + p_a, p + rise)
         # Below zero V is concave, so once it has its last slope it is a straight line.
-        slack = 1e-12 * np.abs([least[:, 0], c_f * x[:, 0]]).max() + 2 * noise
+        slack = TIE * np.abs([least[:, 0], c_f * x[:, 0]]).max() + 2 * noise
         if not complete and (np.abs(value[:, 0] - value[:, 1] - rise) > slack).any():
             raise TooNarrow(below=True)
         orders = {

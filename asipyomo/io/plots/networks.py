@@ -18,6 +18,7 @@ from asipyomo.core.process.distribution import Distribution
 from asipyomo.core.process.information import Process
 from asipyomo.core.process.tree import ScenarioTree
 from asipyomo.core.process.tree_building import build_tree
+from asipyomo.core.tolerances import PROBABILITY_SLACK
 from asipyomo.io.plots.canvas import (
     BLUE,
     GREY,
@@ -87,7 +88,7 @@ def tree(subject: Subject) -> Picture:
 
     covered = sum(chance[node] for node in graph if node >= 0 and not graph[node])
     title = "Scenario tree: the orders, and the probability of each node"
-    if covered < 1 - 1e-9 or periods < process.supply.periods:
+    if covered < 1 - PROBABILITY_SLACK or periods < process.supply.periods:
         title += f"\nCut to {periods} periods and {rows} likely paths, "
         title += f"which hold {100 * covered:.3g} % of the probability"
     if medians:

@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 from asipyomo.core.errors import InputError, warn
+from asipyomo.core.tolerances import TYPED_SUM
 from asipyomo.io.spreadsheet.cells import Summed
 from asipyomo.io.spreadsheet.labels import shape, text_of, usual_shape
 from asipyomo.io.spreadsheet.names import squeezed
@@ -101,7 +102,7 @@ def check_sums(table: Table, period: int | None, place: int, values: list[Any]) 
     for k in [k for k, own in enumerate(shapes) if own != usual] if usual else (0, len(values) - 1):
         others, since, start = everything - values[k], math.fsum(values[start:k]), k + 1
         sums = (others, since, others / (len(values) - 1)) if usual else (others,)
-        if not (values[k] and any(math.isclose(values[k], own, rel_tol=1e-6) for own in sums)):
+        if not (values[k] and any(math.isclose(values[k], own, rel_tol=TYPED_SUM) for own in sums)):
             continue
         why = f"{values[k]:g} adds up or averages other rows, so it may be a total"
         if usual or sum(value > 0 for value in values) > 3:

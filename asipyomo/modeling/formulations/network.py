@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from asipyomo.core.arrays import Array
+from asipyomo.core.tolerances import SAME_REDUCED_COST, TIE
 from asipyomo.modeling.solver.program import Program, power_of_two
 
 
@@ -73,7 +74,9 @@ class Network:
         reduced = program.cost - program.matrix.T @ values
         least = np.full(self._states, np.inf)
         np.minimum.at(least, source, reduced)
-        tied = np.flatnonzero(reduced <= least[source] + 1e-10 * np.abs(values[source]) + 1e-12)
+        tied = np.flatnonzero(
+            reduced <= least[source] + SAME_REDUCED_COST * np.abs(values[source]) + TIE
+        )
         choice = np.full(self._states, self._arcs)
         np.minimum.at(choice, source[tied], tied)
         return choice

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from asipyomo.core.arrays import Array
+from asipyomo.core.tolerances import TIE
 from asipyomo.modeling.layout import Layout
 from asipyomo.modeling.solver.suffixes import direction
 from asipyomo.modeling.solver.to_arrays import Group, Transfer
@@ -81,7 +82,7 @@ def shadow_prices(transfer: Transfer, duals: Array) -> dict[str, float]:
     A ready-made constraint has one price, and each binding row of a user has its own.
     """
     prices: dict[str, float] = {}
-    noise = 1e-12 * np.abs(duals).max(initial=0)
+    noise = TIE * np.abs(duals).max(initial=0)
     for name, groups in _named(transfer).items():
         for group in groups:
             rows = transfer.constraints[group.rows]

@@ -15,17 +15,18 @@ from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.runtime.progress import log, seconds_left
 from asipyomo.core.runtime.solver_log import solver_log
+from asipyomo.core.tolerances import PROVEN_GAP, SMALLEST_ENTRY, SOLVER
 from asipyomo.modeling.solver.program import Program
 
 OPTIONS: dict[str, Any] = {  # the defaults are too loose for a cross-check
     "output_flag": False,
     "threads": 1,
-    "mip_rel_gap": 1e-9,
-    "mip_abs_gap": 1e-9,
-    "mip_feasibility_tolerance": 1e-9,
-    "primal_feasibility_tolerance": 1e-9,
-    "dual_feasibility_tolerance": 1e-9,
-    "small_matrix_value": 1e-12,
+    "mip_rel_gap": SOLVER,
+    "mip_abs_gap": SOLVER,
+    "mip_feasibility_tolerance": SOLVER,
+    "primal_feasibility_tolerance": SOLVER,
+    "dual_feasibility_tolerance": SOLVER,
+    "small_matrix_value": SMALLEST_ENTRY,
 }
 _AT_ONCE = 32  # integer pieces; each needs its turn to find an incumbent before time runs out
 _CONFIRM_SECONDS = 0.5  # a piece solved faster than this is solved a second time
@@ -151,7 +152,9 @@ class Solver:
         second = self._once(replace(job, start=first.x), soon, stop, _NO_PRESOLVE)
         if second.x is None:
             return first
-        refuted = job.program.objective(second.x) < first.bound - 1e-7 * abs(first.bound) - 1e-9
+        refuted = (
+            job.program.objective(second.x) < first.bound - PROVEN_GAP * abs(first.bound) - SOLVER
+        )
         return second if refuted else first
 
     def _once(

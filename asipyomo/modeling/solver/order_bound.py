@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from asipyomo.core.tolerances import RULE_SLACK
 from asipyomo.modeling.layout import Layout
 from asipyomo.modeling.solver.to_arrays import Transfer
 
@@ -26,7 +27,7 @@ def wanted_bound(layout: Layout, *, merged: bool = True) -> float | None:
     bound = float(layout.block.order_bound.value)
     orders = np.array([[variable.value for variable in order] for order in layout.orders.values()])
     together = float(layout.tree.accumulate(orders.sum(axis=0)).max())
-    if orders.max() >= bound * (1 - 1e-7) or (merged and together > bound * (1 + 1e-7)):
+    if orders.max() >= bound * (1 - RULE_SLACK) or (merged and together > bound * (1 + RULE_SLACK)):
         return 4 * max(bound, together)
     return None
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from asipyomo.core.arrays import Array
+from asipyomo.core.tolerances import INTEGRAL
 from asipyomo.modeling.solver.highs import Job, Outcome, Solver
 from asipyomo.modeling.solver.program import Pieces, Program
 
@@ -60,7 +61,7 @@ class _Search:
         return np.unique(self.pieces.cost_unit[self.pieces.of_column[columns]])
 
     def fractional(self) -> Array:
-        return self.program.integer & (np.abs(self.x - np.rint(self.x)) > 1e-12)
+        return self.program.integer & (np.abs(self.x - np.rint(self.x)) > INTEGRAL)
 
     def _run(self, jobs: list[Job]) -> list[Outcome]:
         outcomes = self.solver.run_all(jobs, urgent=self.urgent)
@@ -106,4 +107,6 @@ class _Search:
             piece = self.pieces.of_column[columns[0]]
             self.bounds[piece] = max(self.bounds[piece], outcome.bound)
             # With no incumbent, rounding up pays for every setup in use and is often feasible.
-            self.x[columns] = np.ceil(self.x[columns] - 1e-12) if outcome.x is None else outcome.x
+            self.x[columns] = (
+                np.ceil(self.x[columns] - INTEGRAL) if outcome.x is None else outcome.x
+            )

@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from asipyomo.core.arrays import Array
+from asipyomo.core.tolerances import RULE_SLACK, SOLVER, WIDE_ROW
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ class Program:
         """The rows that `x` violates, judged against the size of each row's own terms."""
         activity = self.matrix @ x
         excess = np.maximum(self.row_lower - activity, activity - self.row_upper)
-        return excess > 1e-7 * (abs(self.matrix) @ np.abs(x) + self.row_range()[0])
+        return excess > RULE_SLACK * (abs(self.matrix) @ np.abs(x) + self.row_range()[0])
 
     def scaled(self, unit: Array) -> tuple["Program", Array]:
         """In x / `unit`, with rows of about size 1; also returns what each row was divided by.
@@ -92,10 +93,10 @@ class Program:
         """
         matrix = (self.matrix @ sparse.diags_array(unit)).tocsr()
         smallest, largest = replace(self, matrix=matrix).row_range()
-        size = np.maximum(np.sqrt(smallest * largest), 1e-6 * largest)
+        size = np.maximum(np.sqrt(smallest * largest), WIDE_ROW * largest)
         limit = np.minimum(np.abs(self.row_lower), np.abs(self.row_upper))
-        wide = (smallest < 1e-6 * largest) & (limit > 0)
-        size = power_of_two(np.where(wide, np.clip(limit, 1e-9 * largest, size), size))
+        wide = (smallest < WIDE_ROW * largest) & (limit > 0)
+        size = power_of_two(np.where(wide, np.clip(limit, SOLVER * largest, size), size))
         return Program(
             self.cost * unit,
             self.offset,

@@ -11,13 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from asipyomo.core.arrays import Array
+from asipyomo.core.tolerances import PROVEN_GAP, RARE, SCALED_ZERO, SUM_NOISE
 from asipyomo.modeling.solver.highs import Outcome, Solver
 from asipyomo.modeling.solver.pieces import optimise
 from asipyomo.modeling.solver.program import Pieces, Program
-
-RARE = 1e-4  # nodes this much lighter than their piece's heaviest are solved again
-GAP = 1e-7  # relative; "optimal" needs a bound at least this close
-ZERO = 1e-10  # in scaled units
 
 
 @dataclass(frozen=True)
@@ -30,7 +27,7 @@ class Pairs:
     most_under: Array
 
     def both_positive(self, x: Array) -> Array:
-        return np.minimum(x[self.over], x[self.under]) > ZERO
+        return np.minimum(x[self.over], x[self.under]) > SCALED_ZERO
 
     def keep_signs(self, program: Program, x: Array) -> Program:
         """The program in which each pair stays on the side of its net value in `x`."""
@@ -56,8 +53,8 @@ class Pairs:
 
 def closed(program: Program, x: Array, bound: float) -> bool:
     """True if `bound` proves `x` optimal."""
-    noise = 1e-13 * float(np.abs(program.cost).sum())
-    return program.objective(x) - bound <= GAP * abs(program.objective(x)) + noise
+    noise = SUM_NOISE * float(np.abs(program.cost).sum())
+    return program.objective(x) - bound <= PROVEN_GAP * abs(program.objective(x)) + noise
 
 
 def solve_exactly(

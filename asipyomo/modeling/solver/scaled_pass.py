@@ -17,11 +17,12 @@ from asipyomo.core.forward.plan import follow
 from asipyomo.core.policy.base import TreePolicy
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import deadline
+from asipyomo.core.tolerances import AGREEMENT, RULE_SLACK, SCALED_ZERO, TIE
 from asipyomo.modeling.layout import Layout
 from asipyomo.modeling.solver.conflicts import shadow_prices
 from asipyomo.modeling.solver.highs import Outcome, Solver
 from asipyomo.modeling.solver.program import Program
-from asipyomo.modeling.solver.refinement import ZERO, Pairs, closed, solve_exactly
+from asipyomo.modeling.solver.refinement import Pairs, closed, solve_exactly
 from asipyomo.modeling.solver.to_arrays import Transfer
 from asipyomo.modeling.solver.transformed import Change, scale_factor
 
@@ -91,7 +92,7 @@ class Run:
         x, proven = outcome.x, outcome.status == "optimal"
         if proven and not self.change and any(layout.risk[1] == 1 for layout in self.blocks):
             x = self._cheapest_on_average(x)
-        x = np.where(np.abs(x) < ZERO, 0.0, x)
+        x = np.where(np.abs(x) < SCALED_ZERO, 0.0, x)
         x = x if self.change else self._without_empty_setups(x)
         if (broken := np.flatnonzero(program.broken_rows(x))).size:
             note = (
@@ -125,7 +126,7 @@ class Run:
         """Follow the decisions through the tree, and say so if they cost something else."""
         plans = [follow(system_of(b.problem), b.tree, p) for b, p in zip(self.blocks, policies)]
         true = sum(plan.expected_cost for plan in plans)
-        if abs(true - expected) <= 1e-6 * abs(true) + 1e-12 * np.abs(self.program.cost).sum():
+        if abs(true - expected) <= AGREEMENT * abs(true) + TIE * np.abs(self.program.cost).sum():
             return ()
         return (
             f"Followed through the tree, these decisions cost {true:.10g}, not {expected:.10g}. "
@@ -180,7 +181,9 @@ class Run:
         wanted[entries.col[np.isfinite(limit)]] = True
         for layout in self.blocks:
             setup, order = self.transfer.columns(layout.setup), self.transfer.columns(layout.total)
-            x[order[(x[setup] == 0) & (x[order] < 1e-7)]] = 0  # what the row's tolerance let in
+            x[order[(x[setup] == 0) & (x[order] < RULE_SLACK)]] = (
+                0  # what the row's tolerance let in
+            )
             x[setup[(x[order] == 0) & ~wanted[setup]]] = 0
         return x
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from asipyomo.core.arrays import Array, distinct, window_index
 from asipyomo.core.dp.recursion import cheaper
+from asipyomo.core.tolerances import TIE
 from asipyomo.families.asi.dp.known_demand import Recursion, require
 from asipyomo.families.asi.levels import demand_points
 from asipyomo.families.asi.problem import AsiProblem
@@ -109,7 +110,7 @@ class Between:
         active = np.flatnonzero(np.isfinite(buying))
         while len(active):
             value, slope = self.waiting(t, left[active], flags[active], level[active])
-            rises = slope < -1e-12 * (np.abs(slope).max() + self.price[t - 1])
+            rises = slope < -TIE * (np.abs(slope).max() + self.price[t - 1])
             moving = cheaper(value, buying[active])
             move = np.where(moving, buying[active] - value, 0) / np.where(rises, slope, -1)
             lower = level[active] + move

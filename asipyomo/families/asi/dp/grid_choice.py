@@ -24,11 +24,11 @@ from asipyomo.core.policy.grid_policy import Request
 from asipyomo.core.process.distribution import Distribution, total
 from asipyomo.core.runtime.threads import THREADS
 from asipyomo.core.steps import common_step, round_steps
+from asipyomo.core.tolerances import BELOW_ZERO, ON_STEP, SAME_LEVEL, TINY, UNLIKELY
 from asipyomo.families.asi.dp.costs import all_stock_rates
 from asipyomo.families.asi.problem import AsiProblem
 
 _STATES_A_MEGABYTE = 350_000  # so that the default limit allows about a minute of work
-_UNLIKELY = 2e-7  # about the chance of ever passing a first guess at the lower edge
 
 
 class Terms:
@@ -44,7 +44,9 @@ class Terms:
         self.lot = problem.order_multiple or 0.0
         self.smallest = problem.min_order or 0.0
         if self.lot:
-            self.smallest = max(math.ceil(self.smallest / self.lot * (1 - 1e-12)), 1) * self.lot
+            self.smallest = (
+                max(math.ceil(self.smallest / self.lot * (1 - SAME_LEVEL)), 1) * self.lot
+            )
         highs = np.array([demand.high for demand in self.demands])
         self.all_demand = np.cumsum(highs[::-1])[::-1]  # the most that can still come
         self.enough = self.all_demand + self.smallest + self.lot  # no order needs to end higher
@@ -76,7 +78,7 @@ class Terms:
         if self.problem.order_capacity is None:
             return np.full(self.problem.periods, np.inf)
         capacity = self.problem.by_period("order_capacity")
-        return np.floor(capacity / self.lot * (1 + 1e-12)) * self.lot if self.lot else capacity
+        return np.floor(capacity / self.lot * (1 + SAME_LEVEL)) * self.lot if self.lot else capacity
 
     @cached_property
     def lowest_wanted(self) -> float:
@@ -151,7 +153,7 @@ class Terms:
         high = max(min(high, self.enough[0]), self.wanted.high + 2 * self.mean * (not self.convex))
         if not self.capacitated:
             return Span(min(problem.start_position, -self.margin), high)
-        rare = _UNLIKELY / problem.periods
+        rare = UNLIKELY / problem.periods
         outage_run = self.mean * math.log(rare) / math.log(lasts) if lasts > 0 else 0.0
         fall = max(self._unlikely_fall(rare), outage_run) + self.mean * supply.window * 0.7
         return Span(self.wanted.low - fall, high)
@@ -161,7 +163,7 @@ class Terms:
         rate = np.geomspace(1e-3, 30, 60)[:, None] / (self.mean or 1.0)
         mean, sd = np.array([(demand.mean, demand.sd) for demand in self.demands]).T
         p = np.array([row[1] for row in self.supply.chain])
-        relief = np.log(1 - p + p * np.exp(-rate * self.limit) + 1e-300)
+        relief = np.log(1 - p + p * np.exp(-rate * self.limit) + TINY)
         walk = np.cumsum(rate * mean + (rate * sd) ** 2 / 2 + relief, axis=1)
         worst = (walk - np.minimum(np.minimum.accumulate(walk, axis=1), 0)).max(axis=1)
         return float(((worst - math.log(chance)) / rate[:, 0]).min())
@@ -270,7 +272,7 @@ def _complete(terms: Terms) -> Choice:
         unlimited = max(terms.enough[0], wanted.high) + sure[-1] + terms.limit.sum()
         high = np.maximum(np.minimum(terms.highest, unlimited), wanted.high)
     fallen = terms.all_demand[0] - terms.all_demand
-    low = min(wanted.low, -1e-6 * terms.mean) - fallen
+    low = min(wanted.low, -BELOW_ZERO * terms.mean) - fallen
     levels = _levels(terms, low, np.maximum.accumulate(high + sure) - sure)
     return Choice(terms, levels, "complete", "complete")
 
@@ -306,7 +308,7 @@ def _levels(terms: Terms, low: Array, high: Array, ample: float = math.inf) -> l
         terms.request.step,
     }
     marks = [problem.start_position, *sure, *terms.request.marks]
-    within = np.isfinite(terms.highest) & (terms.highest <= high * (1 + 1e-9))
+    within = np.isfinite(terms.highest) & (terms.highest <= high * (1 + ON_STEP))
     marks += (terms.highest + sure[:-1])[within].tolist()
     while True:
         step = common_step(moves) or next(round_steps(4 * scale))

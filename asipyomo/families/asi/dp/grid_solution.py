@@ -7,12 +7,13 @@ from itertools import count
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, take, window_index
-from asipyomo.core.dp.edges import BRACKET, Span, TooNarrow, agreeing, trusted, widening
+from asipyomo.core.dp.edges import Span, TooNarrow, agreeing, trusted, widening
 from asipyomo.core.policy.grid_policy import GridPolicy, Request
 from asipyomo.core.policy.ranges import Ranges
 from asipyomo.core.policy.stage import Stage
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import tick
+from asipyomo.core.tolerances import BRACKET
 from asipyomo.families.asi.dp.grid_choice import Choice, Terms, choose
 from asipyomo.families.asi.dp.on_grid import Recursion, Tables
 from asipyomo.families.asi.levels import state_axes

@@ -11,9 +11,9 @@ Arrays have the shape (current flag, orders left, level, window). The first two 
 import numpy as np
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.dp.recursion import TIE
 from asipyomo.core.limits import require_memory
 from asipyomo.core.runtime.progress import tick
+from asipyomo.core.tolerances import SUM_NOISE, TIE
 from asipyomo.families.asi.dp.costs import cost_before_first_arrival, stock_rates
 from asipyomo.families.asi.levels import cumulative_demand, demand_points
 from asipyomo.families.asi.problem import AsiProblem
@@ -45,7 +45,7 @@ class Recursion:
         self.problem, self.supply = problem, problem.process().supply
         self.levels = demand_points(problem) if levels is None else levels
         self.demand_so_far = cumulative_demand(problem)
-        self.noise = 1e-13 * float(np.abs(demand_points(problem)).max())
+        self.noise = SUM_NOISE * float(np.abs(demand_points(problem)).max())
         self.limited = problem.order_limit is not None
         self.orders: dict[int, Array] = {}
         self.stops: dict[int, Array] = {}

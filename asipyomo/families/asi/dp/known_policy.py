@@ -8,6 +8,7 @@ from asipyomo.core.arrays import Array, Columns, all_windows, tidy, window_index
 from asipyomo.core.limits import require_memory
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.policy.stage import by_state, row_labels
+from asipyomo.core.tolerances import ON_LEVEL
 from asipyomo.families.asi.dp.between import Between
 from asipyomo.families.asi.dp.costs import stock_rates
 from asipyomo.families.asi.dp.known_demand import Recursion
@@ -31,7 +32,7 @@ class KnownDemandPolicy(Policy):
         level = seen["inventory"] + recursion.demand_so_far[period - 1]
         left = seen.get("orders_left", np.zeros(len(level))).astype(int)
         window = window_index(seen["supply_ahead"])
-        noise = 1e-11 * self._scale
+        noise = ON_LEVEL * self._scale
         point = np.searchsorted(self._levels[:-1], level - noise)
         on_point = np.abs(self._levels[point] - level) <= noise
         orders = _bit(recursion.orders[period], left, point, window) & on_point

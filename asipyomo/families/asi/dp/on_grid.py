@@ -10,9 +10,10 @@ from asipyomo.core.arrays import Array
 from asipyomo.core.dp.convolution import AfterDemand, by_remainder
 from asipyomo.core.dp.edges import TooNarrow, extended
 from asipyomo.core.dp.grid import Levels
-from asipyomo.core.dp.recursion import TIE, Sizes, best_order, cheaper, leftover, shortfall
+from asipyomo.core.dp.recursion import Sizes, best_order, cheaper, leftover, shortfall
 from asipyomo.core.policy.ranges import Ranges
 from asipyomo.core.runtime.threads import each
+from asipyomo.core.tolerances import TIE
 from asipyomo.families.asi.dp.costs import cost_before_first_arrival
 from asipyomo.families.asi.dp.grid_choice import Choice
 

@@ -17,6 +17,7 @@ from asipyomo.core.arrays import Array
 from asipyomo.core.dp import edges
 from asipyomo.core.dp.edges import Span, TooNarrow
 from asipyomo.core.runtime.progress import tick
+from asipyomo.core.tolerances import BRACKET, SUM_NOISE
 from asipyomo.families.asi.lattice.period import Costs, Side, entering
 from asipyomo.families.asi.lattice.states import Orders, States, first_span, states_for
 from asipyomo.families.asi.problem import AsiProblem
@@ -59,7 +60,7 @@ class Bracket:
                 trusted = self._trusted(t, waiting["upper"], upper, choosing)
             yield Period(t, waiting[side], choosing, trusted)
         self.lower, self.upper = costs.at_start(values[sides[-1]]), costs.at_start(values["upper"])
-        if self.upper - self.lower > edges.BRACKET * abs(self.upper) + _noise(values["upper"]):
+        if self.upper - self.lower > BRACKET * abs(self.upper) + _noise(values["upper"]):
             raise TooNarrow(below=True, above=True)
 
     def _cheapest(self, t: int, holding: Array, side: Side) -> Array:
@@ -82,7 +83,9 @@ class Bracket:
     def _trusted(self, t: int, holding: Array, upper: Array, lower: Array) -> range:
         """They must include an empty stock, and every level from there to the last that orders."""
         noise = _noise(upper)
-        orders = np.flatnonzero((upper < holding - 1e-9 * np.abs(holding) - noise).any(axis=(0, 1)))
+        orders = np.flatnonzero(
+            (upper < holding - BRACKET * np.abs(holding) - noise).any(axis=(0, 1))
+        )
         empty = int(self.states.levels[t - 1].index(0.0))
         last = min(max(int(orders.max(initial=0)) + 1, empty), upper.shape[-1] - 1)
         first, last = edges.trusted(edges.agreeing(upper, lower, noise), empty, last)
@@ -90,7 +93,7 @@ class Bracket:
 
 
 def _noise(values: Array) -> float:
-    return 1e-13 * float(np.abs(values[..., [0, -1]]).max())
+    return SUM_NOISE * float(np.abs(values[..., [0, -1]]).max())
 
 
 def _least_reached(cost: Array, rule: Orders) -> Array:

@@ -14,6 +14,7 @@ import numpy as np
 from asipyomo.core.arrays import Array
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import TimeUp, tick
+from asipyomo.core.tolerances import LATTICE_AGREEMENT, TIE
 from asipyomo.families.asi.lattice.arcs import add_orders
 from asipyomo.families.asi.lattice.bracket import Bracket, on_wide_enough
 from asipyomo.families.asi.lattice.period import entering
@@ -51,7 +52,7 @@ def _solve(bracket: Bracket, solver: Solver) -> Result:
         stages.append(replace(stage_of(states, t, units), low=low, high=high))
     assert values is not None
     result = Result.optimal(cost := costs.at_start(values), LatticePolicy(stages[::-1]))
-    if abs(cost - bracket.lower) > 1e-8 * abs(cost) + 1e-12 * np.abs(values).max():
+    if abs(cost - bracket.lower) > LATTICE_AGREEMENT * abs(cost) + TIE * np.abs(values).max():
         note = f"HiGHS found {cost:.10g}, but the cheapest arcs give {bracket.lower:.10g}."
         return replace(result, status="feasible", bound=bracket.lower, notes=(note,))
     return result

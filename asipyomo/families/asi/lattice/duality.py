@@ -10,6 +10,7 @@ import numpy as np
 from asipyomo.core.arrays import Array, all_windows
 from asipyomo.core.family import Proof
 from asipyomo.core.policy.base import Policy
+from asipyomo.core.tolerances import SMALL_COST
 from asipyomo.families.asi.lattice.bracket import Bracket, Period, on_wide_enough
 from asipyomo.families.asi.lattice.states import States
 from asipyomo.families.asi.problem import AsiProblem
@@ -33,7 +34,7 @@ def _worst_decision(states: States, period: Period, policy: Policy) -> tuple[flo
     t, y = period.t, states.levels[period.t - 1].values
     windows = all_windows(states.supply.width(t))
     shape = (*period.choosing.shape[:2], len(period.trusted))
-    floor = 1e-6 * float(np.abs(period.choosing).max()) or 1.0
+    floor = SMALL_COST * float(np.abs(period.choosing).max()) or 1.0
     worst = (0.0, "")
     for start in range(0, count := int(np.prod(shape)), _STATES_AT_ONCE):
         left, window, level = np.unravel_index(

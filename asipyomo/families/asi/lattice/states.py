@@ -17,6 +17,7 @@ from asipyomo.core.dp.edges import Span
 from asipyomo.core.dp.grid import Grid, Levels
 from asipyomo.core.limits import count_text, require_memory, require_size
 from asipyomo.core.steps import common_step
+from asipyomo.core.tolerances import LONG_OUTAGE, NEVER_OUT, ON_STEP, SAME_LEVEL, WHOLE
 from asipyomo.families.asi.problem import AsiProblem
 
 _ARCS_A_SECOND = 200_000  # what HiGHS gets through on these networks, roughly
@@ -103,11 +104,11 @@ class States:
         if not step:  # nothing moves a level but an order, so one set of points serves all periods
             step, low, high = 4 * scale, np.zeros(len(ends)), np.zeros(len(ends))
             self.span = None
-        rest = np.sort(np.where(step - points % step < 1e-12 * scale, 0, points % step))
-        offsets = rest[np.diff(rest, prepend=-1.0) > 1e-12 * scale]
+        rest = np.sort(np.where(step - points % step < SAME_LEVEL * scale, 0, points % step))
+        offsets = rest[np.diff(rest, prepend=-1.0) > SAME_LEVEL * scale]
         offsets[0] = 0
-        first = np.floor(low / step + 1e-9).astype(np.int64)
-        count = np.floor(high / step + 1e-9).astype(np.int64) + 1 - first
+        first = np.floor(low / step + ON_STEP).astype(np.int64)
+        count = np.floor(high / step + ON_STEP).astype(np.int64) + 1 - first
         count += (high % step > offsets[-1]).any()
         grid = Grid(step, offsets, scale)
         return [
@@ -122,7 +123,7 @@ class States:
         most, top = None, len(levels)
         if self.largest[t - 1] < levels.high - levels.low:
             steps = self.largest[t - 1] / step
-            most = each * (math.ceil(steps - 1e-6) if round_up else math.floor(steps + 1e-6))
+            most = each * (math.ceil(steps - WHOLE) if round_up else math.floor(steps + WHOLE))
         if self.room[t - 1] < levels.high:
             top = max(int(levels.index(self.room[t - 1] + 2 * levels.grid.noise)), 0)
         return Orders(least, most, lot, top)
@@ -154,8 +155,8 @@ def first_span(problem: AsiProblem) -> Span:
     )
     highs = [demand.high for demand in demands]
     lots = (problem.min_order or 0) + (problem.order_multiple or 0)
-    stays_out = min(max(1 - float(np.mean(supply.chain, axis=0)[0]), 1e-10), 0.99)
-    outage = supply.window + 1 + math.log(1e-8) / math.log(stays_out)  # a very long one
+    stays_out = min(max(1 - float(np.mean(supply.chain, axis=0)[0]), NEVER_OUT), 0.99)
+    outage = supply.window + 1 + math.log(LONG_OUTAGE) / math.log(stays_out)  # a very long one
     low = 2 * fixed / backorder if backorder else sum(highs)
     low = min(low, sum(highs)) + lots + max(highs) / 2 + mean * outage
     high = max(highs) * (min(problem.lead_time, problem.periods) + 1) + lots + mean * outage / 4

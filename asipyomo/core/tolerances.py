@@ -1,0 +1,96 @@
+"""Every tolerance of the package, with its reason. Most are relative.
+
+A float carries about 16 digits, and each sum or product loses a little of the last. So the
+tolerances form a ladder: whatever judges a result is looser than whatever produced it.
+"""
+
+# Floating point
+
+LAST_DIGITS = 1e-15
+"""What a few operations lose, relative to their largest operand."""
+TRANSFORM_NOISE = 2e-15
+"""What a fast Fourier transform adds to every entry, relative to the largest."""
+ITERATION_NOISE = 1e-14
+"""What one step of value iteration loses, so that no further step can improve on it."""
+SUM_NOISE = 1e-13
+"""What a long sum loses, relative to its largest terms."""
+TINY = 1e-300
+"""Absolute. It stands for "just above 0", under a logarithm or at a jump."""
+
+# Costs
+
+TIE = 1e-12
+"""Costs this close are equal, and the smaller order wins."""
+SAME_OPTIMUM = 1e-11
+"""Two runs of a recursion that differ by less found the same cost."""
+SAME_REDUCED_COST = 1e-10
+"""Arcs this close are tied. Their values are duals, which HiGHS gives less exactly than sums."""
+SAME_PRICE = 1e-9
+"""Costs this close are the same, if they were added up in different orders."""
+BRACKET = 1e-9
+"""The bounds from the optimistic and the pessimistic edges of a grid must meet to this."""
+LATTICE_AGREEMENT = 1e-8
+"""HiGHS's optimum of the lattice against the cheapest arcs, over all periods."""
+PROVEN_GAP = 1e-7
+"""A solution is called optimal only with a bound this close."""
+AGREEMENT = 1e-6
+"""Routes agree, and a decision is as good as the best. It is ten times `PROVEN_GAP`."""
+SMALL_COST = 1e-6
+"""A state whose cost is below this share of the largest is judged on that share instead."""
+FORGOTTEN = 1e-12
+"""Absolute. An infinite horizon is followed until a period weighs less than this."""
+
+# Quantities
+
+SAME_LEVEL = 1e-12
+"""Stock levels this close, relative to the largest of a grid, are one."""
+ON_LEVEL = 1e-11
+"""A state this close to a level is on it. A state has been through more sums than a level."""
+NO_QUANTITY = 1e-10
+"""To the forward pass, an order or a backlog below this share of demand is a rounding error."""
+ON_STEP = 1e-9
+"""In steps of a grid. A quantity that was given this close to a multiple is that multiple."""
+WHOLE = 1e-6
+"""In steps or units. A computed quantity this close to a whole number is whole."""
+BELOW_ZERO = 1e-6
+"""Of the mean demand. A grid reaches at least this far below 0, to hold a level that is short."""
+RULE_SLACK = 1e-7
+"""A limit counts as reached, or as broken, only beyond this. Solvers keep rows no better."""
+ROW_SLACK = 1e-6
+"""The same for a user's own row, relative to the sum of its terms."""
+TYPED_SUM = 1e-6
+"""A number in a table is the total of others. A file often holds fewer digits than a float."""
+
+# Probabilities
+
+TAIL = 1e-15
+"""A distribution is cut where less than this lies beyond."""
+SAME_PROBABILITY = 1e-12
+"""Two trees branch with the same probabilities."""
+PROBABILITY_SLACK = 1e-9
+"""Probabilities sum to 1, and a share keeps to its limit, within this."""
+MISSING_MASS = 1e-6
+"""A discrete SciPy distribution may have this much outside the whole numbers."""
+NEGLIGIBLE = 1e-24
+"""The forward pass drops states this unlikely; at any cost they weigh less than a digit."""
+UNLIKELY = 2e-7
+"""About the chance of passing a first guess at a grid's lower edge. A wrong guess costs time."""
+LONG_OUTAGE = 1e-8
+"""Likewise for the lattice, the chance of an outage longer than its first guess covers."""
+NEVER_OUT = 1e-10
+"""In that guess, this stands for an outage that never goes on."""
+
+# HiGHS. The program is scaled first, so that its numbers are near 1.
+
+SOLVER = 1e-9
+"""Its gaps and feasibility tolerances. At their defaults a tiny setup could buy goods."""
+SMALLEST_ENTRY = 1e-12
+"""It drops smaller matrix entries. This is the least that it allows."""
+INTEGRAL = 1e-12
+"""A relaxation needs no branching if its integers are this close to whole."""
+SCALED_ZERO = 1e-10
+"""A value from the solver that is below this is 0."""
+WIDE_ROW = 1e-6
+"""A row whose smallest entry is below this share of its largest is scaled by its limit."""
+RARE = 1e-4
+"""Nodes this much lighter than the heaviest are solved again, since the solver neglects them."""
