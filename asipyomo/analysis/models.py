@@ -43,9 +43,9 @@ def build_model(
     chosen = family.formulations.get(formulation or "")
     require = chosen.require_model if chosen else family.strongest_on_tree
     with naming_alternatives(problem, require):
-        if chosen and not chosen.on_tree and not custom and order_bound is None:
+        if chosen and chosen.lattice and not custom and order_bound is None:
             require(problem)
-            return chosen.load()(problem).model()
+            return chosen.lattice.model(problem)
         return build.tree_model(problem, formulation, constraints=custom, order_bound=order_bound)
 
 

@@ -1,15 +1,16 @@
 """The published tables of all sources, beside what the package computes."""
 
-from pkgutil import resolve_name
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from asipyomo.analysis.solving import solve
 from asipyomo.core.errors import InputError, suggestion
 from asipyomo.core.family import families
+from asipyomo.core.published import Cell
 from asipyomo.core.runtime.progress import log
 
 
-def sources() -> dict[str, str]:
+def sources() -> dict[str, Callable[[], Iterable[Cell]]]:
     return {
         name: target for family in families().values() for name, target in family.tables.items()
     }
@@ -23,7 +24,7 @@ def reproduce(names: list[str]) -> list[dict[str, Any]]:
     rows = []
     for name in names or sorted(sources()):
         log.info(f"reproducing {name}")
-        for cell in resolve_name(sources()[name])():
+        for cell in sources()[name]():
             verdict, second = cell.judged(solve)
             rows.append(
                 {

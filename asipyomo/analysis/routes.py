@@ -94,5 +94,5 @@ def certified_optimum(problem: Problem) -> float | None:
         with suppress(*Refusal):
             if method.exact:
                 method.require(problem)
-                return float(method.solve(problem).objective)
+                return method.solve(problem).objective
     return None

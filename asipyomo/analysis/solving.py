@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
-from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -128,9 +127,9 @@ def _solve(
         formulation = formulation or family.strongest_on_tree(problem)
         chosen = family.formulation(formulation)
         chosen.require(problem)
-        if chosen.by_period and not (custom or warm_start):
+        if chosen.lattice and not (custom or warm_start):
             with deadline(time_limit):
-                result = resolve_name(chosen.by_period.solve)(problem, solver_options)
+                result = chosen.lattice.solve(problem, solver_options)
             return _finished(
                 replace(result, method="mip", formulation=formulation, problem=problem)
             )

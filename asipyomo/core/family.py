@@ -1,12 +1,11 @@
 """The registry of model families. Nothing outside a family's folder knows it by name."""
 
 import sys
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import import_module
-from pkgutil import resolve_name
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, suggestion
 from asipyomo.core.forward.system import System
@@ -15,6 +14,13 @@ from asipyomo.core.problem.base import Problem
 from asipyomo.core.problem.honouring import require_keys
 from asipyomo.core.process.tree import ScenarioTree
 from asipyomo.core.process.tree_building import require_tree
+from asipyomo.core.result import Result
+
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
+
+    from asipyomo.core.published import Cell
+    from asipyomo.modeling.layout import Layout
 
 DEFAULT_MODEL = "asi"
 _families: dict[str, "Family"] = {}
@@ -39,7 +45,7 @@ class Method:
     title: str
     keys: Collection[str]
     test: Callable[[Any], object]
-    solve: Callable[[Any], Any]
+    solve: Callable[[Any], Result]
     exact: bool = True
 
     def require(self, problem: Problem) -> None:
@@ -62,33 +68,35 @@ class Proof:
 
 
 @dataclass(frozen=True)
-class ByPeriod:
-    """How a formulation is handled without building its whole model.
+class Lattice:
+    """A formulation on states. Each part takes a problem first.
 
-    `solve` takes a problem and HiGHS options, and needs about `seconds`. `verify` takes a problem
-    and a policy, and gives a `Proof` without a solver. Both are named as ``module:function``.
+    `solve` takes HiGHS options, works period by period, and needs about `seconds`. `verify` takes
+    a policy, and needs no solver. `model` builds the whole Pyomo model, if `require_whole` lets it.
     """
 
-    solve: str
-    verify: str
+    solve: Callable[[Any, Mapping[str, Any]], Result]
+    verify: Callable[[Any, Policy], Proof]
     seconds: Callable[[Any], float]
-    require_whole: Callable[[Any], object]  # the test for the whole model, which is stricter
+    model: Callable[[Any], "ConcreteModel"]
+    require_whole: Callable[[Any], object]
 
 
 @dataclass(frozen=True)
 class Formulation:
-    """A Pyomo model, named as ``module:function`` so that Pyomo loads only when needed.
+    """A Pyomo model: on a tree, or a `lattice`.
 
-    On a tree, `target` adds the rows of this formulation and `Family.variables` adds what all
-    tree formulations share. Otherwise `target` builds the whole model and returns its solver.
-    `keys` and `test` are as for a `Method`.
+    On a tree, `add_rows` follows `Family.add_variables`. `keys` and `test` are as for a `Method`.
     """
 
-    target: str
     keys: Collection[str]
+    add_rows: Callable[["Layout"], None] | None = None
     test: Callable[[Any], object] = lambda problem: require_tree(problem.process())
-    on_tree: bool = True
-    by_period: ByPeriod | None = None
+    lattice: Lattice | None = None
+
+    @property
+    def on_tree(self) -> bool:
+        return self.lattice is None
 
     @property
     def _title(self) -> str:
@@ -99,11 +107,8 @@ class Formulation:
 
     def require_model(self, problem: Problem) -> None:
         """`require`, for building the whole model."""
-        test = self.by_period.require_whole if self.by_period else self.test
+        test = self.lattice.require_whole if self.lattice else self.test
         require_keys(self._title, self.keys, problem, test)
-
-    def load(self) -> Any:
-        return resolve_name(self.target)
 
 
 @dataclass(frozen=True)
@@ -133,20 +138,20 @@ class Family:
     theorems
         Tests of an optimal policy against closed-form results.
     tables
-        ``module:function`` that recomputes the published tables.
+        By source, what recomputes its published tables.
     """
 
     problem: type[Problem]
     system: type[System[Any]]
     methods: Mapping[str, Method]
-    variables: str
+    add_variables: Callable[["Layout"], None]
     formulations: Mapping[str, Formulation]
     mean_value: Callable[[Any], Problem]
     windows: Callable[[Any, int | None], tuple[str, Mapping[int, Problem]]] | None = None
     clairvoyant: Callable[[Any], Problem | None] = lambda problem: None
     foreseen: Callable[[Any, ScenarioTree], Problem] | None = None
     theorems: Callable[[Any, Policy], Sequence[Finding]] = lambda problem, policy: ()
-    tables: Mapping[str, str] = field(default_factory=dict)
+    tables: Mapping[str, Callable[[], Iterable["Cell"]]] = field(default_factory=dict)
 
     def formulation(self, name: str) -> Formulation:
         if name not in self.formulations:
@@ -202,7 +207,8 @@ def policy_by(problem: Problem, name: str) -> Policy:
     """The policy that a method finds, for another policy that needs it to decide."""
     method = family_of(problem).methods[name]
     method.require(problem)
-    policy: Policy = method.solve(problem).policy
+    policy = method.solve(problem).policy
+    assert policy is not None
     policy.problem = problem
     return policy
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext
-from pkgutil import resolve_name
 from typing import Any
 
 import pyomo.environ as pyo
@@ -71,15 +70,19 @@ def fill(
     block.tree = tree or build_tree(problem.process())
     block._layout = layout = Layout(block, problem, block.tree)
     with PauseGC():
-        block.nodes = pyo.RangeSet(0, len(block.tree) - 1)
-        resolve_name(family.variables)(layout, problem)
+        block.nodes = pyo.RangeSet(0, len(block.tree) - 1, doc="The nodes of the scenario tree")
+        family.add_variables(layout)
         if order_bound is not None:
-            layout.bound_is_set = True
+            layout.bound.given = True
             block.order_bound.set_value(argument("order_bound", order_bound))
-        block.expected_cost = pyo.Expression(expr=layout.expected(layout.costs))
-        block.risk_adjusted_cost = pyo.Expression(expr=block.expected_cost)
+        block.expected_cost = pyo.Expression(
+            expr=layout.costs.expected(), doc="The expected discounted cost"
+        )
+        block.risk_adjusted_cost = pyo.Expression(
+            expr=block.expected_cost, doc="The expected cost, mixed with any CVaR term"
+        )
         formulate(layout, name)
-        block.side_constraints = pyo.Block()
+        block.side_constraints = pyo.Block(doc="One block for each side constraint")
         for constraint in from_keys(problem):
             _attach(layout, constraint)
     for own in custom:
@@ -90,9 +93,11 @@ def formulate(layout: Layout, name: str) -> None:
     """Put the rows of formulation `name` into the sub-block ``formulation``, replacing others."""
     block = layout.block
     block.del_component("formulation")
-    layout.target = block.formulation = pyo.Block(concrete=True)
+    layout.target = block.formulation = pyo.Block(concrete=True, doc=f"The rows of {name}")
+    add_rows = family_of(layout.problem).formulation(name).add_rows
+    assert add_rows is not None
     with PauseGC():
-        family_of(layout.problem).formulation(name).load()(layout)
+        add_rows(layout)
     layout.formulation, layout.target = name, block
 
 
@@ -104,13 +109,13 @@ def add_constraint(layout: Layout, constraint: Constraint) -> None:
         return
     lots = [(p.min_order or 0) + (p.order_multiple or 0) for p in (layout.problem, problem)]
     if not is_set(layout):
-        raise_to(layout, layout.default_bound + lots[1] - lots[0])
+        raise_to(layout, layout.bound.default + lots[1] - lots[0])
     layout.problem = problem
     _attach(layout, constraint)
 
 
 def _attach(layout: Layout, constraint: SideConstraint) -> None:
-    holder, block = layout.block.side_constraints, pyo.Block(concrete=True)
+    holder, block = layout.block.side_constraints, pyo.Block(concrete=True, doc="A side constraint")
     holder.add_component(unique_component_name(holder, constraint.name), block)
     block._side_constraint = True
     layout.target = block
@@ -127,7 +132,7 @@ def tree_model(problem: Problem, formulation: str | None = None, **options: Any)
     problem, custom = fold(problem, constraints)
     model = pyo.ConcreteModel(name=problem.model)
     fill(model, problem, formulation, **options)
-    model.objective = pyo.Objective(expr=model.risk_adjusted_cost)
+    model.objective = pyo.Objective(expr=model.risk_adjusted_cost, doc="Minimise the cost")
     for constraint in custom:  # these may replace the objective
         add_constraint(model._layout, constraint)
     return model

@@ -17,7 +17,9 @@ from asipyomo.core.forward.plan import Plan
 from asipyomo.core.forward.system import breaks
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.tolerances import PROBABILITY_SLACK, RULE_SLACK
-from asipyomo.modeling.layout import Layout, linear
+from asipyomo.modeling.components import add_rows, add_variable
+from asipyomo.modeling.costs import linear
+from asipyomo.modeling.layout import Layout, Risk
 
 
 class SideConstraint(ABC):
@@ -46,6 +48,10 @@ class ReadyMade(SideConstraint):
     def name(self) -> str:
         return self.keys[0]
 
+    @property
+    def _meaning(self) -> str:
+        return str(Problem.model_fields[self.keys[0]].description)
+
     def as_keys(self) -> dict[str, Any]:
         values = (getattr(self, field.name) for field in fields(self))  # type: ignore[arg-type]
         return dict(zip(self.keys, values))
@@ -61,9 +67,11 @@ class ReadyMade(SideConstraint):
         return [f"{self.name} is broken at {what} {found[0]}"] if len(found) else []
 
 
-def _limit_rows(layout: Layout, rows: dict[Any, Any], per_unit: float | None = None) -> None:
+def _limit_rows(
+    layout: Layout, doc: str, rows: dict[Any, Any], per_unit: float | None = None
+) -> None:
     """`per_unit` is how far each row's limit moves with the constraint's, for its price."""
-    layout.rows("limit", rows, role="limit")._per_unit = per_unit
+    add_rows(layout, "limit", doc, rows, role="limit")._per_unit = per_unit
 
 
 def _open_orders(layout: Layout) -> list[tuple[int, str, Any]]:
@@ -97,7 +105,7 @@ class OrderCapacity(_OrderRule):
     def _add(self, layout: Layout) -> None:
         limit = _by_node(self.units, layout.tree.period).tolist()
         rows = {(u, name): order <= limit[u] for u, name, order in _open_orders(layout)}
-        _limit_rows(layout, rows, per_unit=1.0)
+        _limit_rows(layout, self._meaning, rows, per_unit=1.0)
 
 
 @dataclass(frozen=True)
@@ -109,7 +117,7 @@ class MinOrder(_OrderRule):
 
     def _add(self, layout: Layout) -> None:
         rows = {u: self.units * layout.setup[u] <= order for u, _, order in _open_orders(layout)}
-        _limit_rows(layout, rows)
+        _limit_rows(layout, self._meaning, rows)
 
 
 @dataclass(frozen=True)
@@ -121,10 +129,19 @@ class OrderMultiple(_OrderRule):
 
     def _add(self, layout: Layout) -> None:
         orders = {(u, name): order for u, name, order in _open_orders(layout)}
-        lots = layout.variable(
-            "lots", orders, domain=pyo.NonNegativeIntegers, weight=layout.decision_weight
+        lots = add_variable(
+            layout,
+            "lots",
+            "Lots in an order",
+            orders,
+            domain=pyo.NonNegativeIntegers,
+            weight=layout.costs.decision_weight,
         )
-        _limit_rows(layout, {key: order == self.units * lots[key] for key, order in orders.items()})
+        _limit_rows(
+            layout,
+            self._meaning,
+            {key: order == self.units * lots[key] for key, order in orders.items()},
+        )
 
 
 @dataclass(frozen=True)
@@ -139,7 +156,9 @@ class StorageCapacity(ReadyMade):
         nodes, demand = layout.deliveries.nodes, layout.deliveries.demand
         room = np.maximum(self.units - demand, layout.deliveries.idle)
         rows = {v: layout.block.inventory[v] <= float(room[v]) for v in nodes.tolist()}
-        _limit_rows(layout, rows, per_unit=1.0 * (room == self.units - demand)[nodes])
+        _limit_rows(
+            layout, self._meaning, rows, per_unit=1.0 * (room == self.units - demand)[nodes]
+        )
 
     def violations(self, plan: Plan) -> list[str]:
         return self._broken(breaks(self.name, plan.stored, self.units), "node")
@@ -154,10 +173,12 @@ class Budget(ReadyMade):
 
     def _add(self, layout: Layout) -> None:
         tree = layout.tree
-        last = tree.decision[tree.level(layout.process.supply.periods)]
-        spent = {v: layout.along_path(layout.spending, v) for v in np.unique(last).tolist()}
+        last = tree.decision[tree.level(layout.problem.process().supply.periods)]
+        spent = {
+            v: layout.costs.along_path(layout.costs.spending, v) for v in np.unique(last).tolist()
+        }
         rows = {v: total <= self.amount for v, total in spent.items() if total.nargs() > 1}
-        _limit_rows(layout, rows, per_unit=1.0)
+        _limit_rows(layout, self._meaning, rows, per_unit=1.0)
 
     def violations(self, plan: Plan) -> list[str]:
         return self._broken(
@@ -174,9 +195,9 @@ class MaxExpectedBackorders(ReadyMade):
 
     def _add(self, layout: Layout) -> None:
         tree, backlog = layout.tree, layout.block.backlog
-        nodes = np.flatnonzero(tree.period >= layout.process.first_charged).tolist()
+        nodes = np.flatnonzero(tree.period >= layout.problem.process().first_charged).tolist()
         if self.units == 0:
-            _limit_rows(layout, {v: backlog[v] <= 0 for v in nodes})
+            _limit_rows(layout, self._meaning, {v: backlog[v] <= 0 for v in nodes})
             return
         if self.units < RULE_SLACK * layout.unit:
             raise InputError(
@@ -185,7 +206,7 @@ class MaxExpectedBackorders(ReadyMade):
             )
         scale = max(1 / self.units, 1.0)  # so that no term that matters is tiny
         total = linear((scale * tree.probability[nodes]).tolist(), (backlog[v] for v in nodes))
-        _limit_rows(layout, {0: total <= scale * self.units}, per_unit=scale)
+        _limit_rows(layout, self._meaning, {0: total <= scale * self.units}, per_unit=scale)
 
     def violations(self, plan: Plan) -> list[str]:
         total = float(plan.tree.probability @ (plan.backlog * plan.charged))
@@ -201,20 +222,36 @@ class MaxStockoutProbability(ReadyMade):
     keys = ("max_stockout_probability",)
 
     def _add(self, layout: Layout) -> None:
-        tree, backlog, first = layout.tree, layout.block.backlog, layout.process.first_charged
+        tree, backlog, first = (
+            layout.tree,
+            layout.block.backlog,
+            layout.problem.process().first_charged,
+        )
         limit = _by_node(self.probability, tree.period - first + 1)
         most = np.maximum(-layout.splits[0].idle, 0)
         at_risk = (tree.period >= first) & (most > 0) & (limit < 1)
         may_fail = at_risk & (tree.probability <= limit * (1 + PROBABILITY_SLACK)) & (limit > 0)
         nodes = np.flatnonzero(may_fail).tolist()
-        short = layout.variable("short", nodes, domain=pyo.Binary, quantity=False)
-        layout.rows("link", {v: backlog[v] <= float(most[v]) * short[v] for v in nodes})
+        short = add_variable(
+            layout,
+            "short",
+            "1 if the node ends with a backlog",
+            nodes,
+            domain=pyo.Binary,
+            quantity=False,
+        )
+        add_rows(
+            layout,
+            "link",
+            "There is no backlog unless the node is short",
+            {v: backlog[v] <= float(most[v]) * short[v] for v in nodes},
+        )
         rows = {("node", v): backlog[v] <= 0 for v in np.flatnonzero(at_risk & ~may_fail).tolist()}
         for t in np.unique(tree.period[may_fail]).tolist():
             here = np.flatnonzero(may_fail & (tree.period == t))
             share = tree.probability[here] / limit[here]  # relative, so that no entry is dropped
             rows["period", t] = linear(share.tolist(), (short[v] for v in here.tolist())) <= 1
-        _limit_rows(layout, rows)
+        _limit_rows(layout, self._meaning, rows)
 
     def violations(self, plan: Plan) -> list[str]:
         tree, first = plan.tree, int(plan.tree.period[plan.charged][0])
@@ -240,13 +277,17 @@ class MeanCVaR(ReadyMade):
 
     def _add(self, layout: Layout) -> None:
         tree, block = layout.tree, layout.block
-        layout.risk = (self.level, self.weight)
         leaves = list(tree.leaves)
-        threshold = layout.variable("threshold", [0], domain=pyo.Reals, weight=np.ones(1))[0]
-        layout.threshold = threshold
-        excess = layout.variable("excess", leaves)
-        rows = {v: layout.along_path(layout.costs, v) <= threshold + excess[v] for v in leaves}
-        layout.rows("tail", rows)
+        threshold = add_variable(
+            layout, "threshold", "The value at risk", [0], domain=pyo.Reals, weight=np.ones(1)
+        )[0]
+        layout.risk = Risk(self.level, self.weight, threshold)
+        excess = add_variable(layout, "excess", "A path's cost beyond the threshold", leaves)
+        rows = {
+            v: layout.costs.along_path(layout.costs.discounted, v) <= threshold + excess[v]
+            for v in leaves
+        }
+        add_rows(layout, "tail", "A path costs at most the threshold plus its excess", rows)
         tail = linear((tree.probability[leaves] / (1 - self.level)).tolist(), excess.values())
         risk = self.weight * (threshold + tail)
         block.risk_adjusted_cost.set_value((1 - self.weight) * block.expected_cost + risk)

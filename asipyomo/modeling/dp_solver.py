@@ -34,6 +34,7 @@ def dp_decisions(layout: Layout) -> tuple[float, Columns]:
     method = family_of(problem).methods["dp"]
     method.require(problem)
     result = method.solve(problem)
+    assert result.objective is not None and result.policy is not None
     return result.objective, follow(system_of(problem), layout.tree, result.policy).actions
 
 

@@ -39,8 +39,8 @@ def prepare(model: Any, *, changed: bool) -> None:
         model.add_component(unique_component_name(model, "elsewhere"), pyo.Reference(elsewhere))
     if changed and _is_contradictory(transfer):
         model.add_component(unique_component_name(model, "contradiction"), block := pyo.Block())
-        block.zero = pyo.Var(bounds=(0, 0))
-        block.row = pyo.Constraint(expr=block.zero >= 1)
+        block.zero = pyo.Var(bounds=(0, 0), doc="Always 0")
+        block.row = pyo.Constraint(expr=block.zero >= 1, doc="Keeps an infeasible model infeasible")
 
 
 def _is_contradictory(transfer: Transfer) -> bool:

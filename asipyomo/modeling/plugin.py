@@ -16,6 +16,7 @@ from asipyomo.modeling.build import Constraint, add_constraint, fill
 from asipyomo.modeling.constraints import READY_MADE
 from asipyomo.modeling.layout import Layout, layouts
 from asipyomo.modeling.solver.scaled_pass import policy_of
+from asipyomo.modeling.stock import make_exclusive
 
 InventoryBlock: Any  # made by the decorator below
 
@@ -96,4 +97,4 @@ def _make_stock_exact(model: Any) -> None:
     for layout in _blocks_in(model):
         for split in layout.splits:
             if layout.block.component(f"{split.name}_exact_short") is None:
-                layout.make_exclusive(split, np.asarray(split.nodes), "_exact")
+                make_exclusive(layout, split, np.asarray(split.nodes), "_exact")

@@ -73,8 +73,8 @@ class Scenarios:
         tree = self._tree
         leaf = tree.leaves[int(name.removeprefix("scenario"))]
         model = self._path_model(leaf, self._bound)
-        model.root = pyo.Var(bounds=(0, 0), initialize=0)
-        model.root_row = pyo.Constraint(expr=model.root <= 0)  # solvers skip an unused variable
+        model.root = pyo.Var(bounds=(0, 0), initialize=0, doc="The empty first stage")
+        model.root_row = pyo.Constraint(expr=model.root <= 0, doc="Solvers skip an unused variable")
         layout, reach = model._layout, 1.0
         nodes = [ScenarioNode("ROOT", 1.0, 1, 0 * model.root, [model.root], model)]
         for t, v in enumerate(tree.path(leaf)):
@@ -82,7 +82,7 @@ class Scenarios:
             chance = float(
                 tree.probability[u : np.searchsorted(tree.decision, u, side="right")].sum()
             )
-            cost = sum(float(rate[t]) * variables[t] for variables, rate in layout.costs)
+            cost = sum(float(rate[t]) * variables[t] for variables, rate in layout.costs.discounted)
             shared = [*(order[t] for order in layout.orders.values()), layout.setup[t]]
             nodes.append(
                 ScenarioNode(

@@ -103,8 +103,9 @@ def measure(
 ) -> Iterator[Row]:
     """One run, inside its worker. What is not the solver's own work comes after its figures."""
     from asipyomo.analysis.bench.solvers import call
-    from asipyomo.modeling import highs, plugin  # noqa: F401 (imported before the clock starts)
+    from asipyomo.modeling import plugin  # noqa: F401 (imported before the clock starts)
     from asipyomo.modeling.export import prepare
+    from asipyomo.modeling.solver import highs
     from asipyomo.modeling.solver.pieces import optimise
     from asipyomo.modeling.solver.to_arrays import Transfer
 

@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
-from pkgutil import resolve_name
 from typing import Any
 
 from asipyomo.analysis import solving
@@ -16,7 +15,7 @@ from asipyomo.analysis.coarsening import step_advice
 from asipyomo.analysis.models import build_model, is_model
 from asipyomo.analysis.routes import Refusal, is_exact, naming_alternatives, routes
 from asipyomo.core.errors import AsipyomoError, InputError, TooLargeError, UnsupportedError
-from asipyomo.core.family import ByPeriod, family_of, system_of
+from asipyomo.core.family import Lattice, family_of, system_of
 from asipyomo.core.problem.base import SIDE_KEYS, TREE_KEYS, Problem
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import TimeUp, deadline, log
@@ -65,9 +64,9 @@ class _Check:
             name, exact = formulation or method, is_exact(problem, method)
             if not self._applies(name, exact, partial(require, problem)):
                 continue
-            if formulation and (by_period := family_of(problem).formulation(name).by_period):
-                lattices[name] = by_period
-                if self._route("dp") and by_period.seconds(problem) > self._solver_seconds():
+            if formulation and (lattice := family_of(problem).formulation(name).lattice):
+                lattices[name] = lattice
+                if self._route("dp") and lattice.seconds(problem) > self._solver_seconds():
                     continue
             solve = partial(
                 solving.solve, problem, method, formulation=formulation, time_limit=self.time_limit
@@ -79,8 +78,8 @@ class _Check:
         if not problem.given(TREE_KEYS):
             self._regrets(problem)
             self._theorems(problem)
-        for name, by_period in lattices.items():
-            self._duality(problem, name, by_period)
+        for name, lattice in lattices.items():
+            self._duality(problem, name, lattice)
         if problem.given(SIDE_KEYS):
             self._lower_bound([problem])
         if self.too_large and sum(route.proven for route in self.report.routes) < 2:
@@ -198,17 +197,17 @@ class _Check:
         """The longest that HiGHS may be expected to take on a lattice, if it is to be started."""
         return _LONGEST_SOLVE if self.time_limit is None else self.time_limit / 2
 
-    def _duality(self, problem: Problem, name: str, by_period: ByPeriod) -> None:
+    def _duality(self, problem: Problem, name: str, lattice: Lattice) -> None:
         """Test the DP's decisions on the lattice's arcs, unless the other tests did as much."""
         report, solved, dp = self.report, self._route(name), self._route("dp")
         if solved:
             report.notes.append(f"{name}: HiGHS solved it, period by period.")
-        if dp is None or (solved and dp.regret is not None):
+        if dp is None or dp.result.policy is None or (solved and dp.regret is not None):
             return
         began = time.perf_counter()
         try:
             with deadline(self._pricing_seconds()):
-                proof = resolve_name(by_period.verify)(problem, dp.result.policy)
+                proof = lattice.verify(problem, dp.result.policy)
         except (TooLargeError, TimeUp) as error:
             reason = f"The DP was not verified on its arcs. {str(error) or 'Time ran out.'}"
             report.notes.append(f"{name}: {reason}")
@@ -292,8 +291,11 @@ class _Check:
             free = [
                 solving.solve(p.without(SIDE_KEYS), time_limit=self.time_limit) for p in problems
             ]
-            if all(result.status == "optimal" for result in free):
-                report.unconstrained = sum(result.objective or 0.0 for result in free)
+            optima = [
+                r.objective for r in free if r.status == "optimal" and r.objective is not None
+            ]
+            if len(optima) == len(free):
+                report.unconstrained = sum(optima)
         for route in report.routes:
             cost = route.result.expected_cost
             if cost is None or report.unconstrained is None:

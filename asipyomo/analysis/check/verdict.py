@@ -142,8 +142,8 @@ class CheckReport:
         count = sum(route.proven for route in self.routes)
         found = (
             "that the problem is infeasible"
-            if self.infeasible
-            else f"the optimum {self.objective or 0:.10g}"
+            if self.objective is None
+            else f"the optimum {self.objective:.10g}"
         )
         return {
             "agree": f"{count} exact routes find {found}.",

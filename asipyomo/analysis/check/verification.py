@@ -64,7 +64,8 @@ def verify_model(model: Any) -> Verified:
         faults += _broken_rows(model)
         value = float(pyo.value(objective))
     if len(blocks) == 1 and objective.expr is blocks[0].block.risk_adjusted_cost:
-        value = plans[0].objective(*blocks[0].risk)
+        risk = blocks[0].risk
+        value = plans[0].objective(risk.level, risk.weight) if risk else plans[0].expected_cost
     return Verified(value, sum(plan.expected_cost for plan in plans), faults)
 
 

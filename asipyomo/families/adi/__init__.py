@@ -5,9 +5,10 @@ from asipyomo.core.problem.base import SIDE_KEYS, Problem
 from asipyomo.core.problem.supply_keys import SUPPLY_KEYS
 from asipyomo.core.process.distribution import total
 from asipyomo.core.process.tree_building import require_layers
-from asipyomo.families.adi import closed_form, dp
+from asipyomo.families.adi import closed_form, dp, on_demand
 from asipyomo.families.adi.problem import MODEL_KEYS, AdiProblem
 from asipyomo.families.adi.system import AdiSystem
+from asipyomo.modeling.formulations import big_m_rows, facility_location_rows
 
 
 def _require_facility_location(problem: AdiProblem) -> None:
@@ -50,20 +51,16 @@ register(
                 exact=False,
             ),
         },
-        variables=f"{__name__}.formulations:add_variables",
+        add_variables=on_demand.add_variables,
         formulations={
             "facility-location": Formulation(
-                "asipyomo.modeling.formulations.lot_sizing:facility_location",
-                (*MODEL_KEYS, *SIDE_KEYS),
-                _require_facility_location,
+                (*MODEL_KEYS, *SIDE_KEYS), facility_location_rows, _require_facility_location
             ),
-            "big-m": Formulation(
-                "asipyomo.modeling.formulations.lot_sizing:big_m", (*MODEL_KEYS, *SIDE_KEYS)
-            ),
+            "big-m": Formulation((*MODEL_KEYS, *SIDE_KEYS), big_m_rows),
         },
         mean_value=_mean_value,
         windows=_windows,
         theorems=closed_form.theorems,
-        tables={"gallego-ozer": f"{__name__}.published:gallego_ozer"},
+        tables={"gallego-ozer": on_demand.gallego_ozer},
     )
 )

@@ -5,9 +5,12 @@ import numpy as np
 from asipyomo.families.adi.problem import AdiProblem
 from asipyomo.modeling.formulations.lot_sizing import add_lot_sizing
 from asipyomo.modeling.layout import Layout
+from asipyomo.modeling.stock import charge_stock
 
 
-def add_variables(layout: Layout, problem: AdiProblem) -> None:
+def add_variables(layout: Layout) -> None:
+    problem = layout.problem
+    assert isinstance(problem, AdiProblem)
     tree = layout.tree
     due = np.array([problem.booked(t) for t in range(1, tree.periods + 1)])[tree.period - 1]
     for name, values in tree.draws.items():
@@ -18,8 +21,8 @@ def add_variables(layout: Layout, problem: AdiProblem) -> None:
     )
     charged = tree.period > problem.lead_time
     credit = problem.discount * problem.salvage_value * (tree.period == tree.periods)
-    layout.charge(layout.setup, problem.fixed_cost, spending=True)
-    layout.charge(layout.total, problem.unit_cost, spending=True)
-    layout.charge_stock(
-        stock, problem.holding_cost * charged - credit, problem.backorder_cost * charged
+    layout.costs.charge(layout.setup, problem.fixed_cost, spending=True)
+    layout.costs.charge(layout.total, problem.unit_cost, spending=True)
+    charge_stock(
+        layout, stock, problem.holding_cost * charged - credit, problem.backorder_cost * charged
     )

@@ -1,15 +1,16 @@
 """Advance supply information: Atasoy, Güllü and Tan; Jakšič and Rusjan; Li, chapter 3."""
 
-from asipyomo.core.family import ByPeriod, Family, Formulation, Method, refuse, register
+from asipyomo.core.family import Family, Formulation, Lattice, Method, refuse, register
 from asipyomo.core.problem.base import ORDER_RULES, SIDE_KEYS, Problem
 from asipyomo.core.problem.supply_keys import SUPPLY_KEYS
 from asipyomo.core.process.tree import ScenarioTree
 from asipyomo.core.process.tree_building import require_layers
-from asipyomo.families.asi import closed_form, dp, heuristic, rolling
+from asipyomo.families.asi import closed_form, dp, heuristic, on_demand, rolling
 from asipyomo.families.asi.lattice import states as lattice_states
 from asipyomo.families.asi.problem import MODEL_KEYS, AsiProblem
 from asipyomo.families.asi.scope import BASIC_KEYS
 from asipyomo.families.asi.system import AsiSystem
+from asipyomo.modeling.formulations import big_m_rows, facility_location_rows
 
 
 def _require_facility_location(problem: AsiProblem) -> None:
@@ -57,26 +58,21 @@ register(
                 exact=False,
             ),
         },
-        variables=f"{__name__}.formulations:add_variables",
+        add_variables=on_demand.add_variables,
         formulations={
             "facility-location": Formulation(
-                "asipyomo.modeling.formulations.lot_sizing:facility_location",
-                (*MODEL_KEYS, *SIDE_KEYS),
-                _require_facility_location,
+                (*MODEL_KEYS, *SIDE_KEYS), facility_location_rows, _require_facility_location
             ),
-            "big-m": Formulation(
-                "asipyomo.modeling.formulations.lot_sizing:big_m", (*MODEL_KEYS, *SIDE_KEYS)
-            ),
+            "big-m": Formulation((*MODEL_KEYS, *SIDE_KEYS), big_m_rows),
             "lattice": Formulation(
-                f"{__name__}.lattice.whole:Lattice",
                 (*MODEL_KEYS, *ORDER_RULES),
-                lattice_states.require,
-                on_tree=False,
-                by_period=ByPeriod(
-                    f"{__name__}.lattice.by_period:solve",
-                    f"{__name__}.lattice.duality:verify",
-                    lattice_states.solver_seconds,
-                    lattice_states.require_whole,
+                test=lattice_states.require,
+                lattice=Lattice(
+                    solve=on_demand.solve_lattice,
+                    verify=on_demand.verify_on_lattice,
+                    seconds=lattice_states.solver_seconds,
+                    model=on_demand.lattice_model,
+                    require_whole=lattice_states.require_whole,
                 ),
             ),
         },
@@ -85,8 +81,8 @@ register(
         clairvoyant=_clairvoyant,
         foreseen=_foreseen,
         tables={
-            "atasoy": f"{__name__}.published:atasoy",
-            "jaksic-rusjan": f"{__name__}.published:jaksic_rusjan",
+            "atasoy": on_demand.atasoy,
+            "jaksic-rusjan": on_demand.jaksic_rusjan,
         },
     )
 )

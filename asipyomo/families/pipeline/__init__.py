@@ -6,7 +6,7 @@ from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.family import Family, Formulation, Method, register
 from asipyomo.core.problem.base import SIDE_KEYS, Problem
 from asipyomo.core.process.distribution import Distribution
-from asipyomo.families.pipeline import dp
+from asipyomo.families.pipeline import dp, on_demand
 from asipyomo.families.pipeline.problem import MODEL_KEYS, PipelineProblem
 from asipyomo.families.pipeline.system import PipelineSystem
 
@@ -42,12 +42,10 @@ register(
                 exact=False,
             ),
         },
-        variables=f"{__name__}.formulations:add_variables",
-        formulations={
-            "big-m": Formulation(f"{__name__}.formulations:segments", (*MODEL_KEYS, *SIDE_KEYS))
-        },
+        add_variables=on_demand.add_variables,
+        formulations={"big-m": Formulation((*MODEL_KEYS, *SIDE_KEYS), on_demand.add_rows)},
         mean_value=_mean_value,
         windows=_windows,
-        tables={"jaksic-marinc": f"{__name__}.published:jaksic_marinc"},
+        tables={"jaksic-marinc": on_demand.jaksic_marinc},
     )
 )

@@ -1,23 +1,52 @@
 """The model on a tree of demands and capacities, followed until the last order has arrived.
 
 A delivery must be min(order, capacity) exactly. With only "<=" the buyer could refuse goods with
-hindsight. So each order is cut into segments between the values of the capacity; a binary lets
-a segment start only when the one before is full, and a capacity delivers the segments below it.
+hindsight. So with capacities Q_1 < ... < Q_K and w_k = Q_k - Q_{k-1}, each order q is cut into
+segments g_k, and a binary y_k says that segment k is full:
+
+    parts          q = sum_k g_k
+    first          g_1 <= w_1
+    filled         w_k y_k <= g_k
+    started        g_{k+1} <= w_{k+1} y_k
+    needs_setup    q <= U z
+    balance        I_v = I_a(v) + g_1 + ... + g_j - d_v
+
+In the balance, the order is that of L periods back, and Q_j is the capacity that it met.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 import pyomo.environ as pyo
 
+from asipyomo.core.arrays import Array
 from asipyomo.core.process.distribution import Distribution
 from asipyomo.families.pipeline.problem import PipelineProblem
-from asipyomo.modeling.layout import Deliveries, Layout, linear
+from asipyomo.modeling.components import add_rows, add_variable
+from asipyomo.modeling.costs import linear
+from asipyomo.modeling.layout import Deliveries, Layout
+from asipyomo.modeling.orders import add_needs_setup, add_order, add_order_bound, add_setup
+from asipyomo.modeling.stock import add_balance, add_stock, charge_stock
 
 
-def add_variables(layout: Layout, problem: PipelineProblem) -> None:
+@dataclass(frozen=True)
+class _Arrivals:
+    """Net stock at the start; and by node, the capacity, and what earlier orders bring."""
+
+    start: float
+    capacity: Array
+    inherited: Array
+
+
+def add_variables(layout: Layout) -> None:
+    problem = layout.problem
+    assert isinstance(problem, PipelineProblem)
     tree, lead = layout.tree, problem.lead_time
-    layout.set_order_bound(Distribution.of(problem.capacity).high)
-    layout.add_setup(
-        layout.order("order", tree.supply, domain=pyo.NonNegativeIntegers), tree.supply
+    add_order_bound(layout, Distribution.of(problem.capacity).high)
+    add_setup(
+        layout,
+        add_order(layout, "order", "q: units ordered", tree.supply, domain=pyo.NonNegativeIntegers),
+        tree.supply,
     )
 
     revealed = tree.ancestor(lead - problem.info_delay)
@@ -27,37 +56,71 @@ def add_variables(layout: Layout, problem: PipelineProblem) -> None:
     start = problem.initial_inventory - sum(problem.pending)
     idle = start + tree.accumulate(inherited - tree.draws["demand"])
     charged = tree.period > lead
-    stock = layout.add_stock(idle, np.maximum(tree.period - lead, 0))
-    layout.charge_stock(stock, problem.holding_cost * charged, problem.backorder_cost * charged)
+    stock = add_stock(layout, idle, np.maximum(tree.period - lead, 0))
+    charge_stock(layout, stock, problem.holding_cost * charged, problem.backorder_cost * charged)
 
     arriving = np.flatnonzero((charged & (capacity > 0)) | (inherited > 0))
     layout.deliveries = Deliveries(arriving, tree.draws["demand"], np.where(charged, idle, -np.inf))
-    layout.flow = (start, capacity, inherited)
+    layout.for_rows = _Arrivals(start, capacity, inherited)
 
 
 def segments(layout: Layout) -> None:
     tree, problem = layout.tree, layout.problem
     assert isinstance(problem, PipelineProblem)
-    start, capacity, inherited = layout.flow
+    given = layout.handed(_Arrivals)
     tops = [q for q in Distribution.of(problem.capacity).values if q > 0]
     # The last segment lies above every capacity. It is empty unless order_bound is raised.
     widths = [*np.diff(tops, prepend=0).tolist(), layout.block.order_bound - max(tops, default=0)]
     buyers = [u for u in layout.decisions if tree.supply[u]]
-    parts, weight = range(len(widths)), layout.decision_weight
-    segment = layout.variable("segment", [(u, k) for u in buyers for k in parts], weight=weight)
-    index = [(u, k) for u in buyers for k in parts[:-1]]
-    full = layout.variable("full", index, domain=pyo.Binary, quantity=False, weight=weight)
-    layout.rows("parts", {u: layout.total[u] == sum(segment[u, k] for k in parts) for u in buyers})
-    layout.rows("first", {u: segment[u, 0] <= widths[0] for u in buyers})
-    layout.rows("filled", {(u, k): widths[k] * full[u, k] <= segment[u, k] for u, k in index})
-    layout.rows(
-        "started", {(u, k): segment[u, k + 1] <= widths[k + 1] * full[u, k] for u, k in index}
+    parts, weight = range(len(widths)), layout.costs.decision_weight
+    segment = add_variable(
+        layout,
+        "segment",
+        "g: the part of an order between two capacities",
+        [(u, k) for u in buyers for k in parts],
+        weight=weight,
     )
-    layout.link_setup()
+    index = [(u, k) for u in buyers for k in parts[:-1]]
+    full = add_variable(
+        layout,
+        "full",
+        "y: 1 if the segment is full",
+        index,
+        domain=pyo.Binary,
+        quantity=False,
+        weight=weight,
+    )
+    add_rows(
+        layout,
+        "parts",
+        "An order is the sum of its segments",
+        {u: layout.total[u] == sum(segment[u, k] for k in parts) for u in buyers},
+    )
+    add_rows(
+        layout,
+        "first",
+        "The first segment keeps to its width",
+        {u: segment[u, 0] <= widths[0] for u in buyers},
+    )
+    add_rows(
+        layout,
+        "filled",
+        "A full segment has its whole width",
+        {(u, k): widths[k] * full[u, k] <= segment[u, k] for u, k in index},
+    )
+    add_rows(
+        layout,
+        "started",
+        "A segment starts only after a full one",
+        {(u, k): segment[u, k + 1] <= widths[k + 1] * full[u, k] for u, k in index},
+    )
+    add_needs_setup(layout)
 
-    inflow = []
-    delivered = np.searchsorted(tops, capacity, side="right").tolist()
+    change = []
+    delivered = np.searchsorted(tops, given.capacity, side="right").tolist()
     for v, sender in enumerate(tree.ancestor(problem.lead_time).tolist()):
         goods = [segment[tree.decision[sender], k] for k in range(delivered[v] * (sender >= 0))]
-        inflow.append(linear([1.0] * len(goods), goods, inherited[v] - tree.draws["demand"][v]))
-    layout.add_balance(start, inflow)
+        change.append(
+            linear([1.0] * len(goods), goods, given.inherited[v] - tree.draws["demand"][v])
+        )
+    add_balance(layout, given.start, change)

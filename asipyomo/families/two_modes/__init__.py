@@ -2,7 +2,7 @@
 
 from asipyomo.core.family import Family, Formulation, Method, register
 from asipyomo.core.problem.base import SIDE_KEYS
-from asipyomo.families.two_modes import dp
+from asipyomo.families.two_modes import dp, on_demand
 from asipyomo.families.two_modes.problem import MODEL_KEYS, TwoModesProblem
 from asipyomo.families.two_modes.system import TwoModesSystem
 
@@ -11,10 +11,8 @@ register(
         problem=TwoModesProblem,
         system=TwoModesSystem,
         methods={"dp": Method("The dynamic program", MODEL_KEYS, dp.require, dp.solve)},
-        variables=f"{__name__}.formulations:add_variables",
-        formulations={
-            "big-m": Formulation(f"{__name__}.formulations:big_m", (*MODEL_KEYS, *SIDE_KEYS))
-        },
+        add_variables=on_demand.add_variables,
+        formulations={"big-m": Formulation((*MODEL_KEYS, *SIDE_KEYS), on_demand.add_rows)},
         mean_value=lambda problem: problem.with_whole_means("demand_early", "demand_late"),
     )
 )

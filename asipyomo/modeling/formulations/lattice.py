@@ -1,4 +1,13 @@
-"""A network of states and arcs as a Pyomo model, and its solution by HiGHS."""
+"""The lattice formulation: the tree folded onto its states, as a linear program.
+
+An arc is an action a in a state s. Its ``flow`` f_sa >= 0 is the discounted probability of taking
+it, and C_sa is its cost. With mu_s the probability of starting in s, minimise the sum of C_sa f_sa
+subject to
+
+    balance    sum_a f_sa = mu_s + discount * sum over s', a of P(s | s', a) f_s'a
+
+A family gives the states and the arcs; see `network`.
+"""
 
 import time
 from collections.abc import Mapping
@@ -15,8 +24,8 @@ from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.result import Result
+from asipyomo.modeling.costs import linear
 from asipyomo.modeling.formulations.network import Network
-from asipyomo.modeling.layout import linear
 from asipyomo.modeling.solver import suffixes
 from asipyomo.modeling.solver.highs import Job, Solver
 from asipyomo.modeling.solver.program import Program
@@ -26,7 +35,7 @@ _TREE_NAMES = ("nodes", "order", "setup", "inventory", "on_hand", "backlog", "tr
 _USE_A_TREE = "Build the model with formulation='big-m' or 'facility-location'."
 
 
-class FlowModel(pyo.ConcreteModel):
+class LatticeModel(pyo.ConcreteModel):
     """Explains itself when asked for a variable that only tree models have."""
 
     def __getattr__(self, name: str) -> Any:
@@ -41,7 +50,7 @@ class _NotOnLattice(UnsupportedError, AttributeError):
     """Also an AttributeError, so that ``hasattr`` keeps working."""
 
 
-class FlowNetwork(Network):
+class LatticeNetwork(Network):
     """A network over all periods of a problem."""
 
     name = "lattice"
@@ -50,7 +59,7 @@ class FlowNetwork(Network):
         super().__init__()
         self.problem = problem
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "FlowNetwork":
+    def __deepcopy__(self, memo: dict[int, Any]) -> "LatticeNetwork":
         return self
 
     def policy(self, units: Array) -> Policy:
@@ -59,24 +68,31 @@ class FlowNetwork(Network):
 
     def model(self) -> Any:
         program = self.program()
-        model = FlowModel(name=self.problem.model)
+        model = LatticeModel(name=self.problem.model)
         model._network = self
         with PauseGC():
-            model.flow = pyo.Var(pyo.RangeSet(0, self._arcs - 1), domain=pyo.NonNegativeReals)
+            model.flow = pyo.Var(
+                pyo.RangeSet(0, self._arcs - 1),
+                domain=pyo.NonNegativeReals,
+                doc="f: the discounted probability of taking an arc",
+            )
             model.flow._asipyomo = (1.0, np.ones(self._arcs))  # keeps the columns in this order
             flow = list(model.flow.values())
             ends, arcs, shares = (
                 part.tolist()
                 for part in (program.matrix.indptr, program.matrix.indices, program.matrix.data)
             )
-            model.balance = pyo.Constraint(pyo.Any)
+            model.balance = pyo.Constraint(pyo.Any, doc="What leaves a state is what arrives there")
             for state, entering in enumerate(program.row_lower.tolist()):
                 row = slice(ends[state], ends[state + 1])
                 model.balance[state] = linear(shares[row], (flow[a] for a in arcs[row])) == entering
             model.expected_cost = pyo.Expression(
-                expr=linear(program.cost.tolist(), flow, self.constant)
+                expr=linear(program.cost.tolist(), flow, self.constant),
+                doc="The expected discounted cost",
             )
-            model.objective = pyo.Objective(expr=model.expected_cost)
+            model.objective = pyo.Objective(
+                expr=model.expected_cost, doc="Minimise the expected cost"
+            )
         return model
 
     def solve(self, model: Any, options: Mapping[str, Any] | None) -> Result:

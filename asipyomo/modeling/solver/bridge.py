@@ -93,7 +93,7 @@ class _Attempts:
 
     def find_room(self, infeasible: Run, first: Result) -> Result:
         """Try far larger bounds before calling the model infeasible."""
-        before = [block.default_bound for block in self.adjustable]
+        before = [block.bound.default for block in self.adjustable]
         for factor in (100, 10_000, 1_000_000) if before else ():
             for block, bound in zip(self.adjustable, before):
                 raise_to(block, factor * bound)
@@ -122,9 +122,8 @@ class _Attempts:
             previous, result = result, self.attempt()[1]
             if result.objective is None:  # out of time; the model still holds the earlier answer
                 return replace(previous, status="feasible", bound=None, shadow_prices={})
-            if result.status != "optimal" or math.isclose(
-                result.objective, previous.objective or 0
-            ):
+            assert previous.objective is not None
+            if result.status != "optimal" or math.isclose(result.objective, previous.objective):
                 return result
         note = (
             "Raising order_bound keeps improving the objective, so the model may be unbounded. "

@@ -9,12 +9,12 @@ from asipyomo.modeling.solver.to_arrays import Transfer
 
 def is_set(layout: Layout) -> bool:
     """True if the user chose the bound, which makes it part of the problem."""
-    return layout.bound_is_set or layout.block.order_bound.value != layout.default_bound
+    return layout.bound.given or layout.block.order_bound.value != layout.bound.default
 
 
 def raise_to(layout: Layout, bound: float) -> None:
-    layout.spare += bound - layout.default_bound
-    layout.default_bound = bound
+    layout.bound.spare += bound - layout.bound.default
+    layout.bound.default = bound
     layout.block.order_bound.set_value(bound)
 
 
@@ -36,8 +36,8 @@ def make_room(transfer: Transfer, blocks: list[Layout]) -> bool:
     """Raise bounds past the quantities that a user's rows may call for; True if any was."""
     raised = False
     for layout in blocks:
-        if (most := min(_called_for(transfer, layout), 1e6 * layout.unit)) > layout.spare:
-            raise_to(layout, layout.default_bound + 2 * most)
+        if (most := min(_called_for(transfer, layout), 1e6 * layout.unit)) > layout.bound.spare:
+            raise_to(layout, layout.bound.default + 2 * most)
             raised = True
     return raised
 

@@ -90,7 +90,11 @@ class Run:
         if outcome.x is None:
             return Result(status="no-solution", bound=bound)
         x, proven = outcome.x, outcome.status == "optimal"
-        if proven and not self.change and any(layout.risk[1] == 1 for layout in self.blocks):
+        if (
+            proven
+            and not self.change
+            and any(layout.risk and layout.risk.weight == 1 for layout in self.blocks)
+        ):
             x = self._cheapest_on_average(x)
         x = np.where(np.abs(x) < SCALED_ZERO, 0.0, x)
         x = x if self.change else self._without_empty_setups(x)
@@ -134,15 +138,15 @@ class Run:
         )
 
     def _unused_risk(self) -> tuple[str, ...]:
-        if not (averse := [layout for layout in self.blocks if layout.risk[1]]):
+        if not (averse := [(own, own.risk) for own in self.blocks if own.risk and own.risk.weight]):
             return ()
         program, rows = self.transfer.program, np.flatnonzero(self.transfer.rows_with("user"))
         used = {*np.flatnonzero(program.cost).tolist(), *program.matrix[rows].indices.tolist()}
         return tuple(
             f"The CVaR term of {layout.block.name} had no effect: only risk_adjusted_cost holds "
             "it, and the model does not use that."
-            for layout in averse
-            if self.transfer.columns([layout.threshold])[0] not in used
+            for layout, risk in averse
+            if self.transfer.columns([risk.threshold])[0] not in used
         )
 
     def _start(self, decisions: Mapping[int, Mapping[str, Array]]) -> Array:

@@ -12,10 +12,10 @@ from asipyomo.families.asi.lattice.period import Costs, entering
 from asipyomo.families.asi.lattice.policy import LatticePolicy, stage_of
 from asipyomo.families.asi.lattice.states import States
 from asipyomo.families.asi.problem import AsiProblem
-from asipyomo.modeling.formulations.lattice import FlowNetwork
+from asipyomo.modeling.formulations.lattice import LatticeNetwork
 
 
-class Lattice(FlowNetwork):
+class Lattice(LatticeNetwork):
     def __init__(self, problem: AsiProblem) -> None:
         super().__init__(problem)
         self._own = states = States(problem)

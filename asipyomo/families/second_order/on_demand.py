@@ -1,0 +1,26 @@
+"""The parts of the family that are slow to import. Each is imported at its first call."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from asipyomo.core.published import Cell
+    from asipyomo.modeling.layout import Layout
+
+
+def add_variables(layout: "Layout") -> None:
+    from asipyomo.families.second_order import formulations
+
+    formulations.add_variables(layout)
+
+
+def add_rows(layout: "Layout") -> None:
+    from asipyomo.families.second_order import formulations
+
+    formulations.big_m(layout)
+
+
+def li() -> Iterator["Cell"]:
+    from asipyomo.families.second_order import published
+
+    return published.li()

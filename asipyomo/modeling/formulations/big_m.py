@@ -1,0 +1,19 @@
+"""The classroom formulation, in the variables of `lot_sizing`.
+
+    balance        I_v = I_a(v) + q_v - d_v
+    needs_setup    q_v <= U z_v
+
+With a lead time L, the order in the balance is that of the ancestor L periods back.
+"""
+
+from asipyomo.modeling.formulations.lot_sizing import LotSizing
+from asipyomo.modeling.layout import Layout
+from asipyomo.modeling.orders import add_needs_setup
+from asipyomo.modeling.stock import add_balance
+
+
+def big_m(layout: Layout) -> None:
+    item, q = layout.handed(LotSizing), layout.total
+    events = zip(item.sender.tolist(), item.demand.tolist())
+    add_balance(layout, item.start, [q[u] - d if u >= 0 else -d for u, d in events])
+    add_needs_setup(layout)

@@ -1,0 +1,54 @@
+"""The orders q and their setups z in a tree model, and the bound U on an order's size."""
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from asipyomo.core.arrays import Array
+from asipyomo.modeling.components import add_decision, add_rows
+from asipyomo.modeling.costs import ByNode
+from asipyomo.modeling.layout import Layout
+
+
+def add_order_bound(layout: Layout, need: float, spare: float = 0.0) -> None:
+    """Create ``order_bound`` from the largest useful order."""
+    problem = layout.problem
+    bound = need + spare + (problem.min_order or 0) + (problem.order_multiple or 0)
+    layout.bound.default, layout.bound.spare = float(bound) or 1.0, float(spare)
+    layout.block.order_bound = pyo.Param(
+        initialize=layout.bound.default, mutable=True, doc="U: the most units in one order"
+    )
+
+
+def add_order(
+    layout: Layout, name: str, doc: str, allowed: Array, *, domain: Any = pyo.NonNegativeReals
+) -> ByNode:
+    """A quantity to order at the `allowed` nodes."""
+    layout.orders[name] = add_decision(layout, name, doc, domain=domain)
+    _forbid(layout, name, layout.orders[name], allowed)
+    return layout.orders[name]
+
+
+def add_setup(layout: Layout, order: ByNode, allowed: Array) -> None:
+    layout.total = order
+    layout.setup = add_decision(
+        layout, "setup", "z: 1 if an order is placed", domain=pyo.Binary, quantity=False
+    )
+    _forbid(layout, "setup", layout.setup, allowed)
+
+
+def add_needs_setup(layout: Layout, times: int = 1) -> None:
+    """q <= U z; `times` is how many orders share the setup."""
+    bound = layout.block.order_bound if times == 1 else times * layout.block.order_bound
+    nodes = [u for u in layout.decisions if layout.tree.supply[u]]
+    rows = {u: layout.total[u] <= bound * layout.setup[u] for u in nodes}
+    add_rows(layout, "needs_setup", "Nothing is ordered without a setup", rows, role="link")
+
+
+def _forbid(layout: Layout, name: str, variables: ByNode, allowed: Array) -> None:
+    """Hold variables at 0, by rows since a user may overwrite bounds."""
+    closed = [u for u in layout.decisions if not allowed[u]]
+    for u in closed:
+        variables[u].setub(0)
+    rows = {u: variables[u] <= 0 for u in closed}
+    add_rows(layout, f"no_{name}", f"{name} is 0 where it cannot be placed", rows, role="link")
