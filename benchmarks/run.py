@@ -67,13 +67,13 @@ def build_and_transfer(problem):
     import highspy
 
     from asipyomo.modeling.solver.highs import Solver, _load
-    from asipyomo.modeling.solver.scaled_pass import Run
+    from asipyomo.modeling.solver.scaled_pass import ScaledPass
     from asipyomo.modeling.solver.to_arrays import Transfer
 
     model = asipyomo.build_model(problem, "big-m")
     highs = highspy.Highs()
     highs.silent()
-    _load(highs, Run(Transfer(model), [model._layout], Solver()).program)
+    _load(highs, ScaledPass(Transfer(model), [model._layout], Solver()).program)
     return highs.getNumCol()
 
 
@@ -102,7 +102,7 @@ def growth():
     """Time and memory for each variable or state, in a model at least ten times as large."""
 
     def nodes(problem):
-        return sum(problem.process().level_sizes())
+        return sum(problem.process().nodes_by_period())
 
     def arcs(problem):
         return len(asipyomo.build_model(problem, "lattice").flow)

@@ -138,7 +138,7 @@ def write(folder, instances):
     writer = csv.writer(index, lineterminator="\n")
     writer.writerow(["name", "tier", "model", "periods", "nodes", "scenarios", "optimum"])
     for name, tier, problem in instances:
-        sizes, optimum = problem.process().level_sizes(), certified_optimum(problem)
+        sizes, optimum = problem.process().nodes_by_period(), certified_optimum(problem)
         known = "" if optimum is None else f"{optimum:.12g}"
         heading = f"# {sum(sizes):,} nodes." + f" The certified optimum is {known}." * bool(known)
         write_text(folder / f"{name}.toml", f"{heading}\n{to_toml(problem)}")

@@ -173,7 +173,7 @@ class Budget(ReadyMade):
 
     def _add(self, layout: Layout) -> None:
         tree = layout.tree
-        last = tree.decision[tree.level(layout.problem.process().supply.periods)]
+        last = tree.decision[tree.slice_of(layout.problem.process().supply.periods)]
         spent = {
             v: layout.costs.along_path(layout.costs.spending, v) for v in np.unique(last).tolist()
         }

@@ -23,7 +23,7 @@ from asipyomo.core.runtime.progress import TimeUp, deadline
 from asipyomo.modeling.build import tree_model
 from asipyomo.modeling.layout import Layout, layouts
 from asipyomo.modeling.solver.highs import Solver
-from asipyomo.modeling.solver.scaled_pass import Run
+from asipyomo.modeling.solver.scaled_pass import ScaledPass
 from asipyomo.modeling.solver.to_arrays import Transfer
 from asipyomo.modeling.solver.transformed import change_of
 
@@ -91,7 +91,7 @@ def solve_by_recursion(model: Any, config: Any) -> Results:
     except TimeUp:
         results.termination_condition = TerminationCondition.maxTimeLimit
     else:
-        x = Run(transfer, [layout], Solver()).completed(actions)
+        x = ScaledPass(transfer, [layout], Solver()).completed(actions)
         values.update(zip(transfer.variables, x.tolist()))
         results.termination_condition = TerminationCondition.convergenceCriteriaSatisfied
         results.solution_status = SolutionStatus.optimal

@@ -62,7 +62,7 @@ class Scenarios:
 
     def _path_model(self, leaf: int, order_bound: float | None) -> Any:
         tree, path = self._tree, self._tree.path(leaf)
-        flags = [tree.flags[t][[v - tree.level(t + 1).start]] for t, v in enumerate(path)]
+        flags = [tree.flags[t][[v - tree.slice_of(t + 1).start]] for t, v in enumerate(path)]
         alone = fan(np.ones(1), flags, take(tree.draws, np.array(path)))
         return tree_model(self._problem, self._formulation, tree=alone, order_bound=order_bound)
 

@@ -12,7 +12,7 @@ from tests.instances import EXAMPLE
 def test_the_count_is_the_size_and_no_branch_is_impossible(family, seed):
     problem = asipyomo.load(family(seed))
     tree = asipyomo.scenario_tree(problem)
-    assert np.bincount(tree.period)[1:].tolist() == problem.process().level_sizes()
+    assert np.bincount(tree.period)[1:].tolist() == problem.process().nodes_by_period()
     assert np.bincount(tree.period, tree.probability)[1:] == pytest.approx(1)
     assert tree.probability.min() > 0
 

@@ -94,9 +94,9 @@ def run_paths(system: System[Any], policy: Policy, count: int, seed: int) -> Pat
             events = [system.act(t, state, action)]
             events += [system.draw(t, state, name, value) for name, value in drawn.items()]
             period: Columns = defaultdict(lambda: np.zeros(1))
-            for flows in events:
-                faults += system.storage_faults(t, flows)
-                for name, values in flows.items():
+            for amounts in events:
+                faults += system.storage_faults(t, amounts)
+                for name, values in amounts.items():
                     period[name] = period[name] + values
             if faults:
                 raise InputError(f"The policy is not allowed in {faults[0]}. Change the policy.")
@@ -135,7 +135,7 @@ def _children(tree: ScenarioTree, t: int, history: Columns) -> Array:
     """The node of period t that each path has reached."""
     if t > tree.periods:
         raise InputError(_FOREIGN)
-    level = tree.level(t)
+    level = tree.slice_of(t)
     own = {"parent": tree.parent[level], "flags": tree.flags[t - 1], **take(tree.draws, level)}
     if not history.keys() <= own.keys():
         raise InputError(_FOREIGN)
@@ -149,13 +149,13 @@ def _children(tree: ScenarioTree, t: int, history: Columns) -> Array:
 
 def on_tree_of(system: System[Any], policy: TreePolicy) -> TreePolicy:
     """The same decisions by history, on the tree and with the probabilities of another problem."""
-    if sum(system.process.level_sizes()) > len(policy.tree):
+    if sum(system.process.nodes_by_period()) > len(policy.tree):
         raise InputError(_FOREIGN)
     with limits(max_nodes=math.inf):
         tree = build_tree(system.process)
     old = np.full(len(tree) + 1, -1)  # by node; the last entry stands for the root
     for t in range(1, tree.periods + 1):
-        level = tree.level(t)
+        level = tree.slice_of(t)
         drawn = {name: tree.draws[name][level] for name in system.process.draws[t - 1]}
         history = {"parent": old[tree.parent[level]], "flags": tree.flags[t - 1], **drawn}
         old[level] = _children(policy.tree, t, history)

@@ -153,18 +153,18 @@ class _Walk:
         system, state = self.system, dict(self.state)
         action = system.decide(policy, t, state)
         self.faults += system.faults(t, state, action)
-        flows = system.act(t, state, action)
-        self.faults += system.storage_faults(t, flows)
-        moves = [_Move(cost_of(flows), self._merge(state)[:, None], np.ones(1))]
+        amounts = system.act(t, state, action)
+        self.faults += system.storage_faults(t, amounts)
+        moves = [_Move(cost_of(amounts), self._merge(state)[:, None], np.ones(1))]
         for name, draw in system.process.draws[t - 1].items():
             count = length(self.state)
             self._make_room(count * len(draw))
             state = {
                 key: np.repeat(column, len(draw), axis=0) for key, column in self.state.items()
             }
-            flows = system.draw(t, state, name, np.tile(draw.x, count))
-            self.faults += system.storage_faults(t, flows)
-            cost = np.broadcast_to(cost_of(flows), count * len(draw)).reshape(count, -1) @ draw.p
+            amounts = system.draw(t, state, name, np.tile(draw.x, count))
+            self.faults += system.storage_faults(t, amounts)
+            cost = np.broadcast_to(cost_of(amounts), count * len(draw)).reshape(count, -1) @ draw.p
             moves.append(_Move(cost, self._merge(state).reshape(count, -1), draw.p))
         return moves
 
@@ -172,9 +172,9 @@ class _Walk:
 def _from_plan(plan: Plan) -> Priced:
     tree, value = plan.tree, plan.period_cost.copy()
     for t in range(tree.periods, 1, -1):
-        level = tree.level(t)
+        level = tree.slice_of(t)
         np.add.at(value, tree.parent[level], plan.discount * tree.conditional[level] * value[level])
     totals = np.bincount(tree.decision, tree.conditional * value)[tree.decision]
     to_go = totals / np.bincount(tree.decision, tree.conditional)[tree.decision]
-    by_period = [to_go[tree.level(t)] for t in range(1, tree.periods + 1)]
+    by_period = [to_go[tree.slice_of(t)] for t in range(1, tree.periods + 1)]
     return Priced(plan.expected_cost, plan.faults, plan.states, by_period, plan)

@@ -33,7 +33,7 @@ def wait_and_see(problem: Problem, notes: list[str]) -> float:
         return known
     if process.endless:
         raise UnsupportedError("an infinite horizon has no last period to look back from.")
-    if process.level_sizes()[-1] * process.periods <= _MOST_NODES:
+    if process.nodes_by_period()[-1] * process.periods <= _MOST_NODES:
         return _solved(problem, build_tree(process).with_hindsight())[0]
     if problem.given(TREE_KEYS):
         raise UnsupportedError(

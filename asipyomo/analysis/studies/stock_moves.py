@@ -15,7 +15,7 @@ from asipyomo.core.steps import nearest_multiple, round_steps
 _BANDS = 18  # about as many as sampled positions are rounded to
 
 
-def stock_flows(system: System[Any], policy: Policy, periods: int) -> tuple[list[Columns], float]:
+def stock_moves(system: System[Any], policy: Policy, periods: int) -> tuple[list[Columns], float]:
     """For the first periods, the chance (``mass``) of going from ``origin`` to ``end``.
 
     Both are positions at a period's start. If the states are too many, the chances are sampled
@@ -37,7 +37,7 @@ def _summed(pairs: Columns, weight: Array) -> Columns:
 
 
 def _exact(system: System[Any], policy: Policy, periods: int) -> list[Columns]:
-    priced, flows = price(system, policy, most_rows=FEW_ROWS), []
+    priced, by_period = price(system, policy, most_rows=FEW_ROWS), []
     stock = [system.observe(t, state)["inventory"] for t, state in enumerate(priced.states, 1)]
     mass: Array = np.ones(0)
     if priced.plan is None:
@@ -51,10 +51,10 @@ def _exact(system: System[Any], policy: Policy, periods: int) -> list[Columns]:
             pairs, weight = {"origin": part["origin"], "end": stock[t][part["state"]]}, part["mass"]
         else:
             tree = priced.plan.tree
-            parents = tree.parent[tree.level(t + 1)] - tree.level(t).start
+            parents = tree.parent[tree.slice_of(t + 1)] - tree.slice_of(t).start
             pairs, weight = (
                 {"origin": stock[t - 1][parents], "end": stock[t]},
-                tree.probability[tree.level(t + 1)],
+                tree.probability[tree.slice_of(t + 1)],
             )
-        flows.append(_summed(pairs, weight))
-    return flows
+        by_period.append(_summed(pairs, weight))
+    return by_period

@@ -63,7 +63,7 @@ class Plan:
 
     def along_paths(self, values: Array) -> tuple[Array, Array]:
         """By scenario, the sum of `values` and the probability."""
-        leaves = self.tree.level(self.tree.periods)
+        leaves = self.tree.slice_of(self.tree.periods)
         return self.tree.accumulate(values)[leaves], self.tree.probability[leaves]
 
     def objective(self, level: float | None, weight: float | None) -> float:
@@ -87,27 +87,27 @@ def follow(system: System[Any], tree: ScenarioTree, policy: Policy) -> Plan:
     states: list[Columns] = []
     state, start = system.start(), -1
     for t, draws in enumerate(process.draws[: tree.periods], start=1):
-        level = tree.level(t)
-        state = {**take(state, tree.parent[level] - start), "flags": tree.flags[t - 1]}
+        nodes = tree.slice_of(t)
+        state = {**take(state, tree.parent[nodes] - start), "flags": tree.flags[t - 1]}
         states.append(dict(state))
         if isinstance(policy, TreePolicy):
-            action = take(policy.actions, level)
-            shared = take(policy.actions, tree.decision[level])
+            action = take(policy.actions, nodes)
+            shared = take(policy.actions, tree.decision[nodes])
             if any((action[name] != shared[name]).any() for name in action):
                 faults.append(f"period {t}: an order depends on demand that is not yet known")
         else:
             action = system.decide(policy, t, state)
         faults += system.faults(t, state, action)
         for name, values in action.items():
-            actions[name][level] = values
+            actions[name][nodes] = values
         events = [system.act(t, state, action)]
-        events += [system.draw(t, state, name, tree.draws[name][level]) for name in draws]
-        for flows in events:
-            faults += system.storage_faults(t, flows)
-            totals["cost"][level] += cost_of(flows)
-            for name in set(flows) & {*TALLIES, *SPENDING}:
-                totals["spending" if name in SPENDING else name][level] += flows[name]
-        start = level.start
+        events += [system.draw(t, state, name, tree.draws[name][nodes]) for name in draws]
+        for amounts in events:
+            faults += system.storage_faults(t, amounts)
+            totals["cost"][nodes] += cost_of(amounts)
+            for name in set(amounts) & {*TALLIES, *SPENDING}:
+                totals["spending" if name in SPENDING else name][nodes] += amounts[name]
+        start = nodes.start
     return Plan(
         tree=tree,
         actions=dict(actions),

@@ -17,7 +17,7 @@ from asipyomo.core.tolerances import NO_QUANTITY, RULE_SLACK, WHOLE
 
 P = TypeVar("P", bound=Problem)
 
-# An event returns flows: undiscounted costs by kind, and these tallies.
+# An event returns amounts: undiscounted costs by kind, and these tallies.
 TALLIES = (
     "demand",  # units that fell due
     "unmet",  # those of them that stock could not serve at once
@@ -27,8 +27,8 @@ TALLIES = (
 SPENDING = ("fixed", "purchase")  # the costs that count against a budget
 
 
-def cost_of(flows: Columns) -> Array | float:
-    return sum((value for name, value in flows.items() if name not in TALLIES), 0.0)
+def cost_of(amounts: Columns) -> Array | float:
+    return sum((value for name, value in amounts.items() if name not in TALLIES), 0.0)
 
 
 class System(ABC, Generic[P]):
@@ -57,11 +57,11 @@ class System(ABC, Generic[P]):
 
     @abstractmethod
     def act(self, t: int, state: Columns, action: Columns) -> Columns:
-        """Place the orders; return the flows."""
+        """Place the orders; return the amounts."""
 
     @abstractmethod
     def draw(self, t: int, state: Columns, name: str, value: Array) -> Columns:
-        """Let one random quantity take effect; return the flows."""
+        """Let one random quantity take effect; return the amounts."""
 
     def broken_rules(self, t: int, state: Columns, action: Columns) -> Columns:
         """The family's own rules, each with the rows that break it."""
@@ -108,9 +108,9 @@ class System(ABC, Generic[P]):
                     broken.append((f"an order breaks {key}", breaks(key, order, limit)))
         return [f"period {t}: {rule}" for rule, rows in broken if rows.any()]
 
-    def storage_faults(self, t: int, flows: Columns) -> list[str]:
+    def storage_faults(self, t: int, amounts: Columns) -> list[str]:
         limit = self.problem.storage_capacity
-        if limit is None or not breaks("storage_capacity", flows.get("stored", 0), limit).any():
+        if limit is None or not breaks("storage_capacity", amounts.get("stored", 0), limit).any():
             return []
         return [f"period {t}: a delivery breaks storage_capacity"]
 

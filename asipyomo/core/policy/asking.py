@@ -102,7 +102,7 @@ def at_nodes(policy: TreePolicy, period: int, seen: Columns) -> Columns | None:
     same = (state["flags"] == np.append(1, seen["supply_ahead"])).all(axis=1)
     for name, values in system.observe(period, state).items():
         same &= np.abs(values - seen[name]) <= 10 * system.noise
-    actions = take(take(policy.actions, tree.level(period)), same)
+    actions = take(take(policy.actions, tree.slice_of(period)), same)
     if not same.any() or any(np.ptp(values) > 10 * system.noise for values in actions.values()):
         return None
     return take(actions, slice(1))

@@ -36,10 +36,10 @@ class Distribution:
     @classmethod
     def table(cls, values: Array, weights: Array) -> "Distribution":
         """From any values and weights: sorts, merges, drops zeros and normalises."""
-        levels, index = np.unique(np.asarray(values, dtype=float), return_inverse=True)
+        distinct, index = np.unique(np.asarray(values, dtype=float), return_inverse=True)
         mass = np.bincount(index, weights)
         keep = mass > 0
-        return cls(tuple(levels[keep].tolist()), tuple((mass[keep] / mass.sum()).tolist()))
+        return cls(tuple(distinct[keep].tolist()), tuple((mass[keep] / mass.sum()).tolist()))
 
     @classmethod
     def of(cls, value: "float | Distribution", step: float | None = None) -> "Distribution":

@@ -28,7 +28,7 @@ class Process:
     def periods(self) -> int:
         return len(self.draws)
 
-    def level_sizes(self) -> list[int]:
+    def nodes_by_period(self) -> list[int]:
         """Nodes of the scenario tree by period; the list ends once they are beyond counting."""
         sizes: list[int] = []
         outcomes, histories = 1, 1

@@ -74,10 +74,12 @@ class ScenarioTree:
             raise InputError(f"period is {period!r}; the tree has periods 1 to {self.periods}.")
         return range(*np.searchsorted(self.period, [period, period + 1]).tolist())
 
-    def level(self, period: int) -> slice:
+    def slice_of(self, period: int) -> slice:
         """`nodes_in`, for indexing arrays."""
         nodes = self.nodes_in(period)
         return slice(nodes.start, nodes.stop)
+
+    level = slice_of  # a public name of the same method
 
     def path(self, node: int) -> list[int]:
         """The nodes from period 1 to `node`."""
@@ -114,8 +116,8 @@ class ScenarioTree:
         """By node, `values` combined along the path to it."""
         result = np.array(values)
         for period in range(2, self.periods + 1):
-            level = self.level(period)
-            result[level] = combine(result[self.parent[level]], result[level])
+            nodes = self.slice_of(period)
+            result[nodes] = combine(result[self.parent[nodes]], result[nodes])
         return result
 
     def ancestor(self, steps: int) -> Array:
@@ -138,9 +140,10 @@ class ScenarioTree:
 
     def with_hindsight(self) -> "ScenarioTree":
         """One separate path for each scenario, so that every decision knows the whole future."""
-        steps = [self.ancestor(k)[self.level(self.periods)] for k in range(self.periods)][::-1]
+        steps = [self.ancestor(k)[self.slice_of(self.periods)] for k in range(self.periods)][::-1]
         flags = [
-            f[nodes - self.level(t).start] for t, (f, nodes) in enumerate(zip(self.flags, steps), 1)
+            f[nodes - self.slice_of(t).start]
+            for t, (f, nodes) in enumerate(zip(self.flags, steps), 1)
         ]
         return fan(self.probability[steps[-1]], flags, take(self.draws, np.concatenate(steps)))
 

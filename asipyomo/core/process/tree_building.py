@@ -17,7 +17,7 @@ def require_tree(process: Process) -> int:
     """The number of nodes, if a tree of that size may be built."""
     if process.endless:
         raise UnsupportedError("An infinite horizon has no scenario tree.")
-    nodes = sum(process.level_sizes())
+    nodes = sum(process.nodes_by_period())
     require_size("max_nodes", nodes, f"The scenario tree has {count_text(nodes)} nodes")
     return nodes
 
@@ -33,7 +33,7 @@ def build_tree(process: Process) -> ScenarioTree:
     """Every history of `process` that has a positive probability."""
     require_tree(process)
     names = list(dict.fromkeys(name for draws in process.draws for name in draws))
-    levels: list[Columns] = []
+    by_period: list[Columns] = []
     all_flags: list[Array] = []
     flags, previous, reach, start = NO_FLAGS, np.array([-1]), np.ones(1), 0
     for t, draws in enumerate(process.draws, start=1):
@@ -47,7 +47,7 @@ def build_tree(process: Process) -> ScenarioTree:
             values[name] = draw.x[outcome]
         flags, reach = flags[decision], reach[rows[decision]] * conditional
         all_flags.append(flags)
-        levels.append(
+        by_period.append(
             {
                 "period": np.full(len(decision), t),
                 "parent": previous[rows[decision]],
@@ -58,7 +58,7 @@ def build_tree(process: Process) -> ScenarioTree:
             }
         )
         previous, start = start + np.arange(len(decision)), start + len(decision)
-    joined = {name: np.concatenate([level[name] for level in levels]) for name in levels[0]}
+    joined = {name: np.concatenate([nodes[name] for nodes in by_period]) for name in by_period[0]}
     drawn = {name: joined.pop(name) for name in names}
     return ScenarioTree(**joined, draws=drawn, flags=all_flags)
 

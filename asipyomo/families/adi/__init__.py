@@ -15,7 +15,7 @@ def _require_facility_location(problem: AdiProblem) -> None:
     """A layer lies between two values that the demand so far can take."""
     process = problem.process()
     spread = sum(d.high - d.low for draws in process.draws for d in draws.values())
-    require_layers(process, min(int(spread) + process.periods, sum(process.level_sizes())))
+    require_layers(process, min(int(spread) + process.periods, sum(process.nodes_by_period())))
 
 
 def _windows(problem: AdiProblem, longest: int | None) -> tuple[str, dict[int, Problem]]:

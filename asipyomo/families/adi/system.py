@@ -41,13 +41,13 @@ class AdiSystem(PositionSystem[AdiProblem]):
         return int(name.removeprefix("booked_"))
 
     def act(self, t: int, state: Columns, action: Columns) -> Columns:
-        flows = ship(state, action["order"])
+        amounts = ship(state, action["order"])
         due, later = state["booked"][:, 0], state["booked"][:, 1:]
         state["booked"] = np.column_stack([later, np.zeros(len(due))])
         return {
             "fixed": self.problem.fixed_cost * placed(action),
             "purchase": self.problem.unit_cost * action["order"],
-            **flows,
+            **amounts,
             **self.serve(state, due),
         }
 
@@ -57,11 +57,11 @@ class AdiSystem(PositionSystem[AdiProblem]):
             state["booked"] = state["booked"].copy()
             state["booked"][:, lead - 1] += value
             return {}
-        flows = self.serve(state, value)
-        flows["inventory"] = net = state["inventory"]
+        amounts = self.serve(state, value)
+        amounts["inventory"] = net = state["inventory"]
         if t > problem.lead_time:
-            flows["holding"] = problem.holding_cost * np.maximum(net, 0)
-            flows["backorder"] = problem.backorder_cost * np.maximum(-net, 0)
+            amounts["holding"] = problem.holding_cost * np.maximum(net, 0)
+            amounts["backorder"] = problem.backorder_cost * np.maximum(-net, 0)
         if t == self.process.periods and problem.salvage_value:
-            flows["salvage"] = -problem.discount * problem.salvage_value * np.maximum(net, 0)
-        return flows
+            amounts["salvage"] = -problem.discount * problem.salvage_value * np.maximum(net, 0)
+        return amounts

@@ -38,7 +38,7 @@ def add_variables(layout: Layout) -> None:
 
     if problem.order_limit is not None:
         rows = {}
-        for v in np.unique(tree.decision[tree.level(tree.periods)]).tolist():
+        for v in np.unique(tree.decision[tree.slice_of(tree.periods)]).tolist():
             setups = [layout.setup[u] for u in tree.path(v) if tree.supply[u]]
             if len(setups) > problem.order_limit:
                 rows[v] = linear([1.0] * len(setups), setups) <= problem.order_limit

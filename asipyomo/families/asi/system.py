@@ -56,11 +56,11 @@ class AsiSystem(PositionSystem[AsiProblem]):
 
     def draw(self, t: int, state: Columns, name: str, value: Array) -> Columns:
         problem = self.problem
-        flows = self.serve(state, value)
+        amounts = self.serve(state, value)
         net = state["inventory"]
-        flows["inventory"] = net
-        flows["holding"] = problem.by_period("holding_cost")[t - 1] * np.maximum(net, 0)
-        flows["backorder"] = problem.by_period("backorder_cost")[t - 1] * np.maximum(-net, 0)
+        amounts["inventory"] = net
+        amounts["holding"] = problem.by_period("holding_cost")[t - 1] * np.maximum(net, 0)
+        amounts["backorder"] = problem.by_period("backorder_cost")[t - 1] * np.maximum(-net, 0)
         if t == problem.periods and problem.salvage_value:
-            flows["salvage"] = -problem.discount * problem.salvage_value * np.maximum(net, 0)
-        return flows
+            amounts["salvage"] = -problem.discount * problem.salvage_value * np.maximum(net, 0)
+        return amounts

@@ -35,9 +35,9 @@ class PipelineSystem(System[PipelineProblem]):
         if name == "capacity":
             oldest, state["pending"] = state["pending"][:, 0], state["pending"][:, 1:]
             return ship(state, np.minimum(oldest, value))
-        flows = self.serve(state, value)
-        flows["inventory"] = net = state["inventory"]
+        amounts = self.serve(state, value)
+        amounts["inventory"] = net = state["inventory"]
         if t > self.problem.lead_time:
-            flows["holding"] = self.problem.holding_cost * np.maximum(net, 0)
-            flows["backorder"] = self.problem.backorder_cost * np.maximum(-net, 0)
-        return flows
+            amounts["holding"] = self.problem.holding_cost * np.maximum(net, 0)
+            amounts["backorder"] = self.problem.backorder_cost * np.maximum(-net, 0)
+        return amounts

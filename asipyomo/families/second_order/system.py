@@ -71,7 +71,7 @@ class SecondOrderSystem(System[SecondOrderProblem]):
         problem, position = self.problem, state["inventory"] + state["on_order"]
         lost = np.maximum(value - position, 0) * state["placed"]
         unmet = self.serve(state, value - lost)["unmet"] + lost
-        flows = {
+        amounts = {
             "demand": value,
             "unmet": unmet,
             "inventory": state["inventory"],
@@ -80,5 +80,5 @@ class SecondOrderSystem(System[SecondOrderProblem]):
             "lost_sales": problem.lost_sale_cost * lost,
         }
         if t == problem.periods:
-            flows["disposal"] = problem.disposal_cost * (state["inventory"] + state["on_order"])
-        return flows
+            amounts["disposal"] = problem.disposal_cost * (state["inventory"] + state["on_order"])
+        return amounts

@@ -35,16 +35,16 @@ class TwoModesSystem(System[TwoModesProblem]):
 
     def draw(self, t: int, state: Columns, name: str, value: Array) -> Columns:
         """A unit short pays exactly one of the three penalties."""
-        flows = self.serve(state, value)
+        amounts = self.serve(state, value)
         net = state["inventory"]
         if name == "demand_late":
-            flows["holding"] = self._rate("holding_cost_late", t) * np.maximum(net, 0)
-            flows["backorder"] = self._rate("backorder_cost_late", t) * flows["unmet"]
-            return {**flows, "inventory": net}
+            amounts["holding"] = self._rate("holding_cost_late", t) * np.maximum(net, 0)
+            amounts["backorder"] = self._rate("backorder_cost_late", t) * amounts["unmet"]
+            return {**amounts, "inventory": net}
         short = np.maximum(-net, 0)
         filled = np.minimum(short, state["slow"])
-        flows["holding"] = self._rate("holding_cost_early", t) * np.maximum(net, 0)
-        flows["backorder"] = self._rate("backorder_cost_early", t) * filled
-        flows["carryover"] = self._rate("carryover_cost", t) * (short - filled)
+        amounts["holding"] = self._rate("holding_cost_early", t) * np.maximum(net, 0)
+        amounts["backorder"] = self._rate("backorder_cost_early", t) * filled
+        amounts["carryover"] = self._rate("carryover_cost", t) * (short - filled)
         state["inventory"], state["slow"] = net + state["slow"], np.zeros(len(net))
-        return flows
+        return amounts

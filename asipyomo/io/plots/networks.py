@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from asipyomo.analysis.pricing.by_sampling import KEPT
-from asipyomo.analysis.studies.stock_moves import stock_flows
+from asipyomo.analysis.studies.stock_moves import stock_moves
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.forward.plan import follow
@@ -52,13 +52,13 @@ def _drawable(process: Process) -> tuple[ScenarioTree, bool]:
     shares = [0.5] if medians else [0.15, 0.5, 0.85]
     draws = [{name: _typical(draw, shares) for name, draw in own.items()} for own in first]
     small = replace(process, draws=draws, endless=False)
-    fitting = sum(size <= _MOST_NODES for size in small.level_sizes())
+    fitting = sum(size <= _MOST_NODES for size in small.nodes_by_period())
     return build_tree(replace(small, draws=draws[: max(fitting, 1)])), medians
 
 
 def _likeliest(tree: ScenarioTree, chance: Array, periods: int) -> "nx.DiGraph":
     """The decisions on the likeliest paths, one with an outage among them, under a root -1."""
-    last = np.unique(tree.decision[tree.level(periods)])
+    last = np.unique(tree.decision[tree.slice_of(periods)])
     ranked = last[np.argsort(-np.log(chance[last]).round(9), kind="stable")]
     outage = ranked[tree.accumulate(~tree.supply, np.logical_or)[ranked]][:1]
     graph = nx.DiGraph()
@@ -74,8 +74,8 @@ def tree(subject: Subject) -> Picture:
     periods = min(whole.periods, _MOST_PERIODS, process.supply.periods)
     chance = np.bincount(whole.decision, whole.probability, len(whole)).astype(float)
     for t in range(1, periods + 1):  # undo the values of the draws that were left out
-        shown = {n: np.unique(whole.draws[n][whole.level(t)]) for n in process.draws[t - 1]}
-        affected = slice(whole.level(t).start, None) if medians else whole.level(t)
+        shown = {n: np.unique(whole.draws[n][whole.slice_of(t)]) for n in process.draws[t - 1]}
+        affected = slice(whole.slice_of(t).start, None) if medians else whole.slice_of(t)
         chance[affected] /= np.prod(
             [d.p[np.isin(d.x, shown[n])].sum() for n, d in process.draws[t - 1].items()]
         )
@@ -140,27 +140,27 @@ def tree(subject: Subject) -> Picture:
 
 def lattice(subject: Subject) -> Picture:
     periods = min(16, subject.system.process.supply.periods)
-    flows, width = stock_flows(subject.system, subject.policy, periods)
-    if not flows:
+    by_period, width = stock_moves(subject.system, subject.policy, periods)
+    if not by_period:
         raise UnsupportedError("A single period has no lattice to draw.")
     title = "The tree folded onto its states; size and width show probability"
-    if len(flows) < subject.system.process.supply.periods - 1:
-        title += f" (first {len(flows) + 1} periods)"
+    if len(by_period) < subject.system.process.supply.periods - 1:
+        title += f" (first {len(by_period) + 1} periods)"
     if width:
         title += f"\nFrom {KEPT:,} simulated paths, with positions rounded to {short(width)}"
     figure, axes = canvas(title, "period", "inventory position at the period's start", (8, 5))
-    for t, flow in enumerate(flows, start=1):
-        mass = flow["mass"]
+    for t, moves in enumerate(by_period, start=1):
+        mass = moves["mass"]
         shown = np.argsort(-mass)[: min(150, int((mass >= 2e-3 * mass.max()).sum()))]
-        lines = [[(t, a), (t + 1, b)] for a, b in zip(flow["origin"][shown], flow["end"][shown])]
-        rises = flow["end"][shown] >= flow["origin"][shown]
+        lines = [[(t, a), (t + 1, b)] for a, b in zip(moves["origin"][shown], moves["end"][shown])]
+        rises = moves["end"][shown] >= moves["origin"][shown]
         style = {
             "linewidths": 0.3 + 5 * mass[shown],
             "colors": np.where(rises, BLUE, GREY).tolist(),
         }
         axes.add_collection(LineCollection(lines, alpha=0.55, **style))
         for x, key in [(t, "origin")] * (t == 1) + [(t + 1, "end")]:
-            levels, group = np.unique(flow[key].round(9), return_inverse=True)
+            levels, group = np.unique(moves[key].round(9), return_inverse=True)
             size, seen = np.bincount(group, mass), np.unique(group[shown])
             colours = np.where(levels[seen] < 0, ORANGE, "black").tolist()
             axes.scatter([x] * len(seen), levels[seen], s=4 + 220 * size[seen], c=colours, zorder=3)

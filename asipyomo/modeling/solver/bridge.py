@@ -14,7 +14,7 @@ from asipyomo.modeling.solver import suffixes
 from asipyomo.modeling.solver.conflicts import conflicts
 from asipyomo.modeling.solver.highs import Solver
 from asipyomo.modeling.solver.order_bound import is_set, make_room, raise_to, wanted_bound
-from asipyomo.modeling.solver.scaled_pass import Run
+from asipyomo.modeling.solver.scaled_pass import ScaledPass
 from asipyomo.modeling.solver.to_arrays import Transfer
 from asipyomo.modeling.solver.transformed import NOTES, change_of
 
@@ -82,16 +82,16 @@ class _Attempts:
         rest = time.perf_counter() - self._began - self._transfer_seconds
         return {"build": 0.0, "transfer": self._transfer_seconds, "solve": rest}
 
-    def attempt(self, *, first: bool = False) -> tuple[Run, Result]:
+    def attempt(self, *, first: bool = False) -> tuple[ScaledPass, Result]:
         began = time.perf_counter()
         transfer = Transfer(self.model)
         if first and make_room(transfer, self.adjustable):
             transfer = Transfer(self.model)
-        self.last = run = Run(transfer, self.blocks, self.solver, self.change)
+        self.last = run = ScaledPass(transfer, self.blocks, self.solver, self.change)
         self._transfer_seconds += time.perf_counter() - began
         return run, run.solve(self.start)
 
-    def find_room(self, infeasible: Run, first: Result) -> Result:
+    def find_room(self, infeasible: ScaledPass, first: Result) -> Result:
         """Try far larger bounds before calling the model infeasible."""
         before = [block.bound.default for block in self.adjustable]
         for factor in (100, 10_000, 1_000_000) if before else ():

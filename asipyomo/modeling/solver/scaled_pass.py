@@ -27,7 +27,7 @@ from asipyomo.modeling.solver.to_arrays import Transfer
 from asipyomo.modeling.solver.transformed import Change, scale_factor
 
 
-class Run:
+class ScaledPass:
     """One pass from the transferred model to a result."""
 
     def __init__(
