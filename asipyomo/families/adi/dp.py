@@ -47,24 +47,6 @@ def solve(problem: AdiProblem) -> Result:
     return Result.optimal(cost, AdiPolicy(problem, stages))
 
 
-class AdiPolicy(GridPolicy):
-    def __init__(self, problem: AdiProblem, stages: Sequence[Stage]) -> None:
-        super().__init__(stages, stationary=problem.endless)
-        self._problem = problem
-
-    def _solve(self, request: Request) -> Sequence[Stage]:
-        return _Recursion(self._problem, request).solve()[1]
-
-    def _rule(self, period: int) -> Columns | None:
-        return self._reorder_rule(period)
-
-    def waiting_cost(self, period: int, seen: Columns) -> tuple[Array, Array]:
-        recursion = _Recursion(self._problem, Request(), keep=self._place(period) + 1)
-        stage = recursion.solve()[1][self._place(period)]
-        where = tuple(int(axis.index(seen)[0]) for axis in stage.axes)
-        return stage.levels.values, recursion.kept[where]
-
-
 class _Period(NamedTuple):
     """J without and with supply; V + c y; and the order."""
 
@@ -105,6 +87,90 @@ class _Recursion:
         )
         self.direct, self.noise = False, 0.0
         self.keep, self.kept = keep, np.zeros(0)  # a period, and its V + c y
+
+    def _period(
+        self, t: int, levels: Levels, following: _Period | None, after: AfterDemand
+    ) -> _Period:
+        """V_t and J_t, from J_{t+1}."""
+        problem, y = self.problem, levels.values
+        credit = problem.discount * problem.salvage_value if following is None else 0.0
+        stock = (problem.holding_cost - credit) * leftover(y, self.unobserved)
+        stock += problem.backorder_cost * shortfall(y, self.unobserved)
+        v = np.zeros((1, 2 ** self.supply.width(t), *self.sizes, len(y)))
+        if following is not None:
+            v = problem.discount * self._expected(t, levels, following, after)
+        v += problem.discount**problem.lead_time * stock
+        waiting = v[-1] + problem.unit_cost * y
+        buying, target = best_order(waiting, Sizes(), self.noise)
+        buying += problem.fixed_cost
+        order = np.where(cheaper(buying, waiting, self.noise), y[target] - y, 0.0)
+        values = np.stack([v[0], np.minimum(v[-1], buying - problem.unit_cost * y)])
+        if t == self.keep:
+            self.kept = waiting
+        return _Period(levels, values, waiting, order)
+
+    def _expected(self, t: int, levels: Levels, following: _Period, after: AfterDemand) -> Array:
+        """E J_{t+1}, over the next flags, the bookings beyond the lead time, and the rest."""
+        grid, values = levels.grid, following.values
+        one = grid.count(self.step)
+        slope = (values[..., one : one + 1] - values[..., :1]) / self.step
+        values = edges.extended(
+            values, following.levels, levels.first - grid.count(self.fall), slope
+        )
+        self.noise += after.noise * float(np.abs(values[..., [0, -1]]).max())
+        values = np.moveaxis(self.supply.expectation(t)(*np.moveaxis(values, 1, -1)), -1, 1)
+        for axis, (booking, size) in enumerate(zip(self.beyond, [*self.sizes[1:], 1]), start=2):
+            parts = (
+                p * values.take(np.arange(size) + self._steps(d), axis)
+                for d, p in zip(booking.values, booking.probabilities)
+            )
+            values = sum(parts, np.zeros(()))
+        values = after(values)
+        if not self.sizes:
+            return values[..., : len(levels)]
+        shifts = range((self.sizes[0] - 1) * one, -1, -one)
+        return np.stack([values[..., 0, shift : shift + len(levels)] for shift in shifts], axis=2)
+
+    def _finite(self, span: Span) -> tuple[float, list[Stage]]:
+        by_period, complete = self.levels(span)
+        after, stages, now = self._after_demand(by_period[0]), [], None
+        for t, levels in reversed(list(enumerate(by_period, start=1))):
+            tick(f"dynamic program, period {t}")
+            now = self._period(t, levels, now, after)
+            if not complete:
+                self._prove_edges(now, levels.high < self._enough(t))
+            stages.append(self._stage(t, now, levels.low if complete else -np.inf))
+        assert now is not None
+        return self._at_start(now), stages[::-1]
+
+    def _infinite(self, span: Span) -> tuple[float, list[Stage]]:
+        """Value iteration. It stops by the bounds of MacQueen, which also give the missing rest."""
+        (levels,), _ = self.levels(span)
+        tail, after = (
+            self.problem.discount / (1 - self.problem.discount),
+            self._after_demand(levels),
+        )
+        now = self._period(1, levels, None, after)
+        while True:
+            self.noise, before = 0.0, now.values
+            now = self._period(1, levels, now, after)
+            change = now.values - before
+            error, rest = tail * np.ptp(change), tail * (change.max() + change.min()) / 2
+            tick(f"value iteration, error {error:.1e}")
+            if error <= max(
+                SAME_OPTIMUM * abs(now.values.min() + rest),
+                ITERATION_NOISE * tail * now.values.max(),
+            ):
+                self._prove_edges(now, True)
+                return self._at_start(now) + rest, [self._stage(1, now, -np.inf)]
+
+    def solve(self) -> tuple[float, list[Stage]]:
+        attempt = self._infinite if self.problem.endless else self._finite
+        cost, stages = edges.widening(attempt, self.first_span())
+        if self.noise > BRACKET * abs(cost):  # some values dwarf the answer
+            self.direct = True
+            return edges.widening(attempt, self.first_span())
+        return cost, stages
 
     def _steps(self, quantity: float) -> int:
         return round(quantity / self.step)
@@ -147,91 +213,9 @@ class _Recursion:
         rows = math.prod(self.sizes)
         return [count * rows * own.size for count, own in zip(self.supply.window_counts, levels)]
 
-    def solve(self) -> tuple[float, list[Stage]]:
-        attempt = self._infinite if self.problem.endless else self._finite
-        cost, stages = edges.widening(attempt, self.first_span())
-        if self.noise > BRACKET * abs(cost):  # some values dwarf the answer
-            self.direct = True
-            return edges.widening(attempt, self.first_span())
-        return cost, stages
-
-    def _finite(self, span: Span) -> tuple[float, list[Stage]]:
-        by_period, complete = self.levels(span)
-        after, stages, now = self._after_demand(by_period[0]), [], None
-        for t, levels in reversed(list(enumerate(by_period, start=1))):
-            tick(f"dynamic program, period {t}")
-            now = self._period(t, levels, now, after)
-            if not complete:
-                self._prove_edges(now, levels.high < self._enough(t))
-            stages.append(self._stage(t, now, levels.low if complete else -np.inf))
-        assert now is not None
-        return self._at_start(now), stages[::-1]
-
-    def _infinite(self, span: Span) -> tuple[float, list[Stage]]:
-        """Value iteration. It stops by the bounds of MacQueen, which also give the missing rest."""
-        (levels,), _ = self.levels(span)
-        tail, after = (
-            self.problem.discount / (1 - self.problem.discount),
-            self._after_demand(levels),
-        )
-        now = self._period(1, levels, None, after)
-        while True:
-            self.noise, before = 0.0, now.values
-            now = self._period(1, levels, now, after)
-            change = now.values - before
-            error, rest = tail * np.ptp(change), tail * (change.max() + change.min()) / 2
-            tick(f"value iteration, error {error:.1e}")
-            if error <= max(
-                SAME_OPTIMUM * abs(now.values.min() + rest),
-                ITERATION_NOISE * tail * now.values.max(),
-            ):
-                self._prove_edges(now, True)
-                return self._at_start(now) + rest, [self._stage(1, now, -np.inf)]
-
     def _after_demand(self, levels: Levels) -> AfterDemand:
         self.noise = 0.0
         return AfterDemand(self.drop, self.step, len(levels.grid.offsets), direct=self.direct)
-
-    def _period(
-        self, t: int, levels: Levels, following: _Period | None, after: AfterDemand
-    ) -> _Period:
-        problem, y = self.problem, levels.values
-        credit = problem.discount * problem.salvage_value if following is None else 0.0
-        stock = (problem.holding_cost - credit) * leftover(y, self.unobserved)
-        stock += problem.backorder_cost * shortfall(y, self.unobserved)
-        v = np.zeros((1, 2 ** self.supply.width(t), *self.sizes, len(y)))
-        if following is not None:
-            v = problem.discount * self._expected(t, levels, following, after)
-        v += problem.discount**problem.lead_time * stock
-        waiting = v[-1] + problem.unit_cost * y
-        buying, target = best_order(waiting, Sizes(), self.noise)
-        buying += problem.fixed_cost
-        order = np.where(cheaper(buying, waiting, self.noise), y[target] - y, 0.0)
-        values = np.stack([v[0], np.minimum(v[-1], buying - problem.unit_cost * y)])
-        if t == self.keep:
-            self.kept = waiting
-        return _Period(levels, values, waiting, order)
-
-    def _expected(self, t: int, levels: Levels, following: _Period, after: AfterDemand) -> Array:
-        grid, values = levels.grid, following.values
-        one = grid.count(self.step)
-        slope = (values[..., one : one + 1] - values[..., :1]) / self.step
-        values = edges.extended(
-            values, following.levels, levels.first - grid.count(self.fall), slope
-        )
-        self.noise += after.noise * float(np.abs(values[..., [0, -1]]).max())
-        values = np.moveaxis(self.supply.expectation(t)(*np.moveaxis(values, 1, -1)), -1, 1)
-        for axis, (booking, size) in enumerate(zip(self.beyond, [*self.sizes[1:], 1]), start=2):
-            parts = (
-                p * values.take(np.arange(size) + self._steps(d), axis)
-                for d, p in zip(booking.values, booking.probabilities)
-            )
-            values = sum(parts, np.zeros(()))
-        values = after(values)
-        if not self.sizes:
-            return values[..., : len(levels)]
-        shifts = range((self.sizes[0] - 1) * one, -1, -one)
-        return np.stack([values[..., 0, shift : shift + len(levels)] for shift in shifts], axis=2)
 
     def _prove_edges(self, now: _Period, top_matters: bool) -> None:
         """The choice at the two lowest steps must be the one that only gets better further down."""
@@ -256,3 +240,21 @@ class _Recursion:
         start = int(now.levels.index(self.problem.start_position))
         where: tuple[Any, ...] = (..., *self.observed, start)
         return self.supply.average_at_start(*now.values[where])
+
+
+class AdiPolicy(GridPolicy):
+    def __init__(self, problem: AdiProblem, stages: Sequence[Stage]) -> None:
+        super().__init__(stages, stationary=problem.endless)
+        self._problem = problem
+
+    def _solve(self, request: Request) -> Sequence[Stage]:
+        return _Recursion(self._problem, request).solve()[1]
+
+    def _rule(self, period: int) -> Columns | None:
+        return self._reorder_rule(period)
+
+    def waiting_cost(self, period: int, seen: Columns) -> tuple[Array, Array]:
+        recursion = _Recursion(self._problem, Request(), keep=self._place(period) + 1)
+        stage = recursion.solve()[1][self._place(period)]
+        where = tuple(int(axis.index(seen)[0]) for axis in stage.axes)
+        return stage.levels.values, recursion.kept[where]

@@ -52,35 +52,6 @@ def myopic(problem: PipelineProblem) -> Result:
     return Result(status="feasible", objective=cost, expected_cost=cost, policy=policy)
 
 
-class PipelinePolicy(GridPolicy):
-    state_text = (
-        "This policy is not base-stock, so the table lists the order by state. Inventory is the "
-        "position with the pending orders, oldest first, at full size."
-    )
-
-    def __init__(self, problem: PipelineProblem, stages: Sequence[Stage], *, myopic: bool) -> None:
-        super().__init__(stages)
-        self._problem, self._myopic = problem, myopic
-
-    def _solve(self, request: Request) -> Sequence[Stage]:
-        return _Recursion(self._problem, request, myopic=self._myopic).solve()[1]
-
-    def _elsewhere(self, period: int, seen: Columns) -> Columns:
-        """Far enough out, stock is surely short or surely left over, and all states are alike."""
-        problem, most = self._problem, _largest_order(self._problem)
-        given = {name: z for name, z in seen.items() if name.startswith("pending_")}
-        pending = {name: np.minimum(z, most) for name, z in given.items()}  # no more can come
-        w = seen["inventory"] - sum(given.values())
-        lowest = -(problem.periods - period + 1 + problem.info_delay) * most
-        highest = sum(demand.high for demand in problem.demands[period - 1 :])
-        x = np.clip(w, lowest, highest) + sum(pending.values())
-        return super()._elsewhere(period, {**seen, **pending, "inventory": x})
-
-
-def _largest_order(problem: PipelineProblem) -> int:
-    return int(max([Distribution.of(problem.capacity).high, *problem.pending]))
-
-
 class _Recursion:
     def __init__(self, problem: PipelineProblem, request: Request, *, myopic: bool) -> None:
         self.problem, self.myopic, self.demands = problem, myopic, problem.demands
@@ -93,45 +64,6 @@ class _Recursion:
             math.ceil(max(problem.initial_inventory, request.high, exposed)) + 1,
         )
         self.grid = Grid.through(1.0, request.marks, highs[-1] + len(self.wanted))
-
-    def first_span(self) -> Span:
-        reach = 4 * max(demand.high for demand in self.demands) + self.most + 1
-        return Span(self.wanted.start - reach, self.wanted.stop + reach)
-
-    def ranges(self, span: Span) -> tuple[list[range], bool]:
-        """By period, the values of w: those of `span`; or all that can be reached, and True."""
-        whole = [self.wanted]
-        for demand in self.demands[: self.problem.periods - 1]:
-            low, high = whole[-1].start - demand.high, whole[-1].stop + self.most - demand.low
-            whole.append(range(int(low), max(int(high), self.wanted.stop)))
-        cut = [range(math.floor(span.low), math.ceil(span.high))] * len(whole)
-        rows = (self.most + 1) ** min(self.delay, 200) * len(self.grid.offsets)
-        sizes = [[rows * len(w) for w in ranges] for ranges in (cut, whole)]
-        complete = self.myopic or sum(sizes[1]) <= max(2 * sum(sizes[0]), edges.FEW_STATES)
-        states = sizes[complete]
-        working = 40 * (self.most + 1) * max(states) * (1 if complete else 2)
-        require_memory("The dynamic program", sum(states), working + 4 * sum(states))
-        return whole if complete else cut, complete
-
-    def solve(self) -> tuple[float, list[Stage]]:
-        return edges.widening(self._attempt, self.first_span())
-
-    def _attempt(self, span: Span) -> tuple[float, list[Stage]]:
-        ranges, complete = self.ranges(span)
-        mode: Mode = "myopic" if self.myopic else "optimal"
-        uppers = [self._periods(ranges, offset, mode) for offset in self.grid.offsets]
-        lowers = [self._periods(ranges, offset, "optimistic") for offset in self.grid.offsets]
-        stages = []
-        for t, w in reversed(list(enumerate(ranges, start=1))):
-            tick(f"dynamic program, period {t}")
-            values, orders = map(np.array, zip(*(next(periods) for periods in uppers)))
-            first, last = 0, len(w) - 1
-            if not complete:
-                agree = edges.agreeing(values, np.array([next(own)[0] for own in lowers]))
-                first, last = edges.trusted(agree, *map(w.index, (self.wanted[0], self.wanted[-1])))
-            stages.append(self._by_position(w[first : last + 1], orders[..., first : last + 1]))
-        start = self.problem.initial_inventory - sum(self.problem.pending) - w.start
-        return float(values[(0, *self.problem.pending, start)]), stages[::-1]
 
     def _periods(
         self, ranges: list[range], offset: float, mode: Mode
@@ -175,6 +107,45 @@ class _Recursion:
         rate = np.where(beyond > 0, problem.holding_cost, -problem.backorder_cost)
         return value[..., index] + (problem.periods - t) * rate * beyond
 
+    def solve(self) -> tuple[float, list[Stage]]:
+        return edges.widening(self._attempt, self.first_span())
+
+    def _attempt(self, span: Span) -> tuple[float, list[Stage]]:
+        ranges, complete = self.ranges(span)
+        mode: Mode = "myopic" if self.myopic else "optimal"
+        uppers = [self._periods(ranges, offset, mode) for offset in self.grid.offsets]
+        lowers = [self._periods(ranges, offset, "optimistic") for offset in self.grid.offsets]
+        stages = []
+        for t, w in reversed(list(enumerate(ranges, start=1))):
+            tick(f"dynamic program, period {t}")
+            values, orders = map(np.array, zip(*(next(periods) for periods in uppers)))
+            first, last = 0, len(w) - 1
+            if not complete:
+                agree = edges.agreeing(values, np.array([next(own)[0] for own in lowers]))
+                first, last = edges.trusted(agree, *map(w.index, (self.wanted[0], self.wanted[-1])))
+            stages.append(self._by_position(w[first : last + 1], orders[..., first : last + 1]))
+        start = self.problem.initial_inventory - sum(self.problem.pending) - w.start
+        return float(values[(0, *self.problem.pending, start)]), stages[::-1]
+
+    def first_span(self) -> Span:
+        reach = 4 * max(demand.high for demand in self.demands) + self.most + 1
+        return Span(self.wanted.start - reach, self.wanted.stop + reach)
+
+    def ranges(self, span: Span) -> tuple[list[range], bool]:
+        """By period, the values of w: those of `span`; or all that can be reached, and True."""
+        whole = [self.wanted]
+        for demand in self.demands[: self.problem.periods - 1]:
+            low, high = whole[-1].start - demand.high, whole[-1].stop + self.most - demand.low
+            whole.append(range(int(low), max(int(high), self.wanted.stop)))
+        cut = [range(math.floor(span.low), math.ceil(span.high))] * len(whole)
+        rows = (self.most + 1) ** min(self.delay, 200) * len(self.grid.offsets)
+        sizes = [[rows * len(w) for w in ranges] for ranges in (cut, whole)]
+        complete = self.myopic or sum(sizes[1]) <= max(2 * sum(sizes[0]), edges.FEW_STATES)
+        states = sizes[complete]
+        working = 40 * (self.most + 1) * max(states) * (1 if complete else 2)
+        require_memory("The dynamic program", sum(states), working + 4 * sum(states))
+        return whole if complete else cut, complete
+
     def _by_position(self, w: range, orders: Array) -> Stage:
         """Index the orders by x = w + pending orders, as the paper does."""
         axes = [Axis(f"pending_{k}", self.most + 1) for k in range(1, self.delay + 1)]
@@ -197,3 +168,32 @@ def _after_delivery(values: Array, capacity: Distribution, most: int) -> Array:
         result[z] = cut_short + in_full[z] * values[..., z : z + size]
         cut_short += chance[z] * values[..., z : z + size]
     return result
+
+
+class PipelinePolicy(GridPolicy):
+    state_text = (
+        "This policy is not base-stock, so the table lists the order by state. Inventory is the "
+        "position with the pending orders, oldest first, at full size."
+    )
+
+    def __init__(self, problem: PipelineProblem, stages: Sequence[Stage], *, myopic: bool) -> None:
+        super().__init__(stages)
+        self._problem, self._myopic = problem, myopic
+
+    def _solve(self, request: Request) -> Sequence[Stage]:
+        return _Recursion(self._problem, request, myopic=self._myopic).solve()[1]
+
+    def _elsewhere(self, period: int, seen: Columns) -> Columns:
+        """Far enough out, stock is surely short or surely left over, and all states are alike."""
+        problem, most = self._problem, _largest_order(self._problem)
+        given = {name: z for name, z in seen.items() if name.startswith("pending_")}
+        pending = {name: np.minimum(z, most) for name, z in given.items()}  # no more can come
+        w = seen["inventory"] - sum(given.values())
+        lowest = -(problem.periods - period + 1 + problem.info_delay) * most
+        highest = sum(demand.high for demand in problem.demands[period - 1 :])
+        x = np.clip(w, lowest, highest) + sum(pending.values())
+        return super()._elsewhere(period, {**seen, **pending, "inventory": x})
+
+
+def _largest_order(problem: PipelineProblem) -> int:
+    return int(max([Distribution.of(problem.capacity).high, *problem.pending]))

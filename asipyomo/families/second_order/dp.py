@@ -47,15 +47,6 @@ class Choice:
         return {"order": self.order * setup, "setup": setup + 0.0}
 
 
-def _largest_demand(problem: SecondOrderProblem) -> int:
-    return sum(int(demand.high) for demand in problem.distributions("demand"))
-
-
-def require(problem: SecondOrderProblem) -> None:
-    levels = 2 * _largest_demand(problem) + 1
-    require_memory("The dynamic program", levels * problem.order_periods[-1], 300 * levels)
-
-
 def backwards(
     problem: SecondOrderProblem, period: int, low: float, high: float
 ) -> Iterator[Choice]:
@@ -105,6 +96,15 @@ def solve(problem: SecondOrderProblem) -> Result:
         stages.append(Stage.of([], levels, choice.actions()))
     best, size = best_from(problem.first_unit_cost * choice.x + np.minimum(choice.j, choice.k))
     return Result.optimal(best[0], SecondOrderPolicy(problem, stages[::-1], float(size[0])))
+
+
+def _largest_demand(problem: SecondOrderProblem) -> int:
+    return sum(int(demand.high) for demand in problem.distributions("demand"))
+
+
+def require(problem: SecondOrderProblem) -> None:
+    levels = 2 * _largest_demand(problem) + 1
+    require_memory("The dynamic program", levels * problem.order_periods[-1], 300 * levels)
 
 
 class SecondOrderPolicy(StagePolicy):

@@ -21,17 +21,6 @@ from asipyomo.families.asi.problem import AsiProblem
 _BLOCK = 2**15  # states handled at a time, few enough to stay in the processor's cache
 
 
-def require(problem: AsiProblem, *, keep_values: bool = False) -> None:
-    supply = problem.process().supply
-    rows = len(demand_points(problem)) * ((problem.order_limit or 0) + 1)
-    windows = supply.window_counts
-    states = rows * sum(windows)
-    working = windows[0] * (12 * rows * supply.memory + (1500 if supply.noisy else 200))
-    bits = rows * sum(max(count, 8) for count in windows) // 4
-    who = "The table of reorder points" if keep_values else "The dynamic program"
-    require_memory(who, states, working + bits + 16 * states * keep_values)
-
-
 class Recursion:
     """Runs the recursion, and keeps two bits a state.
 
@@ -51,12 +40,40 @@ class Recursion:
         self.stops: dict[int, Array] = {}
         self.values: dict[int, Array] = {}
         self._keep_values = keep_values
+        self._signed = bool(problem.salvage_value or problem.by_period("unit_cost").any())
         self._start = int(np.abs(self.levels - problem.start_position).argmin())
         self.cost = cost_before_first_arrival(problem)
         future = np.zeros((self.supply.memory, (problem.order_limit or 0) + 1, len(self.levels), 1))
         for t in range(problem.periods, 0, -1):
             tick(f"dynamic program, period {t}")
             future = self._period(t, future)
+
+    def _period(self, t: int, future: Array) -> Array:
+        """From discount * E C_{t+1} to discount * E C_t, a block of levels at a time."""
+        problem = self.problem
+        fixed, price = problem.by_period("fixed_cost")[t - 1], problem.by_period("unit_cost")[t - 1]
+        stock = self.stock_cost(t, self.levels)[0][:, None]
+        earlier, higher = self._make_room(t, future), np.full(future[0, :, 0].shape, np.inf)
+        average = self.supply.expectation(t - 1) if t > 1 else None
+        for block in _blocks_from_the_top(future):
+            g = future[:, :, block]
+            g += stock[block]  # G = L + discount * E C
+            outlay = price * self.levels[block, None]
+            waiting = g[-1] + outlay if price else g[-1]  # G + c y, with supply
+            best, higher = _least_above(waiting, higher)  # the least of that over y > x
+            ordering = self._using_an_order(best) + fixed
+            self._remember(t, block, waiting, best, ordering)
+            if price:
+                ordering -= outlay
+            with_supply = np.minimum(g[-1], ordering, out=ordering)  # C; without supply it is G
+            if average:
+                earlier[:, :, block] = average(g[0], with_supply)
+                if problem.discount != 1:
+                    earlier[:, :, block] *= problem.discount
+            elif block.start <= self._start < block.stop:
+                row = self._start - block.start
+                self.cost += self.supply.average_at_start(g[0, -1, row], with_supply[-1, row])
+        return earlier
 
     def stock_cost(self, t: int, level: Array) -> tuple[Array, Array]:
         """L_t at these levels, and its slope to their left."""
@@ -65,47 +82,35 @@ class Recursion:
         slope = np.where(net > self.noise, over, -short)
         return np.where(np.abs(net) > self.noise, slope * net, 0.0), slope
 
-    def _period(self, t: int, future: Array) -> Array:
-        """From discount * E C_{t+1} to discount * E C_t, reusing the array."""
-        problem = self.problem
-        fixed, price = problem.by_period("fixed_cost")[t - 1], problem.by_period("unit_cost")[t - 1]
+    def _using_an_order(self, cost: Array) -> Array:
+        """Under `max_orders`, an order leads to the layer with one order fewer."""
+        return np.concatenate([np.full_like(cost[:1], np.inf), cost[:-1]]) if self.limited else cost
+
+    # What keeps a window of 20 periods within memory
+
+    def _make_room(self, t: int, future: Array) -> Array:
+        """Set up the records of period t. Its result goes into `future`, if it fits there."""
         memory, layers, count, windows = future.shape
-        stock = self.stock_cost(t, self.levels)[0][:, None]
-        wider = 2 ** self.supply.width(t - 1) if t > 1 else windows
-        earlier = future if wider == windows else np.empty((memory, layers, count, wider))
-        average = self.supply.expectation(t - 1) if t > 1 else None
-        bits = (layers, count, -(-windows // 8))
-        self.orders[t], self.stops[t] = np.empty(bits, np.uint8), np.empty(bits, np.uint8)
+        packed = (layers, count, -(-windows // 8))
+        self.orders[t], self.stops[t] = np.empty(packed, np.uint8), np.empty(packed, np.uint8)
         if self._keep_values:
             self.values[t] = np.empty(future.shape[1:])
-        best = np.full((layers, windows), np.inf)
-        size = max(_BLOCK // (layers * windows), 1)
-        for stop in range(count, 0, -size):
-            block = slice(max(stop - size, 0), stop)
-            g = future[:, :, block]
-            g += stock[block]
-            outlay = price * self.levels[block, None]
-            h = g[-1] + outlay if price else g[-1]
-            above, best = _least_above(h, best)
-            tolerant = h - TIE * np.abs(h) if price or problem.salvage_value else h * (1 - TIE)
-            self.stops[t][:, block] = np.packbits(tolerant <= above, axis=-1)
-            if self.limited:  # an order leads to the layer with one order fewer
-                above = np.concatenate([np.full_like(above[:1], np.inf), above[:-1]])
-            above += fixed
-            self.orders[t][:, block] = np.packbits(above < tolerant, axis=-1)
-            if self._keep_values:
-                self.values[t][:, block] = h
-            if price:
-                above -= outlay
-            with_supply = np.minimum(g[-1], above, out=above)
-            if average:
-                earlier[:, :, block] = average(g[0], with_supply)
-                if problem.discount != 1:
-                    earlier[:, :, block] *= problem.discount
-            elif block.start <= self._start < stop:
-                row = self._start - block.start
-                self.cost += self.supply.average_at_start(g[0, -1, row], with_supply[-1, row])
-        return earlier
+        wider = 2 ** self.supply.width(t - 1) if t > 1 else windows
+        return future if wider == windows else np.empty((memory, layers, count, wider))
+
+    def _remember(self, t: int, block: slice, waiting: Array, best: Array, ordering: Array) -> None:
+        """Keep the two decisions of each state as bits, eight windows to a byte."""
+        to_beat = waiting - TIE * np.abs(waiting) if self._signed else waiting * (1 - TIE)
+        self.stops[t][:, block] = np.packbits(to_beat <= best, axis=-1)
+        self.orders[t][:, block] = np.packbits(ordering < to_beat, axis=-1)
+        if self._keep_values:
+            self.values[t][:, block] = waiting
+
+
+def _blocks_from_the_top(values: Array) -> list[slice]:
+    _, layers, count, windows = values.shape
+    size = max(_BLOCK // (layers * windows), 1)
+    return [slice(max(stop - size, 0), stop) for stop in range(count, 0, -size)]
 
 
 def _least_above(cost: Array, higher: Array) -> tuple[Array, Array]:
@@ -122,3 +127,14 @@ def _least_above(cost: Array, higher: Array) -> tuple[Array, Array]:
         for row in range(cost.shape[1] - 1, -1, -1):
             np.minimum(running[:, row], running[:, row + 1], out=running[:, row])
     return running[:, 1:], running[:, 0]
+
+
+def require(problem: AsiProblem, *, keep_values: bool = False) -> None:
+    supply = problem.process().supply
+    rows = len(demand_points(problem)) * ((problem.order_limit or 0) + 1)
+    windows = supply.window_counts
+    states = rows * sum(windows)
+    working = windows[0] * (12 * rows * supply.memory + (1500 if supply.noisy else 200))
+    bits = rows * sum(max(count, 8) for count in windows) // 4
+    who = "The table of reorder points" if keep_values else "The dynamic program"
+    require_memory(who, states, working + bits + 16 * states * keep_values)

@@ -20,34 +20,6 @@ from asipyomo.families.asi.dp.grid_choice import Choice
 _BLOCK = 2**17  # states handled at a time, few enough to stay in the processor's cache
 
 
-class Tables:
-    """What periods with the same data share, and both sides of a bracket."""
-
-    def __init__(self, choice: Choice, *, direct: bool) -> None:
-        self._terms, self._grid, self._direct = choice.terms, choice.grid, direct
-        self._key: tuple[object, ...] = ()
-
-    def prepare(self, t: int, levels: Levels) -> None:
-        """Set the positions `y`, the stock cost L_t(y), and the means over demand and flags."""
-        terms, grid = self._terms, self._grid
-        if t < terms.problem.periods:
-            self.transition = terms.supply.transition(t)
-        over, short = terms.over[t - 1], terms.short[t - 1]
-        demands = terms.demands[t - 1 : t + terms.problem.lead_time]
-        key = (
-            levels.low,
-            levels.first % len(grid.offsets),
-            len(levels),
-            over,
-            short,
-            *map(id, demands),
-        )
-        if key != self._key:
-            self._key, self.y, exposed = key, levels.values, terms.exposed(t)
-            self.stock = over * leftover(self.y, exposed) + short * shortfall(self.y, exposed)
-            self.after = AfterDemand(demands[0], grid.step, len(grid.offsets), direct=self._direct)
-
-
 class Recursion:
     """Runs backwards through the periods, and holds C_t of the last one done.
 
@@ -55,7 +27,7 @@ class Recursion:
     bound together with a policy that achieves it. At a proven edge there is no difference.
     """
 
-    def __init__(self, choice: Choice, tables: Tables, *, optimistic: bool = False) -> None:
+    def __init__(self, choice: Choice, tables: "Tables", *, optimistic: bool = False) -> None:
         self.choice, self.terms, self.tables = choice, choice.terms, tables
         self.optimistic, self._lot = optimistic, choice.sizes(1).lot
         self.values: Array = np.zeros(0)
@@ -84,11 +56,6 @@ class Recursion:
         self.values = values.reshape(terms.layers, 2 * windows, -1)
         self.slopes = slopes.reshape(terms.layers, 2 * windows, -1)
         return Ranges.joined(parts) if parts else None
-
-    def _blocks(self, t: int) -> list[slice]:
-        windows = 2 ** self.terms.supply.width(t)
-        size = max(_BLOCK // (self.terms.layers * len(self.tables.y)), self.choice.windows_at_once)
-        return [slice(start, min(start + size, windows)) for start in range(0, windows, size)]
 
     def g(self, t: int, block: slice) -> tuple[Array, Array]:
         """G_t = L_t + discount * E C_{t+1} for some windows, and its slope below the grid."""
@@ -136,6 +103,19 @@ class Recursion:
         if price:
             buying -= price * y
         return np.minimum(g, buying, out=buying), slope, orders
+
+    def cost(self) -> float:
+        """The expected cost from the start, once period 1 is done."""
+        problem = self.terms.problem
+        values = self.values[-1, :, int(self.choice.levels[0].index(problem.start_position))]
+        without, with_supply = values.reshape(2, -1)
+        first = self.terms.supply.average_at_start(without, with_supply)
+        return first + cost_before_first_arrival(problem)
+
+    def _blocks(self, t: int) -> list[slice]:
+        windows = 2 ** self.terms.supply.width(t)
+        size = max(_BLOCK // (self.terms.layers * len(self.tables.y)), self.choice.windows_at_once)
+        return [slice(start, min(start + size, windows)) for start in range(0, windows, size)]
 
     def _ranges(self, buying: Array, waiting: Array, target: Array) -> Ranges:
         """The orders. The levels above the last that orders take no work."""
@@ -200,13 +180,33 @@ class Recursion:
         if self.choice.below == "bracketed":
             buying[..., 0] = ends[..., :reach].min(axis=-1)
 
-    def cost(self) -> float:
-        """The expected cost from the start, once period 1 is done."""
-        problem = self.terms.problem
-        values = self.values[-1, :, int(self.choice.levels[0].index(problem.start_position))]
-        without, with_supply = values.reshape(2, -1)
-        first = self.terms.supply.average_at_start(without, with_supply)
-        return first + cost_before_first_arrival(problem)
+
+class Tables:
+    """What periods with the same data share, and both sides of a bracket."""
+
+    def __init__(self, choice: Choice, *, direct: bool) -> None:
+        self._terms, self._grid, self._direct = choice.terms, choice.grid, direct
+        self._key: tuple[object, ...] = ()
+
+    def prepare(self, t: int, levels: Levels) -> None:
+        """Set the positions `y`, the stock cost L_t(y), and the means over demand and flags."""
+        terms, grid = self._terms, self._grid
+        if t < terms.problem.periods:
+            self.transition = terms.supply.transition(t)
+        over, short = terms.over[t - 1], terms.short[t - 1]
+        demands = terms.demands[t - 1 : t + terms.problem.lead_time]
+        key = (
+            levels.low,
+            levels.first % len(grid.offsets),
+            len(levels),
+            over,
+            short,
+            *map(id, demands),
+        )
+        if key != self._key:
+            self._key, self.y, exposed = key, levels.values, terms.exposed(t)
+            self.stock = over * leftover(self.y, exposed) + short * shortfall(self.y, exposed)
+            self.after = AfterDemand(demands[0], grid.step, len(grid.offsets), direct=self._direct)
 
 
 def _mixed(values: Array, target: Array, chance: Array) -> Array:
