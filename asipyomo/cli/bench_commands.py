@@ -102,9 +102,6 @@ def bench(
     workers: Workers = 1,
     dask: Dask = None,
     as_json: o.Json = False,
-    max_nodes: o.MaxNodes = None,
-    max_entries: o.MaxEntries = None,
-    max_megabytes: o.MaxMegabytes = None,
 ) -> None:
     """Benchmark solvers against certified optima. Repeat a flag to compare its values."""
     from asipyomo.analysis.bench import benchmark
@@ -167,9 +164,6 @@ def sweep(
     workers: Workers = 1,
     dask: Dask = None,
     as_json: o.Json = False,
-    max_nodes: o.MaxNodes = None,
-    max_entries: o.MaxEntries = None,
-    max_megabytes: o.MaxMegabytes = None,
 ) -> None:
     """Solve a grid of parameter values into one table."""
     from asipyomo.analysis.bench import sweep as sweeping

@@ -1,26 +1,34 @@
 """The ``asipyomo`` command, and how errors become exit codes."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
 import typer
 
 import asipyomo
-from asipyomo.cli import bench_commands as running
-from asipyomo.cli import order_command as ordering
-from asipyomo.cli import solve_commands as solving
-from asipyomo.cli import study_commands as studying
+from asipyomo.cli.bench_commands import bench, sweep
+from asipyomo.cli.options import LIMITS, with_limits
+from asipyomo.cli.order_command import order
 from asipyomo.cli.output import OutputFailed, say, showing_progress
+from asipyomo.cli.solve_commands import check, example, export, policy, solve, tree
+from asipyomo.cli.study_commands import plot, report, reproduce, simulate, value
 from asipyomo.core.errors import AsipyomoError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _command in (
-    *(solving.check, solving.solve, ordering.order, solving.policy, solving.tree, solving.example),
-    *(studying.value, studying.simulate, studying.plot, studying.report, studying.reproduce),
-    *(solving.export, running.bench, running.sweep),
-):
-    app.command()(_command)
+_FEWER_LIMITS = {
+    "tree": ["max_nodes"],
+    "export": ["max_nodes", "max_entries"],
+    "example": [],
+    "reproduce": [],
+}
+_COMMANDS: list[Callable[..., None]] = [
+    *(check, solve, order, policy, tree, example),
+    *(value, simulate, plot, report, reproduce),
+    *(export, bench, sweep),
+]
+for _command in _COMMANDS:
+    app.command()(with_limits(_command, _FEWER_LIMITS.get(_command.__name__, LIMITS)))
 
 
 def _version(asked: bool) -> None:

@@ -1,7 +1,9 @@
 """Arguments and flags that several commands share."""
 
+import inspect
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable
+from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,16 +13,6 @@ from asipyomo.core.errors import InputError
 from asipyomo.core.limits import limits
 from asipyomo.core.problem.base import Problem
 from asipyomo.io.instances import is_table_key, load, parse_value
-
-
-def _set_limit(context: typer.Context, parameter: typer.CallbackParam, value: float | None) -> None:
-    if value is not None:
-        context.with_resource(limits(**{str(parameter.name): value}))
-
-
-def _limit(text: str) -> Any:
-    return typer.Option(help=text, callback=_set_limit, rich_help_panel="Size limits")
-
 
 File = Annotated[Path, typer.Argument(help="An instance: TOML, JSON, CSV, TSV or xlsx.")]
 Set = Annotated[
@@ -32,9 +24,36 @@ Formulation = Annotated[str | None, typer.Option(help="big-m, facility-location 
 TimeLimit = Annotated[float | None, typer.Option(help="Seconds for each solve.")]
 Seed = Annotated[int, typer.Option(help="Seed of the random paths.")]
 Rows = Annotated[int, typer.Option(min=0, help="Most rows to print; 0 prints all.")]
-MaxNodes = Annotated[float | None, _limit("Nodes of a scenario tree.")]
-MaxEntries = Annotated[float | None, _limit("Matrix entries of a model.")]
-MaxMegabytes = Annotated[float | None, _limit("Memory of a recursion.")]
+LIMITS = {
+    "max_nodes": "Nodes of a scenario tree.",
+    "max_entries": "Matrix entries of a model.",
+    "max_megabytes": "Memory of a recursion.",
+}
+
+
+def with_limits(command: Callable[..., None], names: Collection[str]) -> Callable[..., None]:
+    """`command` with a flag for each of these size limits, which hold while it runs."""
+
+    @wraps(command)
+    def limited(**arguments: Any) -> None:
+        with limits(**{name: arguments.pop(name) for name in names}):
+            command(**arguments)
+
+    own = inspect.signature(command)
+    flags = [
+        inspect.Parameter(
+            name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=_flag(name)
+        )
+        for name in names
+    ]
+    signature = own.replace(parameters=[*own.parameters.values(), *flags])
+    limited.__annotations__ = {x.name: x.annotation for x in signature.parameters.values()}
+    vars(limited)["__signature__"] = signature
+    return limited
+
+
+def _flag(name: str) -> object:
+    return Annotated[float | None, typer.Option(help=LIMITS[name], rich_help_panel="Size limits")]
 
 
 def split(assignment: str, flag: str) -> tuple[str, str]:

@@ -32,9 +32,6 @@ def order(
     formulation: o.Formulation = None,
     time_limit: o.TimeLimit = None,
     as_json: o.Json = False,
-    max_nodes: o.MaxNodes = None,
-    max_entries: o.MaxEntries = None,
-    max_megabytes: o.MaxMegabytes = None,
 ) -> None:
     """Say what to order in one period and state, and why."""
     problem, given = o.read(file, changes), o.assignments(state, "--state")

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from asipyomo.analysis import models, solving
-from asipyomo.analysis.check import cross_check as checking
+from asipyomo.analysis.check import cross_check
 from asipyomo.analysis.check.verdict import CheckReport
 from asipyomo.cli import options as o
 from asipyomo.cli.output import say, show_columns, show_figures, show_json, show_table
@@ -39,14 +39,13 @@ def check(
     changes: o.Set = None,
     time_limit: o.TimeLimit = 30,
     as_json: o.Json = False,
-    max_nodes: o.MaxNodes = None,
-    max_entries: o.MaxEntries = None,
-    max_megabytes: o.MaxMegabytes = None,
 ) -> None:
     """Solve by every route that applies, and compare costs and decisions."""
     if file is None:
         say("Checking the bundled example; `asipyomo example` prints it.", error=True)
-    report = checking.check(o.read(file or bundled("starter.toml"), changes), time_limit=time_limit)
+    report = cross_check.check(
+        o.read(file or bundled("starter.toml"), changes), time_limit=time_limit
+    )
     if as_json:
         show_json(report.to_dict())
     else:
@@ -76,9 +75,6 @@ def solve(
     ] = None,
     out: Out = None,
     as_json: o.Json = False,
-    max_nodes: o.MaxNodes = None,
-    max_entries: o.MaxEntries = None,
-    max_megabytes: o.MaxMegabytes = None,
 ) -> None:
     """Find the optimal cost and the first order."""
     _check_output(out, file)
@@ -129,9 +125,6 @@ def policy(
     ] = False,
     out: Out = None,
     as_json: o.Json = False,
-    max_nodes: o.MaxNodes = None,
-    max_entries: o.MaxEntries = None,
-    max_megabytes: o.MaxMegabytes = None,
 ) -> None:
     """Show what to order in each period and state."""
     _check_output(out, file)
@@ -159,7 +152,6 @@ def tree(
     changes: o.Set = None,
     rows: o.Rows = 200,
     as_json: o.Json = False,
-    max_nodes: o.MaxNodes = None,
 ) -> None:
     """List the nodes of the scenario tree."""
     built = models.scenario_tree(o.read(file, changes))
@@ -183,8 +175,6 @@ def export(
     ],
     changes: o.Set = None,
     formulation: o.Formulation = None,
-    max_nodes: o.MaxNodes = None,
-    max_entries: o.MaxEntries = None,
 ) -> None:
     """Write the model as a file that any solver reads."""
     models.export(o.read(file, changes), out, formulation)

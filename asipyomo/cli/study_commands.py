@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from asipyomo.analysis import solving
-from asipyomo.analysis.check import cross_check as checking
+from asipyomo.analysis.check import cross_check
 from asipyomo.analysis.reproduce import reproduce as recompute
 from asipyomo.analysis.studies import simulation
 from asipyomo.analysis.studies.value import value_of_information
@@ -50,9 +50,6 @@ def value(
     max_window: Annotated[int | None, typer.Option(help="The longest window to compare.")] = None,
     time_limit: o.TimeLimit = 60,
     as_json: o.Json = False,
-    max_nodes: o.MaxNodes = None,
-    max_entries: o.MaxEntries = None,
-    max_megabytes: o.MaxMegabytes = None,
 ) -> None:
     """Show what information is worth."""
     worth = value_of_information(
@@ -84,9 +81,6 @@ def simulate(
     seed: o.Seed = 0,
     show_path: Annotated[int | None, typer.Option(help="Also list this path, from 0.")] = None,
     as_json: o.Json = False,
-    max_nodes: o.MaxNodes = None,
-    max_entries: o.MaxEntries = None,
-    max_megabytes: o.MaxMegabytes = None,
 ) -> None:
     """Run a policy on random paths."""
     problem = o.read(file, changes)
@@ -114,9 +108,6 @@ def plot(
     window: Annotated[
         str | None, typer.Option(help="For 'cost': the supply ahead, such as 01.")
     ] = None,
-    max_nodes: o.MaxNodes = None,
-    max_entries: o.MaxEntries = None,
-    max_megabytes: o.MaxMegabytes = None,
 ) -> None:
     """Draw a picture."""
     from asipyomo.io import plots
@@ -134,16 +125,13 @@ def report(
     ] = None,
     changes: o.Set = None,
     time_limit: o.TimeLimit = 30,
-    max_nodes: o.MaxNodes = None,
-    max_entries: o.MaxEntries = None,
-    max_megabytes: o.MaxMegabytes = None,
 ) -> None:
     """Write one HTML page with the answer, the plots, the policy, the check and the problem."""
     from asipyomo.io.report.page import page
 
     out = output_path(out or Path(f"{file.stem}.html"), [".html", ".htm"])
     problem = o.read(file, changes)
-    checked = checking.check(problem, time_limit=time_limit)
+    checked = cross_check.check(problem, time_limit=time_limit)
     write_text(out, page(problem, checked, file.name, time_limit))
     say(f"Wrote {out}. {checked.remarks()[-1]}", error=True)
     raise typer.Exit(check_code(checked))

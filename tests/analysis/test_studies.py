@@ -23,7 +23,8 @@ def test_the_simulated_mean_agrees_with_the_exact_cost(path):
     run = asipyomo.simulate(asipyomo.load(path), paths=60_000)
     low, high = run.confidence_interval
     assert abs(run.mean - run.exact_cost) < high - low  # four standard errors
-    assert sum(run.cost_split.values()) == pytest.approx(run.mean) and run.gap == 0
+    assert sum(run.cost_split.values()) == pytest.approx(run.mean)
+    assert run.exact_cost == pytest.approx(asipyomo.solve(asipyomo.load(path)).expected_cost)
 
 
 def test_a_students_rule_gets_its_exact_gap_and_service():

@@ -1,4 +1,4 @@
-"""What all plots share: the subject, the colours, the figure, and saving it."""
+"""What all plots share: the subject, the figure, and saving it."""
 
 import io
 from dataclasses import dataclass
@@ -19,7 +19,6 @@ from asipyomo.core.problem.base import Problem
 from asipyomo.core.runtime.files import PathLike, replacing
 
 ENDINGS = (".png", ".svg")
-BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#777777"  # from Okabe and Ito's colour-blind-safe set
 
 
 @dataclass

@@ -11,16 +11,8 @@ from asipyomo.analysis.pricing.by_sampling import KEPT, run_paths
 from asipyomo.analysis.studies.cost_curve import cost_curve
 from asipyomo.analysis.studies.value import window_rows
 from asipyomo.core.errors import UnsupportedError
-from asipyomo.io.plots.canvas import (
-    BLUE,
-    GREY,
-    ORANGE,
-    Picture,
-    Subject,
-    canvas,
-    short,
-    whole_ticks,
-)
+from asipyomo.io.plots.canvas import Picture, Subject, canvas, short, whole_ticks
+from asipyomo.io.plots.colours import BLUE, GREY, ORANGE
 
 
 def cost(subject: Subject) -> Picture:

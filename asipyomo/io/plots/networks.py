@@ -19,16 +19,8 @@ from asipyomo.core.process.information import Process
 from asipyomo.core.process.tree import ScenarioTree
 from asipyomo.core.process.tree_building import build_tree
 from asipyomo.core.tolerances import PROBABILITY_SLACK
-from asipyomo.io.plots.canvas import (
-    BLUE,
-    GREY,
-    ORANGE,
-    Picture,
-    Subject,
-    canvas,
-    short,
-    whole_ticks,
-)
+from asipyomo.io.plots.canvas import Picture, Subject, canvas, short, whole_ticks
+from asipyomo.io.plots.colours import BLUE, GREY, ORANGE
 
 _MOST_PERIODS, _MOST_ROWS, _MOST_NODES = 6, 18, 50_000
 

@@ -9,16 +9,8 @@ from matplotlib.axes import Axes
 from asipyomo.core.arrays import Array, Columns, take
 from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.policy.base import TreePolicy
-from asipyomo.io.plots.canvas import (
-    BLUE,
-    GREY,
-    ORANGE,
-    Picture,
-    Subject,
-    canvas,
-    short,
-    whole_ticks,
-)
+from asipyomo.io.plots.canvas import Picture, Subject, canvas, short, whole_ticks
+from asipyomo.io.plots.colours import BLUE, GREY, ORANGE
 
 _LEVELS = ("reorder_point", "order_up_to", "fast_up_to", "slow_up_to")
 
