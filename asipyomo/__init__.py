@@ -139,12 +139,14 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
-    for home, names in _HOMES.items():
-        if name in names:
-            globals()[name] = getattr(import_module(f"asipyomo.{home}"), name)
-            return globals()[name]
-    raise AttributeError(f"module 'asipyomo' has no attribute {name!r}")
+if not TYPE_CHECKING:  # a type checker would take any name for granted
+
+    def __getattr__(name: str) -> Any:
+        for home, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(import_module(f"asipyomo.{home}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'asipyomo' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

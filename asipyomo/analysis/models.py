@@ -1,30 +1,54 @@
 """A problem as a scenario tree, a Pyomo model or a model file."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, TypeGuard
 
 from asipyomo.analysis.routes import naming_alternatives
 from asipyomo.core.errors import InputError
-from asipyomo.core.family import family_of
+from asipyomo.core.family import FormulationName, family_of
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.process.tree import ScenarioTree
 from asipyomo.core.process.tree_building import build_tree, require_tree
 from asipyomo.core.runtime.files import PathLike, output_path
 
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
+
+    from asipyomo.modeling.build import Constraint
+
 
 def scenario_tree(problem: Problem) -> ScenarioTree:
-    """Every history that has a positive probability. It is counted before it is built."""
+    """Every history that has a positive probability. It is counted before it is built.
+
+    Returns
+    -------
+    ScenarioTree
+        The nodes, in order of period.
+
+    Raises
+    ------
+    TooLargeError
+        The work would pass one of the `limits`.
+
+    Examples
+    --------
+    >>> import asipyomo
+    >>> problem = asipyomo.load(demand=[10, 10], availability=[1, 0.5], holding_cost=1,
+    ...                         backorder_cost=5)
+    >>> asipyomo.scenario_tree(problem).probability.tolist()
+    [1.0, 0.5, 0.5]
+    """
     with naming_alternatives(problem, lambda other: require_tree(other.process())):
         return build_tree(problem.process())
 
 
 def build_model(
     problem: Problem,
-    formulation: str | None = None,
+    formulation: FormulationName | None = None,
     *,
-    constraints: Iterable[Any] = (),
+    constraints: Iterable["Constraint"] = (),
     order_bound: float | None = None,
-) -> Any:
+) -> "ConcreteModel":
     """The problem as a Pyomo ``ConcreteModel``.
 
     Parameters
@@ -35,12 +59,38 @@ def build_model(
         `SideConstraint` objects, or functions that add rows to the model.
     order_bound
         The one limit on the size of an order in a tree model.
+
+    Returns
+    -------
+    ConcreteModel
+        A tree model has ``order``, ``setup``, ``inventory``, ``on_hand`` and ``backlog`` by
+        node, and the ``tree``. Its ``pprint()`` explains each component.
+
+    Raises
+    ------
+    InputError
+        An argument is wrong.
+    UnsupportedError
+        The method or the formulation cannot honour the problem.
+    TooLargeError
+        The work would pass one of the `limits`.
+
+    Examples
+    --------
+    >>> import asipyomo
+    >>> problem = asipyomo.load(demand=[10, 10], availability=[1, 0.5], holding_cost=1,
+    ...                         backorder_cost=5)
+    >>> import pyomo.environ as pyo
+    >>> model = asipyomo.build_model(problem)
+    >>> model.truck = pyo.Constraint(expr=model.order[0] <= 16)
+    >>> round(asipyomo.solve(model).objective, 6)
+    16.0
     """
     from asipyomo.modeling import build
 
     problem, custom = build.fold(problem, constraints)
     family = family_of(problem)
-    chosen = family.formulations.get(formulation or "")
+    chosen = family.formulations.get(formulation) if formulation else None
     require = chosen.require_model if chosen else family.strongest_on_tree
     with naming_alternatives(problem, require):
         if chosen and chosen.lattice and not custom and order_bound is None:
@@ -49,8 +99,39 @@ def build_model(
         return build.tree_model(problem, formulation, constraints=custom, order_bound=order_bound)
 
 
-def export(problem: Any, path: PathLike, formulation: str | None = None) -> None:
-    """Write a problem or a Pyomo model as .mps or .lp, with .gz for a compressed file."""
+def export(
+    problem: "Problem | ConcreteModel", path: PathLike, formulation: FormulationName | None = None
+) -> None:
+    """Write a problem or a Pyomo model as .mps or .lp, with .gz for a compressed file.
+
+    Parameters
+    ----------
+    path
+        The file, which is replaced only once the new one is complete.
+    formulation
+        As for `build_model`; only with a problem.
+
+    Raises
+    ------
+    InputError
+        An argument is wrong.
+    UnsupportedError
+        The method or the formulation cannot honour the problem.
+    TooLargeError
+        The work would pass one of the `limits`.
+
+    Examples
+    --------
+    >>> import asipyomo
+    >>> problem = asipyomo.load(demand=[10, 10], availability=[1, 0.5], holding_cost=1,
+    ...                         backorder_cost=5)
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     asipyomo.export(problem, f"{folder}/plan.lp")
+    ...     with open(f"{folder}/plan.lp") as file:
+    ...         print("order" in file.read())
+    True
+    """
     from asipyomo.modeling import export as files
 
     output_path(path, files.ENDINGS)
@@ -61,5 +142,5 @@ def export(problem: Any, path: PathLike, formulation: str | None = None) -> None
     files.write(model, path)
 
 
-def is_model(candidate: object) -> bool:
+def is_model(candidate: object) -> TypeGuard["ConcreteModel"]:
     return hasattr(candidate, "component_data_objects")

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, cast
 
 from asipyomo.analysis.coarsening import step_advice
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, suggestion
-from asipyomo.core.family import Method, families, family_of
+from asipyomo.core.family import FormulationName, Method, MethodName, families, family_of
 from asipyomo.core.problem.base import Problem
 
 Refusal = (UnsupportedError, TooLargeError)
@@ -23,7 +23,7 @@ def check_names(problem: Problem, method: str, formulation: str | None) -> None:
 def method_named(problem: Problem, name: str) -> Method:
     methods = family_of(problem).methods
     if name in methods:
-        return methods[name]
+        return methods[cast(MethodName, name)]
     known = {known for family in families().values() for known in family.methods}
     if name in known:
         raise UnsupportedError(f"Model {problem.model!r} has no method {name!r}.")
@@ -32,7 +32,9 @@ def method_named(problem: Problem, name: str) -> Method:
     )
 
 
-def routes(problem: Problem) -> Iterator[tuple[str, str | None, Callable[[Any], object]]]:
+def routes(
+    problem: Problem,
+) -> Iterator[tuple[MethodName, FormulationName | None, Callable[[Any], object]]]:
     """Method, formulation and test of every route: the exact ones first, fastest first."""
     family = family_of(problem)
     yield from ((name, None, m.require) for name, m in family.methods.items() if m.exact)
@@ -41,10 +43,10 @@ def routes(problem: Problem) -> Iterator[tuple[str, str | None, Callable[[Any], 
 
 
 def is_exact(problem: Problem, method: str) -> bool:
-    return method == "mip" or family_of(problem).methods[method].exact
+    return method == "mip" or family_of(problem).methods[cast(MethodName, method)].exact
 
 
-def fastest(problem: Problem) -> tuple[str, str | None]:
+def fastest(problem: Problem) -> tuple[MethodName, FormulationName | None]:
     """The first exact route that fits."""
     refusals: list[Exception] = []
     for method, formulation, require in routes(problem):

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from asipyomo.analysis.pricing.by_state import evaluate
 from asipyomo.analysis.routes import fastest, method_named, naming_alternatives
 from asipyomo.core.arrays import tidy
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError
-from asipyomo.core.family import family_of, system_of
+from asipyomo.core.family import FormulationName, MethodName, family_of, system_of
 from asipyomo.core.limits import limit, limits
 from asipyomo.core.policy.base import TreePolicy
 from asipyomo.core.problem.base import TREE_KEYS, Problem
@@ -27,14 +27,19 @@ from asipyomo.core.runtime.progress import TimeUp, deadline
 from asipyomo.core.runtime.solver_log import logging_to, solver_log
 from asipyomo.core.tolerances import LAST_DIGITS
 
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
+
+    from asipyomo.modeling.build import Constraint
+
 
 def solve(
-    problem: Any,
-    method: str = "auto",
+    problem: "Problem | ConcreteModel",
+    method: MethodName = "auto",
     *,
-    formulation: str | None = None,
+    formulation: FormulationName | None = None,
     time_limit: float | None = None,
-    constraints: Iterable[Any] = (),
+    constraints: Iterable["Constraint"] = (),
     warm_start: bool = False,
     solver_options: Mapping[str, Any] | None = None,
     seed: int = 0,
@@ -60,6 +65,32 @@ def solve(
         For a heuristic whose cost has to be simulated.
     tee, log_file
         Print the solver's log, or add it to a file.
+
+    Returns
+    -------
+    Result
+        The status, the objective and the policy. An infeasible problem is a result, and no
+        error.
+
+    Raises
+    ------
+    InputError
+        An argument is wrong.
+    UnsupportedError
+        The method or the formulation cannot honour the problem.
+    TooLargeError
+        The work would pass one of the `limits`.
+
+    Examples
+    --------
+    >>> import asipyomo
+    >>> problem = asipyomo.load(demand=[10, 10], availability=[1, 0.5], holding_cost=1,
+    ...                         backorder_cost=5)
+    >>> result = asipyomo.solve(problem)
+    >>> result.status, result.objective, result.first_order
+    ('optimal', 10.0, 20.0)
+    >>> asipyomo.solve(problem, formulation="big-m").objective
+    10.0
     """
     options = dict(solver_options or {})
     own_file, console = options.pop("log_file", None), options.pop("log_to_console", None)
@@ -80,8 +111,8 @@ def solve(
 
 def _solve(
     problem: Any,
-    method: str,
-    formulation: str | None,
+    method: MethodName,
+    formulation: FormulationName | None,
     time_limit: float | None,
     constraints: Iterable[Any],
     warm_start: bool,
@@ -138,7 +169,7 @@ def _solve(
 
 def _build_and_solve(
     problem: Problem,
-    formulation: str | None,
+    formulation: FormulationName | None,
     custom: list[Any],
     time_limit: float | None,
     options: Mapping[str, Any] | None,

@@ -5,11 +5,12 @@ import re
 from collections.abc import Callable, Collection, Iterable
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from asipyomo.core.errors import InputError
+from asipyomo.core.family import FormulationName, MethodName
 from asipyomo.core.limits import limits
 from asipyomo.core.problem.base import Problem
 from asipyomo.io.instances import is_table_key, load, parse_value
@@ -19,8 +20,12 @@ Set = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Set or replace a key.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-Method = Annotated[str, typer.Option(help="auto, dp, closed-form, mip, heuristic or rolling.")]
-Formulation = Annotated[str | None, typer.Option(help="big-m, facility-location or lattice.")]
+if TYPE_CHECKING:  # the library tests these names itself, and its errors say more than Typer's
+    Method = MethodName
+    Formulation = FormulationName | None
+else:
+    Method = Annotated[str, typer.Option(help="auto, dp, closed-form, mip, heuristic or rolling.")]
+    Formulation = Annotated[str | None, typer.Option(help="big-m, facility-location or lattice.")]
 TimeLimit = Annotated[float | None, typer.Option(help="Seconds for each solve.")]
 Seed = Annotated[int, typer.Option(help="Seed of the random paths.")]
 Rows = Annotated[int, typer.Option(min=0, help="Most rows to print; 0 prints all.")]

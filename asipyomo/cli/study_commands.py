@@ -3,7 +3,7 @@
 import runpy
 from collections import Counter
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import typer
 
@@ -24,7 +24,7 @@ Rule = Annotated[
 ]
 
 
-def _policy(problem: Problem, method: str, rule: str | None) -> Any:
+def _policy(problem: Problem, method: o.Method, rule: str | None) -> Any:
     if rule is None:
         result = solving.solve(problem, method)
         if result.interrupted:
@@ -114,7 +114,9 @@ def plot(
 
     problem, out = o.read(file, changes), out or Path(f"{file.stem}-{kind}.png")
     policy = None if method == "auto" and rule is None else _policy(problem, method, rule)
-    plots.plot(problem, kind, out, policy=policy, period=period, window=window)
+    plots.plot(
+        problem, cast(plots.PlotKind, kind), out, policy=policy, period=period, window=window
+    )
     say(f"Wrote {out}.", error=True)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, suggestion
 from asipyomo.core.forward.system import System
@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 
     from asipyomo.core.published import Cell
     from asipyomo.modeling.layout import Layout
+
+MethodName = Literal["auto", "dp", "closed-form", "mip", "heuristic", "rolling"]
+FormulationName = Literal["big-m", "facility-location", "lattice"]
 
 DEFAULT_MODEL = "asi"
 _families: dict[str, "Family"] = {}
@@ -143,9 +146,9 @@ class Family:
 
     problem: type[Problem]
     system: type[System[Any]]
-    methods: Mapping[str, Method]
+    methods: Mapping[MethodName, Method]
     add_variables: Callable[["Layout"], None]
-    formulations: Mapping[str, Formulation]
+    formulations: Mapping[FormulationName, Formulation]
     mean_value: Callable[[Any], Problem]
     windows: Callable[[Any, int | None], tuple[str, Mapping[int, Problem]]] | None = None
     clairvoyant: Callable[[Any], Problem | None] = lambda problem: None
@@ -160,9 +163,9 @@ class Family:
                 f"Model {self.problem.model!r} has no formulation {name!r}. "
                 + suggestion(name, self.formulations)
             )
-        return self.formulations[name]
+        return self.formulations[cast(FormulationName, name)]
 
-    def strongest_on_tree(self, problem: Problem) -> str:
+    def strongest_on_tree(self, problem: Problem) -> FormulationName:
         """The first tree formulation that is exact and fits; else the last one's refusal."""
         *stronger, last = (name for name, form in self.formulations.items() if form.on_tree)
         for name in stronger:
@@ -205,7 +208,7 @@ def system_of(problem: Problem) -> System[Any]:
 
 def policy_by(problem: Problem, name: str) -> Policy:
     """The policy that a method finds, for another policy that needs it to decide."""
-    method = family_of(problem).methods[name]
+    method = family_of(problem).methods[cast(MethodName, name)]
     method.require(problem)
     policy = method.solve(problem).policy
     assert policy is not None

@@ -33,6 +33,21 @@ def limits(
         Matrix entries of a facility-location or lattice model.
     max_megabytes
         Memory of a dynamic program or an exact policy evaluation.
+
+    Raises
+    ------
+    InputError
+        A limit is not a positive number.
+
+    Examples
+    --------
+    >>> import asipyomo
+    >>> problem = asipyomo.load(demand=[10, 10], availability=[1, 0.5], holding_cost=1,
+    ...                         backorder_cost=5)
+    >>> with asipyomo.limits(max_nodes=2):  # doctest: +IGNORE_EXCEPTION_DETAIL
+    ...     asipyomo.scenario_tree(problem)
+    Traceback (most recent call last):
+    TooLargeError: the tree has 3 nodes
     """
     given = {"max_nodes": max_nodes, "max_entries": max_entries, "max_megabytes": max_megabytes}
     changed = {name: _positive(name, value) for name, value in given.items() if value is not None}

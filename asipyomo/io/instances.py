@@ -41,6 +41,28 @@ def load(source: Any = None, /, **overrides: Any) -> Problem:
         A path (TOML, JSON, CSV, TSV or xlsx), a mapping of keys, a DataFrame or a problem.
     overrides
         Keys that replace those of the source; None removes one.
+
+    Returns
+    -------
+    Problem
+        Of the family that the key ``model`` names; by default an `AsiProblem`.
+
+    Raises
+    ------
+    InputError
+        The file cannot be read, or a key is missing, unknown or wrong.
+    TooLargeError
+        The file is too large.
+
+    Examples
+    --------
+    >>> import asipyomo
+    >>> problem = asipyomo.load(demand=[10, 10], availability=[1, 0.5], holding_cost=1,
+    ...                         backorder_cost=5)
+    >>> problem.periods
+    2
+    >>> asipyomo.load(problem, fixed_cost=20).fixed_cost
+    20.0
     """
     if isinstance(source, str | os.PathLike):
         path = Path(source)

@@ -97,7 +97,13 @@ class _OrderRule(ReadyMade):
 
 @dataclass(frozen=True)
 class OrderCapacity(_OrderRule):
-    """No order is larger than `units`, a number or a list by period."""
+    """A limit on the size of each order.
+
+    Parameters
+    ----------
+    units
+        The most in one order: a number, or a list by period.
+    """
 
     units: float | Sequence[float]
     keys = ("order_capacity",)
@@ -110,7 +116,13 @@ class OrderCapacity(_OrderRule):
 
 @dataclass(frozen=True)
 class MinOrder(_OrderRule):
-    """A positive order is at least `units`."""
+    """A smallest size for each order that is placed.
+
+    Parameters
+    ----------
+    units
+        The fewest in a positive order.
+    """
 
     units: float
     keys = ("min_order",)
@@ -122,7 +134,13 @@ class MinOrder(_OrderRule):
 
 @dataclass(frozen=True)
 class OrderMultiple(_OrderRule):
-    """Every order is a multiple of `units`."""
+    """Orders in whole lots.
+
+    Parameters
+    ----------
+    units
+        The size of a lot.
+    """
 
     units: float
     keys = ("order_multiple",)
@@ -146,7 +164,13 @@ class OrderMultiple(_OrderRule):
 
 @dataclass(frozen=True)
 class StorageCapacity(ReadyMade):
-    """Net stock just after a delivery is at most `units`. A larger starting stock may run down."""
+    """A limit on net stock just after a delivery. A larger starting stock may run down.
+
+    Parameters
+    ----------
+    units
+        The most that can be stored.
+    """
 
     units: float
     keys = ("storage_capacity",)
@@ -166,7 +190,13 @@ class StorageCapacity(ReadyMade):
 
 @dataclass(frozen=True)
 class Budget(ReadyMade):
-    """Fixed and unit costs, undiscounted, are at most `amount` on every path."""
+    """A limit on fixed and unit costs, on every path.
+
+    Parameters
+    ----------
+    amount
+        The most that may be spent, undiscounted.
+    """
 
     amount: float
     keys = ("budget",)
@@ -188,7 +218,13 @@ class Budget(ReadyMade):
 
 @dataclass(frozen=True)
 class MaxExpectedBackorders(ReadyMade):
-    """The expected backlog at the ends of the periods sums to at most `units`."""
+    """A limit on the expected backlog.
+
+    Parameters
+    ----------
+    units
+        The most for the sum over the ends of all periods.
+    """
 
     units: float
     keys = ("max_expected_backorders",)
@@ -216,7 +252,13 @@ class MaxExpectedBackorders(ReadyMade):
 
 @dataclass(frozen=True)
 class MaxStockoutProbability(ReadyMade):
-    """Each period ends with a backlog with at most this `probability`, or list by period."""
+    """A limit on the chance that a period ends with a backlog.
+
+    Parameters
+    ----------
+    probability
+        A number, or a list by period.
+    """
 
     probability: float | Sequence[float]
     keys = ("max_stockout_probability",)
@@ -265,6 +307,13 @@ class MeanCVaR(ReadyMade):
     """Minimise (1 - weight) E[cost] + weight * (mean of the worst 1 - level share of paths).
 
     The linear form is that of Rockafellar and Uryasev.
+
+    Parameters
+    ----------
+    level
+        The share of paths, from the cheapest up, that the risk term leaves out.
+    weight
+        Between 0 and 1.
     """
 
     level: float

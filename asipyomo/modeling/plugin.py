@@ -28,6 +28,24 @@ class InventoryBlockData(BlockData):
     ``InventoryBlock(problem=problem)`` is one item. ``InventoryBlock(names, problem=problems)``
     takes a mapping from name to problem; the items then share one tree, with the same supply
     and independent demands, unless ``share_tree=False``.
+
+    Parameters
+    ----------
+    problem
+        A problem, or a mapping from index to problem.
+    formulation, constraints, order_bound
+        As for `build_model`.
+    share_tree
+        False gives each item a tree of its own.
+
+    Raises
+    ------
+    InputError
+        An argument is wrong.
+    UnsupportedError
+        The method or the formulation cannot honour the problem.
+    TooLargeError
+        The work would pass one of the `limits`.
     """
 
     def build(
@@ -64,6 +82,9 @@ class InventoryBlockData(BlockData):
     def policy(self) -> Policy:
         """This item's decisions after a solve."""
         return policy_of(self._layout)
+
+
+globals()["InventoryBlock"].__doc__ = InventoryBlockData.__doc__
 
 
 def _blocks_in(model: Any) -> list[Layout]:

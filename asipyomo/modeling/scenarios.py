@@ -31,6 +31,13 @@ class Scenarios:
         The scenarios, depth first.
     node_names
         For ``all_nodenames``.
+
+    Raises
+    ------
+    UnsupportedError
+        mpi-sppy is not installed, or a key ties the scenarios together.
+    TooLargeError
+        The work would pass one of the `limits`.
     """
 
     def __init__(self, problem: Problem, formulation: str | None = None) -> None:

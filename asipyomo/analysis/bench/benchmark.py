@@ -19,7 +19,7 @@ from asipyomo.analysis.bench.runner import Settings, run
 from asipyomo.analysis.models import build_model
 from asipyomo.analysis.routes import certified_optimum
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, suggestion
-from asipyomo.core.family import families, family_of
+from asipyomo.core.family import FormulationName, families, family_of
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.problem.numbers import argument
 from asipyomo.core.runtime.progress import deadline
@@ -81,7 +81,7 @@ def bench(
     return run(jobs, settings, COLUMNS)
 
 
-def _exact_on_tree(problem: Problem) -> list[str]:
+def _exact_on_tree(problem: Problem) -> Sequence[str]:
     """One that is only too large stays. If none is exact, the last stays for its refusal."""
     forms = {name: form for name, form in family_of(problem).formulations.items() if form.on_tree}
     exact = []
@@ -95,7 +95,7 @@ def _exact_on_tree(problem: Problem) -> list[str]:
 
 def measure(
     problem: Problem,
-    formulation: str,
+    formulation: FormulationName,
     solver: str,
     options: dict[str, Any],
     seed: int,

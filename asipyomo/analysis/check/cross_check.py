@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from asipyomo.analysis import solving
 from asipyomo.analysis.check.regret import regrets
@@ -21,18 +21,56 @@ from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import TimeUp, deadline, log
 from asipyomo.core.tolerances import AGREEMENT, SUM_NOISE, TIE
 
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
+
+    from asipyomo.modeling.build import Constraint
+
 _PRICING_SECONDS = 120.0  # verification gets at least this long, whatever the time limit
 _LONGEST_SOLVE = 600.0  # for a lattice, where there is no time limit
 
 
 def check(
-    problem: Any, *, time_limit: float | None = 30, constraints: Iterable[Any] = ()
+    problem: "Problem | ConcreteModel",
+    *,
+    time_limit: float | None = 30,
+    constraints: Iterable["Constraint"] = (),
 ) -> CheckReport:
     """Solve by every route that applies and fits, and compare.
 
-    Takes a problem, or a Pyomo model with your own rows, which is then solved in each tree
-    formulation. `time_limit` is in seconds for each route; one that stops early counts only as a
-    bracket around the optimum.
+    Parameters
+    ----------
+    problem
+        A problem, or a Pyomo model with your own rows, which is then solved in each tree
+        formulation.
+    time_limit
+        Seconds for each route. One that stops early counts only as a bracket around the
+        optimum.
+    constraints
+        As for `build_model`.
+
+    Returns
+    -------
+    CheckReport
+        The verdict, and what each route found. A disagreement is a verdict, and no error.
+
+    Raises
+    ------
+    InputError
+        An argument is wrong.
+    UnsupportedError
+        No route covers the problem.
+    TooLargeError
+        No route fits within the `limits`.
+
+    Examples
+    --------
+    >>> import asipyomo
+    >>> problem = asipyomo.load(demand=[10, 10], availability=[1, 0.5], holding_cost=1,
+    ...                         backorder_cost=5)
+    >>> report = asipyomo.check(problem)
+    >>> report.verdict, report.objective
+    ('agree', 10.0)
     """
     run = _Check(time_limit)
     try:

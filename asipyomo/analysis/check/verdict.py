@@ -73,10 +73,12 @@ class CheckReport:
 
     @property
     def ok(self) -> bool:
+        """True unless the routes disagree, or too few of them finished."""
         return self.verdict in ("agree", "single-route")
 
     @property
     def infeasible(self) -> bool:
+        """True if a route proved that, and none contradicts it."""
         return self.verdict != "disagree" and any(
             r.result.status == "infeasible" for r in self.routes
         )
@@ -113,11 +115,13 @@ class CheckReport:
         return rows
 
     def to_frame(self) -> "pd.DataFrame":
+        """A pandas table with a row for each route."""
         import pandas as pd
 
         return pd.DataFrame(self.rows())
 
     def to_dict(self) -> dict[str, Any]:
+        """The report in types that JSON can hold."""
         return {**vars(self), "ok": self.ok, "routes": [route.row() for route in self.routes]}
 
     def remarks(self) -> list[str]:

@@ -89,6 +89,7 @@ class Simulation:
         return pd.DataFrame(self.path_rows(number))
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures, without the paths."""
         return {
             name: value for name, value in vars(self).items() if name not in ("costs", "_records")
         }
@@ -176,6 +177,28 @@ def simulate(
         Left out, the optimal one. A function is called, wherever supply is available, with a
         state that has ``period``, ``inventory`` and ``supply_ahead`` (text such as ``"01"``), and
         returns the order.
+
+    Returns
+    -------
+    Simulation
+        The mean cost with its interval, the service, and the exact cost where the states
+        fit.
+
+    Raises
+    ------
+    InputError
+        An argument is wrong, or the policy gives an order that is not allowed.
+    TooLargeError
+        The work would pass one of the `limits`.
+
+    Examples
+    --------
+    >>> import asipyomo
+    >>> problem = asipyomo.load(demand=[10, 10], availability=[1, 0.5], holding_cost=1,
+    ...                         backorder_cost=5)
+    >>> run = asipyomo.simulate(problem, lambda state: max(10 - state.inventory, 0))
+    >>> run.exact_cost, run.optimum
+    (25.0, 10.0)
     """
     system = system_of(problem)
     paths, seed = (

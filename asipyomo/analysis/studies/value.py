@@ -58,9 +58,11 @@ class InformationValue:
         return pd.DataFrame(self.rows)
 
     def to_dict(self) -> dict[str, Any]:
+        """All fields."""
         return dict(vars(self))
 
     def summary(self) -> dict[str, str]:
+        """The figures as text."""
         shown = {
             "optimum": self.optimum,
             "wait-and-see cost": self.wait_and_see,
@@ -82,9 +84,33 @@ class InformationValue:
 def value_of_information(
     problem: Problem, *, max_window: int | None = None, time_limit: float | None = 60
 ) -> InformationValue:
-    """What knowing more is worth. `time_limit` is for each solve.
+    """What knowing more is worth.
 
-    A figure that cannot be computed is None, with the reason in ``notes``.
+    Parameters
+    ----------
+    max_window
+        The longest window to compare.
+    time_limit
+        Seconds for each solve.
+
+    Returns
+    -------
+    InformationValue
+        A figure that cannot be computed is None, with the reason in ``notes``.
+
+    Raises
+    ------
+    InputError
+        An argument is wrong.
+
+    Examples
+    --------
+    >>> import asipyomo
+    >>> problem = asipyomo.load(demand=[10, 10], availability=[1, 0.5], holding_cost=1,
+    ...                         backorder_cost=5)
+    >>> worth = asipyomo.value_of_information(problem)
+    >>> worth.optimum, worth.perfect_information
+    (10.0, 5.0)
     """
     solved = solve(problem, time_limit=time_limit)
     value = InformationValue(_optimum(solved))

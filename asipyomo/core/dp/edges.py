@@ -66,9 +66,7 @@ def extended(
         return values[..., first - levels.first :]
     below = np.arange(first - levels.first, 0)
     anchor = below % cycle if cycle > 1 else np.zeros(1, dtype=int)
-    distance = levels.grid.level(levels.first + below) - levels.grid.level(
-        levels.first + anchor
-    )
+    distance = levels.grid.level(levels.first + below) - levels.grid.level(levels.first + anchor)
     return np.concatenate([values[..., anchor] + slope * distance, values], axis=-1)
 
 

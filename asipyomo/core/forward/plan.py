@@ -51,14 +51,17 @@ class Plan:
 
     @property
     def backlog(self) -> Array:
+        """By node, the units short at the period's end."""
         return np.maximum(-self.inventory, 0)
 
     @property
     def on_hand(self) -> Array:
+        """By node, the units in stock at the period's end."""
         return np.maximum(self.inventory, 0)
 
     @property
     def expected_cost(self) -> float:
+        """Discounted, over all nodes."""
         return float(self.tree.probability @ self.cost)
 
     def along_paths(self, values: Array) -> tuple[Array, Array]:

@@ -25,8 +25,15 @@ MOST_ROWS = 100_000  # of a table by state that is printed or saved
 class Policy(ABC):
     """A rule for ordering.
 
-    A subclass gives `_orders` (the decisions by state) and, where a short rule such as (s, S)
-    can say the same, `_rule`.
+    See Also
+    --------
+    order : The decision in one state.
+    to_frame : The decisions as a table.
+
+    Notes
+    -----
+    A subclass gives `_orders` (the decisions by state) and, where a short rule such as (s, S) can
+    say the same, `_rule`.
     """
 
     periods: int
@@ -163,6 +170,16 @@ class Policy(ABC):
         state
             The model's other parts of a state, such as ``orders_left``. ``supply=0`` says that
             the period itself has an outage.
+
+        Returns
+        -------
+        float, tuple or dict
+            The order, or the orders in a family that has several.
+
+        Raises
+        ------
+        InputError
+            The period or a part of the state is wrong or missing.
 
         Examples
         --------

@@ -47,7 +47,18 @@ _told: ContextVar[tuple[str, ...]] = ContextVar("told", default=())  # a copy do
 
 
 class Problem(BaseModel):
-    """An immutable, validated instance of one family. Bad keys raise `InputError`."""
+    """An immutable, validated instance of one family.
+
+    Parameters
+    ----------
+    keys
+        Those of an instance file. ``model_fields`` gives the meaning of each.
+
+    Raises
+    ------
+    InputError
+        A key is missing, unknown or wrong.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 

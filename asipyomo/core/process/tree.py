@@ -57,6 +57,7 @@ class ScenarioTree:
 
     @property
     def periods(self) -> int:
+        """The length of every path."""
         return len(self.flags)
 
     @cached_property
@@ -66,6 +67,7 @@ class ScenarioTree:
 
     @property
     def leaves(self) -> range:
+        """The nodes of the last period, one for each scenario."""
         return self.nodes_in(self.periods)
 
     def nodes_in(self, period: int) -> range:

@@ -72,6 +72,18 @@ def _require_myopic(problem: AdiProblem, who: str, **more: object) -> None:
 def myopic_bounds(problem: AdiProblem) -> MyopicBounds:
     """The myopic pair and the bound on the order-up-to level (Lemma 3).
 
+    Returns
+    -------
+    MyopicBounds
+        A named tuple of ``reorder_point``, ``order_up_to`` and ``upper_bound``.
+
+    Raises
+    ------
+    UnsupportedError
+        The problem is outside the lemma's conditions.
+
+    Examples
+    --------
     >>> problem = AdiProblem(
     ...     periods=12, demand_by_lead=[{"poisson": 4}],
     ...     holding_cost=1, backorder_cost=9, fixed_cost=5

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Required, Unpack
 
 import numpy as np
 from pydantic import Field
@@ -22,6 +22,7 @@ from asipyomo.core.problem.fields import (
     random,
     word_or,
 )
+from asipyomo.core.problem.key_types import ByPeriod, Random, SupplyKeys
 from asipyomo.core.problem.supply_keys import SUPPLY_KEYS, SupplyProblem
 from asipyomo.core.process.distribution import Distribution, total
 from asipyomo.core.process.information import Process
@@ -44,8 +45,29 @@ MODEL_KEYS = (
 )
 
 
+class AdiKeys(SupplyKeys, total=False):
+    periods: int | Literal["infinite"]
+    demand_by_lead: Required[Random]
+    holding_cost: Required[float]
+    backorder_cost: Required[float]
+    fixed_cost: float
+    unit_cost: float
+    lead_time: int
+    discount: float
+    initial_inventory: float
+    observed_demand: ByPeriod
+    salvage_value: float
+    demand_step: float | None
+
+
 class AdiProblem(SupplyProblem):
-    """Customers book ahead. In the paper's symbols, `demand_by_lead` is D_{t,t} ... D_{t,t+N}."""
+    """Customers book ahead. In the paper's symbols, `demand_by_lead` is D_{t,t} ... D_{t,t+N}.
+
+    Raises
+    ------
+    InputError
+        A key is missing, unknown or wrong.
+    """
 
     model: ClassVar[str] = "adi"
 
@@ -70,9 +92,9 @@ class AdiProblem(SupplyProblem):
         default=None, description="All demand is rounded to multiples of this"
     )
 
-    if TYPE_CHECKING:  # the keys take lists and tables, not just their stored forms
+    if TYPE_CHECKING:
 
-        def __init__(self, **keys: Any) -> None: ...
+        def __init__(self, **keys: Unpack[AdiKeys]) -> None: ...
 
     def _validate(self) -> None:
         if not self.demand_by_lead:

@@ -14,7 +14,9 @@ def experiment(row: dict[str, str]) -> AdiProblem:
     return AdiProblem(
         periods=12,
         demand_by_lead=[{"poisson": float(row[f"lambda{lead}"])} for lead in range(3)],
-        **{key: float(row[key]) for key in ("fixed_cost", "holding_cost", "backorder_cost")},
+        fixed_cost=float(row["fixed_cost"]),
+        holding_cost=float(row["holding_cost"]),
+        backorder_cost=float(row["backorder_cost"]),
     )
 
 

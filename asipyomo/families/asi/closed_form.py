@@ -41,6 +41,11 @@ def solve(problem: AsiProblem) -> Result:
 class ClosedForm:
     """The paper's quantities for one problem.
 
+    Raises
+    ------
+    UnsupportedError
+        The problem is outside the paper's conditions.
+
     Examples
     --------
     >>> problem = AsiProblem(

@@ -1,6 +1,6 @@
 """The problem of Atasoy, Güllü and Tan, with the extensions of Jakšič and Rusjan and of Li."""
 
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, ClassVar, Required, Unpack
 
 import numpy as np
 from pydantic import Field
@@ -20,6 +20,7 @@ from asipyomo.core.problem.fields import (
     list_of,
     optional,
 )
+from asipyomo.core.problem.key_types import ByPeriod, Random, SupplyKeys
 from asipyomo.core.problem.supply_keys import SUPPLY_KEYS, SupplyProblem
 from asipyomo.core.process.information import Process
 from asipyomo.core.tolerances import TIE
@@ -42,11 +43,32 @@ MODEL_KEYS = (
 )
 
 
+class AsiKeys(SupplyKeys, total=False):
+    periods: int
+    demand: Required[Random]
+    holding_cost: Required[ByPeriod]
+    backorder_cost: Required[ByPeriod]
+    fixed_cost: ByPeriod
+    unit_cost: ByPeriod
+    discount: float
+    initial_inventory: float
+    max_orders: int | None
+    lead_time: int
+    salvage_value: float
+    open_orders: ByPeriod
+    demand_step: float | None
+
+
 class AsiProblem(SupplyProblem):
     """One item, all-or-nothing supply, and a window of announced periods.
 
     In the paper's symbols: `periods` is N, `demand` D, `availability` p, `info_horizon` M,
     `holding_cost` h, `backorder_cost` b and `fixed_cost` A.
+
+    Raises
+    ------
+    InputError
+        A key is missing, unknown or wrong.
     """
 
     model: ClassVar[str] = "asi"
@@ -70,9 +92,9 @@ class AsiProblem(SupplyProblem):
         default=None, description="All demand is rounded to multiples of this"
     )
 
-    if TYPE_CHECKING:  # the keys take lists and tables, not just their stored forms
+    if TYPE_CHECKING:
 
-        def __init__(self, **keys: Any) -> None: ...
+        def __init__(self, **keys: Unpack[AsiKeys]) -> None: ...
 
     def _validate(self) -> None:
         self._check_supply(self.periods)

@@ -115,8 +115,10 @@ def table_6_levels() -> Iterator[Cell]:
 
 def table_6_values() -> Iterator[Cell]:
     for row in published("atasoy_table6_value"):
-        keys = {key: _numbers(row[key]) for key in ("demand", "availability")}
-        problem = AsiProblem(**keys, holding_cost=1, backorder_cost=5, fixed_cost=20)
+        demand, p = _numbers(row["demand"]), _numbers(row["availability"])
+        problem = AsiProblem(
+            demand=demand, availability=p, holding_cost=1, backorder_cost=5, fixed_cost=20
+        )
         name = "scenario {scenario} pattern {pattern}".format(**row)
         printed, value = float(row["percent_value_0_to_2"]), _saving(problem, dp.solve)
         on_the_tree = partial(_saving, problem, method="mip") if is_marked(row) else None
@@ -167,10 +169,10 @@ def table_2(sets: int = _DEMAND_SETS) -> Iterator[Cell]:
 
 
 def jaksic_rusjan_problem(row: dict[str, str]) -> AsiProblem:
-    demand = {"0": 5, "0.3": {"uniform": [3, 7]}, "0.6": {"uniform": [0, 10]}}[row["cv"]]
+    demands: dict[str, Any] = {"0": 5, "0.3": {"uniform": [3, 7]}, "0.6": {"uniform": [0, 10]}}
     return AsiProblem(
         periods=20,
-        demand=demand,
+        demand=demands[row["cv"]],
         discount=0.99,
         holding_cost=1,
         backorder_cost=float(row["backorder_cost"]),

@@ -1,7 +1,7 @@
 """The problem of Jakšič and Marinč: random capacity, revealed some time after the order."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, ClassVar, Required, Unpack
 
 from pydantic import Field
 
@@ -18,6 +18,7 @@ from asipyomo.core.problem.fields import (
     list_of,
     random,
 )
+from asipyomo.core.problem.key_types import ByPeriod, ProblemKeys, Random
 from asipyomo.core.process.distribution import Distribution
 from asipyomo.core.process.information import Process
 from asipyomo.core.process.supply import Supply
@@ -36,8 +37,27 @@ MODEL_KEYS = (
 )
 
 
+class PipelineKeys(ProblemKeys, total=False):
+    periods: int
+    demand: Required[Random]
+    capacity: Required[Random]
+    holding_cost: Required[float]
+    backorder_cost: Required[float]
+    lead_time: int
+    info_delay: int
+    discount: float
+    initial_inventory: int
+    pipeline_orders: ByPeriod
+
+
 class PipelineProblem(Problem):
-    """In the paper's symbols: `lead_time` is L, `info_delay` m and `capacity` Q."""
+    """In the paper's symbols: `lead_time` is L, `info_delay` m and `capacity` Q.
+
+    Raises
+    ------
+    InputError
+        A key is missing, unknown or wrong.
+    """
 
     model: ClassVar[str] = "pipeline"
     refused_keys: ClassVar[Mapping[str, str]] = {"budget": "ordering is free"}
@@ -58,9 +78,9 @@ class PipelineProblem(Problem):
         default=(), description="The orders whose capacity is not yet known, oldest first"
     )
 
-    if TYPE_CHECKING:  # the keys take lists and tables, not just their stored forms
+    if TYPE_CHECKING:
 
-        def __init__(self, **keys: Any) -> None: ...
+        def __init__(self, **keys: Unpack[PipelineKeys]) -> None: ...
 
     def _check_length(self, key: str) -> None:
         value = getattr(self, key)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Required, Unpack
 
 import numpy as np
 from pydantic import Field
@@ -10,6 +10,7 @@ from pydantic import Field
 from asipyomo.core.errors import InputError
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.problem.fields import PERIODS, Amount, Costs, Count, Real, WholeDemands, word_or
+from asipyomo.core.problem.key_types import ByPeriod, ProblemKeys, Random
 from asipyomo.core.process.information import Process
 from asipyomo.core.process.supply import Supply
 
@@ -26,8 +27,26 @@ MODEL_KEYS = (
 )
 
 
+class SecondOrderKeys(ProblemKeys, total=False):
+    periods: int
+    demand: Required[Random]
+    first_unit_cost: Required[float]
+    unit_cost: Required[ByPeriod]
+    backorder_cost: Required[ByPeriod]
+    lost_sale_cost: Required[float]
+    disposal_cost: float
+    lead_time: int
+    timing: int | Literal["static", "dynamic"]
+
+
 class SecondOrderProblem(Problem):
-    """`timing` is ``"static"`` for Model I, a period for Model II, ``"dynamic"`` for Model III."""
+    """`timing` is ``"static"`` for Model I, a period for Model II, ``"dynamic"`` for Model III.
+
+    Raises
+    ------
+    InputError
+        A key is missing, unknown or wrong.
+    """
 
     model: ClassVar[str] = "second-order"
     refused_keys: ClassVar[Mapping[str, str]] = {
@@ -49,9 +68,9 @@ class SecondOrderProblem(Problem):
         )
     )
 
-    if TYPE_CHECKING:  # the keys take lists and tables, not just their stored forms
+    if TYPE_CHECKING:
 
-        def __init__(self, **keys: Any) -> None: ...
+        def __init__(self, **keys: Unpack[SecondOrderKeys]) -> None: ...
 
     def _validate(self) -> None:
         last = self._last_chance

@@ -1,12 +1,13 @@
 """Li's chapter 4: a fast and a slow supply mode within each period."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar, Required, Unpack
 
 from pydantic import Field
 
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.problem.fields import Costs, Integer, WholeDemands
+from asipyomo.core.problem.key_types import ByPeriod, ProblemKeys, Random
 from asipyomo.core.process.information import Process
 from asipyomo.core.process.supply import Supply
 
@@ -25,8 +26,28 @@ MODEL_KEYS = (
 )
 
 
+class TwoModesKeys(ProblemKeys, total=False):
+    periods: int
+    demand_early: Required[Random]
+    demand_late: Required[Random]
+    fast_unit_cost: Required[ByPeriod]
+    slow_unit_cost: Required[ByPeriod]
+    holding_cost_early: Required[ByPeriod]
+    holding_cost_late: Required[ByPeriod]
+    backorder_cost_early: Required[ByPeriod]
+    backorder_cost_late: Required[ByPeriod]
+    carryover_cost: Required[ByPeriod]
+    initial_inventory: int
+
+
 class TwoModesProblem(Problem):
-    """The slow order arrives between the early and the late demand. Lists run in calendar order."""
+    """The slow order arrives between the early and the late demand. Lists run in calendar order.
+
+    Raises
+    ------
+    InputError
+        A key is missing, unknown or wrong.
+    """
 
     model: ClassVar[str] = "two-modes"
     refused_keys: ClassVar[Mapping[str, str]] = {
@@ -45,9 +66,9 @@ class TwoModesProblem(Problem):
     carryover_cost: Costs = Field(description="Cost of an early shortage that it does not fill")
     initial_inventory: Integer = Field(default=0, description="Net stock at the start")
 
-    if TYPE_CHECKING:  # the keys take lists and tables, not just their stored forms
+    if TYPE_CHECKING:
 
-        def __init__(self, **keys: Any) -> None: ...
+        def __init__(self, **keys: Unpack[TwoModesKeys]) -> None: ...
 
     def _make_process(self) -> Process:
         pairs = zip(self.distributions("demand_early"), self.distributions("demand_late"))

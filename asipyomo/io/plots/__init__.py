@@ -1,14 +1,20 @@
 """Pictures of a problem and its solution."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Literal
+
+from matplotlib.figure import Figure
 
 from asipyomo.core.errors import InputError, suggestion
 from asipyomo.core.family import family_of
+from asipyomo.core.policy.base import Policy
 from asipyomo.core.problem.base import Problem
+from asipyomo.core.result import Result
 from asipyomo.core.runtime.files import PathLike, output_path
 from asipyomo.io.plots import charts, networks, policies
 from asipyomo.io.plots.canvas import ENDINGS, Subject, save_figure
 
+PlotKind = Literal["policy", "fan", "demand", "value", "cost", "tree", "lattice"]
 KINDS = {  # in the order of the report
     "policy": policies.policy,
     "fan": charts.fan,
@@ -22,13 +28,13 @@ KINDS = {  # in the order of the report
 
 def plot(
     problem: Problem,
-    kind: str,
+    kind: PlotKind,
     path: PathLike | None = None,
     *,
-    policy: Any = None,
+    policy: Policy | Result | Callable[[Any], Any] | None = None,
     period: int | None = None,
     window: str | None = None,
-) -> Any:
+) -> Figure:
     """Draw one picture, and return it as a Matplotlib figure.
 
     Parameters
@@ -42,6 +48,28 @@ def plot(
         A policy, result or function to draw in place of the optimal policy.
     period, window
         Which G to draw: by default period 1, with the least and the most supply ahead.
+
+    Returns
+    -------
+    Figure
+        A Matplotlib figure, which pyplot does not manage.
+
+    Raises
+    ------
+    InputError
+        An argument is wrong.
+    UnsupportedError
+        The problem has no such picture.
+    TooLargeError
+        The work would pass one of the `limits`.
+
+    Examples
+    --------
+    >>> import asipyomo
+    >>> problem = asipyomo.load(demand=[10, 10], availability=[1, 0.5], holding_cost=1,
+    ...                         backorder_cost=5)
+    >>> asipyomo.plot(problem, "tree").axes[0].get_title(loc="left")[:13]
+    'Scenario tree'
     """
     family_of(problem)
     if kind not in KINDS:

@@ -101,7 +101,24 @@ def _type(column: np.ndarray) -> str:
 
 
 def save(result: Result, path: PathLike) -> None:
-    """Write a result with its policy and its problem, as .json, .csv or .xlsx."""
+    """Write a result with its policy and its problem, as .json, .csv or .xlsx.
+
+    Raises
+    ------
+    InputError
+        The file cannot be written, or holds something else that would be lost.
+
+    Examples
+    --------
+    >>> import asipyomo
+    >>> problem = asipyomo.load(demand=[10, 10], availability=[1, 0.5], holding_cost=1,
+    ...                         backorder_cost=5)
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     asipyomo.save(asipyomo.solve(problem), f"{folder}/result.xlsx")
+    ...     print(asipyomo.load_result(f"{folder}/result.xlsx").objective)
+    10.0
+    """
     if not isinstance(result, Result):
         raise InputError(
             f"save takes a Result, not {type(result).__name__}. Tables have to_frame()."
@@ -183,7 +200,29 @@ def _write_workbook(
 
 
 def load_result(path: PathLike) -> Result:
-    """Read what `save` wrote. The policy comes back as a table."""
+    """Read what `save` wrote.
+
+    Returns
+    -------
+    Result
+        With its problem. The policy comes back as a table.
+
+    Raises
+    ------
+    InputError
+        The file is no saved result, or is of a newer format.
+
+    Examples
+    --------
+    >>> import asipyomo
+    >>> problem = asipyomo.load(demand=[10, 10], availability=[1, 0.5], holding_cost=1,
+    ...                         backorder_cost=5)
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     asipyomo.save(asipyomo.solve(problem), f"{folder}/result.json")
+    ...     print(asipyomo.load_result(f"{folder}/result.json").problem == problem)
+    True
+    """
     source = Path(path)
     try:
         details, table = _read(source.suffix.lower(), read_bytes(source, math.inf))

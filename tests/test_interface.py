@@ -1,0 +1,58 @@
+"""The public names: their documentation, and what a type checker makes of them."""
+
+import inspect
+import sys
+import typing
+
+import pytest
+from mypy import api
+
+import asipyomo
+from asipyomo.core.family import FormulationName, MethodName, families
+from asipyomo.io.plots import KINDS, PlotKind
+from tests.instances import ROOT
+
+
+@pytest.mark.parametrize("name", asipyomo.__all__)
+def test_a_public_name_is_documented(name):
+    named = getattr(asipyomo, name)
+    assert named.__doc__
+    if inspect.isfunction(named):
+        returns = inspect.signature(named).return_annotation is not None and name != "limits"
+        wanted = ["Raises", "Examples", *["Returns"] * returns]
+        assert [title for title in wanted if f"{title}\n---" not in inspect.getdoc(named)] == []
+
+
+@pytest.mark.parametrize("family", families().values(), ids=families())
+def test_the_typed_keys_are_the_problems_own(family):
+    kind = family.problem
+    keys = getattr(sys.modules[kind.__module__], kind.__name__.replace("Problem", "Keys"))
+    assert set(keys.__annotations__) == {"model", *kind.model_fields}
+    required = {key for key, field in kind.model_fields.items() if field.is_required()}
+    assert keys.__required_keys__ == required - {"periods"}
+
+
+def test_the_typed_names_are_the_registered_ones():
+    methods = {name for family in families().values() for name in family.methods}
+    formulations = {name for family in families().values() for name in family.formulations}
+    assert set(typing.get_args(MethodName)) == {"auto", "mip", *methods}
+    assert set(typing.get_args(FormulationName)) == formulations
+    assert set(typing.get_args(PlotKind)) == set(KINDS)
+
+
+PROGRAM = """import asipyomo, numpy
+good = asipyomo.AsiProblem(demand=[5, {"poisson": 2}], holding_cost=numpy.ones(2), backorder_cost=5)
+asipyomo.solve(good, "mip", formulation="lattice", constraints=[asipyomo.Budget(9)])
+asipyomo.solve(good, method="dpp")  # wrong
+asipyomo.AsiProblem(demand=5, holding_cost=1, backorder_cost=5, fixd_cost=2)  # wrong
+asipyomo.slove  # wrong
+asipyomo.plot(good, "trees")  # wrong
+asipyomo.solve(good).objective + 1  # wrong
+"""
+
+
+def test_mypy_finds_a_users_mistakes_and_nothing_else(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    lines = api.run(["--config-file", "", "--follow-imports", "silent", "-c", PROGRAM])[0]
+    found = {int(line.split(":")[1]) for line in lines.splitlines() if ": error:" in line}
+    assert found == {k for k, line in enumerate(PROGRAM.splitlines(), 1) if "wrong" in line}
