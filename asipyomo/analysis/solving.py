@@ -18,9 +18,9 @@ from asipyomo.core.arrays import tidy
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError
 from asipyomo.core.family import FormulationName, MethodName, family_of, system_of
 from asipyomo.core.limits import limit, limits
+from asipyomo.core.numbers import argument
 from asipyomo.core.policy.base import TreePolicy
 from asipyomo.core.problem.base import TREE_KEYS, Problem
-from asipyomo.core.problem.numbers import argument
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.files import PathLike
 from asipyomo.core.runtime.progress import TimeUp, deadline

@@ -12,8 +12,8 @@ from pyomo.common.modeling import unique_component_name
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.family import family_of
 from asipyomo.core.limits import limits
+from asipyomo.core.numbers import argument
 from asipyomo.core.problem.base import Problem
-from asipyomo.core.problem.numbers import argument
 from asipyomo.core.process.tree import ScenarioTree
 from asipyomo.core.process.tree_building import build_tree
 from asipyomo.modeling.constraints import ReadyMade, SideConstraint, from_keys

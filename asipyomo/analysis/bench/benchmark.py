@@ -20,8 +20,8 @@ from asipyomo.analysis.models import build_model
 from asipyomo.analysis.routes import certified_optimum
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, suggestion
 from asipyomo.core.family import FormulationName, families, family_of
+from asipyomo.core.numbers import argument
 from asipyomo.core.problem.base import Problem
-from asipyomo.core.problem.numbers import argument
 from asipyomo.core.runtime.progress import deadline
 from asipyomo.core.tolerances import AGREEMENT
 

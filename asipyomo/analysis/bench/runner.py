@@ -18,8 +18,8 @@ from typing import Any
 from asipyomo.analysis.bench.isolation import Job, Row, run_job
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.limits import DEFAULTS, limit
+from asipyomo.core.numbers import argument
 from asipyomo.core.problem.base import Problem
-from asipyomo.core.problem.numbers import argument
 from asipyomo.core.runtime.files import PathLike, output_path, shielded, unshielded, write_text
 from asipyomo.core.runtime.progress import log
 

@@ -18,9 +18,9 @@ from asipyomo.core.family import system_of
 from asipyomo.core.forward.plan import follow
 from asipyomo.core.forward.system import System
 from asipyomo.core.limits import require_memory
+from asipyomo.core.numbers import argument, number
 from asipyomo.core.policy.base import Policy, TreePolicy
 from asipyomo.core.problem.base import TREE_KEYS, Problem
-from asipyomo.core.problem.numbers import argument, number
 from asipyomo.core.process.tree_building import build_tree
 from asipyomo.core.result import Result, as_text, html_summary
 from asipyomo.core.runtime.progress import TimeUp, deadline

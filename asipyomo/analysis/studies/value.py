@@ -16,9 +16,9 @@ from asipyomo.core.arrays import Columns
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError
 from asipyomo.core.family import family_of, system_of
 from asipyomo.core.forward.plan import follow
+from asipyomo.core.numbers import argument
 from asipyomo.core.policy.base import Adjusted, TreePolicy
 from asipyomo.core.problem.base import SIDE_KEYS, TREE_KEYS, Problem
-from asipyomo.core.problem.numbers import argument
 from asipyomo.core.process.tree_building import build_tree
 from asipyomo.core.result import Result, html_summary
 from asipyomo.core.runtime.progress import TimeUp, deadline, log

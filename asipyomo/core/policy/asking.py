@@ -11,8 +11,8 @@ from asipyomo.core.errors import InputError, suggestion
 from asipyomo.core.family import system_of
 from asipyomo.core.forward.plan import follow
 from asipyomo.core.forward.system import System
+from asipyomo.core.numbers import argument
 from asipyomo.core.policy.base import Policy, TreePolicy
-from asipyomo.core.problem.numbers import argument
 
 
 @dataclass(frozen=True)

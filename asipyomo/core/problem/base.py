@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError, warn
+from asipyomo.core.numbers import is_list
 from asipyomo.core.problem import key_advice
 from asipyomo.core.problem.fields import (
     AMOUNT,
@@ -25,7 +26,6 @@ from asipyomo.core.problem.fields import (
     optional,
     real,
 )
-from asipyomo.core.problem.numbers import is_list
 from asipyomo.core.process.distribution import Distribution
 from asipyomo.core.process.distribution_forms import rounding_to
 from asipyomo.core.process.information import Process

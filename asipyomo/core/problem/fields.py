@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from pydantic_core import core_schema
 
-from asipyomo.core.problem.numbers import is_list, number
+from asipyomo.core.numbers import is_list, number
 from asipyomo.core.process.distribution import Distribution
 from asipyomo.core.process.distribution_forms import PARAMETERS, TooManyValues, parse_distribution
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import suggestion
-from asipyomo.core.problem.numbers import is_list, number
+from asipyomo.core.numbers import is_list, number
 from asipyomo.core.process.distribution import Distribution, Origin
 from asipyomo.core.steps import nearest_multiple, round_steps
 from asipyomo.core.tolerances import MISSING_MASS, PROBABILITY_SLACK, TAIL

@@ -20,7 +20,7 @@ from scipy import sparse
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError, UnsupportedError
-from asipyomo.core.problem.numbers import LARGEST
+from asipyomo.core.numbers import LARGEST
 from asipyomo.modeling.solver.program import Program, power_of_two
 from asipyomo.modeling.solver.supported import read_variables, reading, require_known_components
 

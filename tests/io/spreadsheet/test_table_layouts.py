@@ -13,7 +13,7 @@ from openpyxl import Workbook
 import asipyomo
 from asipyomo.cli.solve_commands import example
 from tests.instances import ROOT
-from tests.io.test_tables import COSTS, read
+from tests.io.spreadsheet.test_tables import COSTS, read
 
 TABLES = ROOT / "tests/data/tables"
 THREE = {"demand": [10, 20, 30]}

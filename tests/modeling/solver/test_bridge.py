@@ -10,7 +10,7 @@ import pytest
 
 import asipyomo
 from asipyomo.core.runtime.progress import log
-from asipyomo.modeling.solver import refinement as exact
+from asipyomo.modeling.solver import refinement
 from tests import instances
 from tests.instances import EXAMPLE
 
@@ -135,13 +135,13 @@ def test_hand_written_rows_and_objectives_agree_in_both_formulations(seed):
 
 @pytest.mark.parametrize("formulation", TREES)
 def test_the_solver_gets_an_lp_until_something_names_a_setup(formulation, monkeypatch):
-    seen, optimise = [], exact.optimise
+    seen, optimise = [], refinement.optimise
 
     def watch(solver, program, *args, **options):
         seen.append(program.integer.any())
         return optimise(solver, program, *args, **options)
 
-    monkeypatch.setattr(exact, "optimise", watch)
+    monkeypatch.setattr(refinement, "optimise", watch)
     problem = asipyomo.load(FLOOR, fixed_cost=0)
     model = asipyomo.build_model(problem, formulation)
     asipyomo.solve(model)

@@ -5,7 +5,7 @@ import warnings
 import pytest
 
 import asipyomo
-from tests.io.test_tables import read
+from tests.io.spreadsheet.test_tables import read
 
 SERIES = {
     "numbers": "1|2|3|4",
