@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 
 from asipyomo.core.errors import InputError, warn
+from asipyomo.io.spreadsheet.contents import Table, filled
 from asipyomo.io.spreadsheet.items import flag
 from asipyomo.io.spreadsheet.labels import text_of
 from asipyomo.io.spreadsheet.names import PERIOD_WORDS, Names, squeezed, unit_of
 from asipyomo.io.spreadsheet.notation import is_value
-from asipyomo.io.spreadsheet.structure import Table, filled
 
 _LISTED = 12
 

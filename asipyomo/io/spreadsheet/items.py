@@ -6,9 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from asipyomo.core.errors import InputError
+from asipyomo.io.spreadsheet.contents import Table, filled
 from asipyomo.io.spreadsheet.labels import text_of
 from asipyomo.io.spreadsheet.names import Names, squeezed
-from asipyomo.io.spreadsheet.structure import Table, filled
 
 _LISTED = 6
 

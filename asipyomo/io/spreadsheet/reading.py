@@ -11,11 +11,12 @@ from asipyomo.core.errors import InputError, TooLargeError, suggestion, warn
 from asipyomo.core.family import DEFAULT_MODEL, families, family_named
 from asipyomo.io.spreadsheet import columns, rows
 from asipyomo.io.spreadsheet.cells import MOST_PERIODS, Sheet, Unsaved, sheets_of
+from asipyomo.io.spreadsheet.contents import Contents, Setting, Table, filled
 from asipyomo.io.spreadsheet.items import Picker, flag
 from asipyomo.io.spreadsheet.names import LEADING_LISTS, Names, squeezed, unit_of
 from asipyomo.io.spreadsheet.notation import is_value
 from asipyomo.io.spreadsheet.periods import arrange, seems_out_of_order
-from asipyomo.io.spreadsheet.structure import Layout, Setting, Table, filled, lay_out
+from asipyomo.io.spreadsheet.structure import contents_of
 from asipyomo.io.spreadsheet.values import Values, with_spread
 
 _REMARKS = 8  # named one by one
@@ -89,7 +90,7 @@ class _Reading:
         self.advice: Callable[[str], str] = lambda key: ""
 
     def keys(self, sheets: list[Sheet]) -> dict[str, Any]:
-        plan, settings = self._choose_sheets([lay_out(sheet, self.names) for sheet in sheets])
+        plan, settings = self._choose_sheets([contents_of(sheet, self.names) for sheet in sheets])
         cells = [cell for setting in settings for cell in setting.cells]
         keys: dict[str, Any] = {}
         if plan:
@@ -114,11 +115,11 @@ class _Reading:
         self._require_columns(keys, found=bool(plan or settings))
         return keys
 
-    def _choose_sheets(self, layouts: list[Layout]) -> tuple[Layout | None, list[Setting]]:
+    def _choose_sheets(self, by_sheet: list[Contents]) -> tuple[Contents | None, list[Setting]]:
         """The sheet with the plan; and its settings, with those of sheets that hold no plan."""
-        plans, wanted = [own for own in layouts if own.tables], self.options.get("sheet")
+        plans, wanted = [own for own in by_sheet if own.tables], self.options.get("sheet")
         if wanted is not None:
-            titles = [own.sheet.name for own in layouts]
+            titles = [own.sheet.name for own in by_sheet]
             if not titles[0]:
                 raise InputError("sheet is only for .xlsx files. Remove it.")
             if str(wanted) not in titles:
@@ -130,8 +131,8 @@ class _Reading:
                 f"the sheets {listed} each hold a plan. Choose one with sheet=NAME, as in "
                 f"{flag('sheet', plans[0].sheet.name)}."
             )
-        used = [own for own in layouts if own in plans or (own.settings and not own.tables)]
-        for own in layouts:
+        used = [own for own in by_sheet if own in plans or (own.settings and not own.tables)]
+        for own in by_sheet:
             if own in used:
                 _name_remarks(own)
             elif used and own.sheet.rows and not own.tables:
@@ -308,10 +309,12 @@ def _cell(table: Table, place: int, name: str, position: int) -> str:
     return table.where(table.body[position][0], place, name)
 
 
-def _name_remarks(layout: Layout) -> None:
-    remarks = sorted(layout.remarks)
+def _name_remarks(contents: Contents) -> None:
+    remarks = sorted(contents.remarks)
     if remarks:
         shown = [f"row {number} ({text:.60})" for number, text in remarks[:_REMARKS]]
         if len(remarks) > _REMARKS:
             shown.append(f"and {len(remarks) - _REMARKS:,} more up to row {remarks[-1][0]}")
-        warn(f"Read as titles or comments, and not used: {layout.sheet.prefix}{', '.join(shown)}.")
+        warn(
+            f"Read as titles or comments, and not used: {contents.sheet.prefix}{', '.join(shown)}."
+        )

@@ -9,10 +9,10 @@ from typing import Any
 from asipyomo.core.errors import InputError, warn
 from asipyomo.core.tolerances import TYPED_SUM
 from asipyomo.io.spreadsheet.cells import Summed
+from asipyomo.io.spreadsheet.contents import Table, filled
 from asipyomo.io.spreadsheet.labels import shape, text_of, usual_shape
 from asipyomo.io.spreadsheet.names import squeezed
 from asipyomo.io.spreadsheet.notation import is_value
-from asipyomo.io.spreadsheet.structure import Table, filled
 
 _TOTAL = re.compile(
     r"(grand|sub|sous|zwischen|jahres|quartals)?(total(s|e|en|t|es)?|totaal|sum(me|ma|a)?|som(me|a)?)"
