@@ -1,14 +1,14 @@
 """Advance demand information: Gallego and Özer (2001)."""
 
-from asipyomo.core.family import Family, Formulation, Method, register
-from asipyomo.core.problem.base import SIDE_KEYS, Problem
+from asipyomo.core.family import Family, Method, register
+from asipyomo.core.problem.base import Problem
 from asipyomo.core.problem.supply_keys import SUPPLY_KEYS
 from asipyomo.core.process.distribution import total
 from asipyomo.core.process.tree_building import require_layers
 from asipyomo.families.adi import closed_form, dp, on_demand
 from asipyomo.families.adi.problem import MODEL_KEYS, AdiProblem
 from asipyomo.families.adi.system import AdiSystem
-from asipyomo.modeling.formulations import big_m_rows, facility_location_rows
+from asipyomo.modeling.formulations import lot_sizing_formulations
 
 
 def _require_facility_location(problem: AdiProblem) -> None:
@@ -52,12 +52,7 @@ register(
             ),
         },
         add_variables=on_demand.add_variables,
-        formulations={
-            "facility-location": Formulation(
-                (*MODEL_KEYS, *SIDE_KEYS), facility_location_rows, _require_facility_location
-            ),
-            "big-m": Formulation((*MODEL_KEYS, *SIDE_KEYS), big_m_rows),
-        },
+        formulations=lot_sizing_formulations(MODEL_KEYS, _require_facility_location),
         mean_value=_mean_value,
         windows=_windows,
         theorems=closed_form.theorems,

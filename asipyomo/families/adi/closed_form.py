@@ -79,6 +79,8 @@ def myopic_bounds(problem: AdiProblem) -> MyopicBounds:
 
     Raises
     ------
+    InputError
+        The problem is of another model.
     UnsupportedError
         The problem is outside the lemma's conditions.
 

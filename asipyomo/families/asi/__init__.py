@@ -1,7 +1,7 @@
 """Advance supply information: Atasoy, Güllü and Tan; Jakšič and Rusjan; Li, chapter 3."""
 
 from asipyomo.core.family import Family, Formulation, Lattice, Method, refuse, register
-from asipyomo.core.problem.base import ORDER_RULES, SIDE_KEYS, Problem
+from asipyomo.core.problem.base import ORDER_RULES, Problem
 from asipyomo.core.problem.supply_keys import SUPPLY_KEYS
 from asipyomo.core.process.tree import ScenarioTree
 from asipyomo.core.process.tree_building import require_layers
@@ -10,7 +10,7 @@ from asipyomo.families.asi.lattice import states as lattice_states
 from asipyomo.families.asi.problem import MODEL_KEYS, AsiProblem
 from asipyomo.families.asi.scope import BASIC_KEYS
 from asipyomo.families.asi.system import AsiSystem
-from asipyomo.modeling.formulations import big_m_rows, facility_location_rows
+from asipyomo.modeling.formulations import lot_sizing_formulations
 
 
 def _require_facility_location(problem: AsiProblem) -> None:
@@ -60,10 +60,7 @@ register(
         },
         add_variables=on_demand.add_variables,
         formulations={
-            "facility-location": Formulation(
-                (*MODEL_KEYS, *SIDE_KEYS), facility_location_rows, _require_facility_location
-            ),
-            "big-m": Formulation((*MODEL_KEYS, *SIDE_KEYS), big_m_rows),
+            **lot_sizing_formulations(MODEL_KEYS, _require_facility_location),
             "lattice": Formulation(
                 (*MODEL_KEYS, *ORDER_RULES),
                 test=lattice_states.require,

@@ -43,6 +43,8 @@ class ClosedForm:
 
     Raises
     ------
+    InputError
+        The problem is of another model.
     UnsupportedError
         The problem is outside the paper's conditions.
 

@@ -9,7 +9,7 @@ w is the position without the m pending orders, and r_s = min(z_s, Q_s) what ord
 Every z_t is tried, because the optimum is not base-stock for m >= 1, against the paper's
 Theorem 1. The myopic order minimises C_t alone. Arrays have the shape (z, ..., z, w).
 
-A long horizon is solved on a fixed range of w, whose edges are bracketed; see `core.edges`.
+A long horizon is solved on a fixed range of w, whose edges are bracketed; see `core.dp.edges`.
 """
 
 import math

@@ -1,21 +1,36 @@
 """The formulations that several families share, each with its equations on top.
 
-The two functions here import theirs at the first call, so that Pyomo loads only when needed.
+Each is imported at its first call, so that Pyomo loads only when needed.
 """
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Collection
+from typing import TYPE_CHECKING, Any
+
+from asipyomo.core.family import Formulation, FormulationName
+from asipyomo.core.problem.base import SIDE_KEYS
 
 if TYPE_CHECKING:
     from asipyomo.modeling.layout import Layout
 
 
-def big_m_rows(layout: "Layout") -> None:
+def lot_sizing_formulations(
+    keys: Collection[str], require_layers: Callable[[Any], object]
+) -> dict[FormulationName, Formulation]:
+    """Both formulations on the variables of `lot_sizing`, the stronger one first."""
+    keys = (*keys, *SIDE_KEYS)
+    return {
+        "facility-location": Formulation(keys, _facility_location, require_layers),
+        "big-m": Formulation(keys, _big_m),
+    }
+
+
+def _big_m(layout: "Layout") -> None:
     from asipyomo.modeling.formulations.big_m import big_m
 
     big_m(layout)
 
 
-def facility_location_rows(layout: "Layout") -> None:
+def _facility_location(layout: "Layout") -> None:
     from asipyomo.modeling.formulations.facility_location import facility_location
 
     facility_location(layout)
