@@ -28,7 +28,7 @@ def scenario_tree(problem: Problem) -> ScenarioTree:
     Raises
     ------
     TooLargeError
-        The work would pass one of the `limits`.
+        The tree has more nodes than `limits` allows.
 
     Examples
     --------
@@ -69,11 +69,11 @@ def build_model(
     Raises
     ------
     InputError
-        An argument is wrong.
+        A constraint is given twice, or the formulation is unknown.
     UnsupportedError
-        The method or the formulation cannot honour the problem.
+        The formulation is not exact for this problem, or takes no constraints.
     TooLargeError
-        The work would pass one of the `limits`.
+        The model has more nodes or entries than `limits` allows.
 
     Examples
     --------
@@ -114,11 +114,11 @@ def export(
     Raises
     ------
     InputError
-        An argument is wrong.
+        The file has another ending, or cannot be written.
     UnsupportedError
-        The method or the formulation cannot honour the problem.
+        The model holds something that these formats cannot express.
     TooLargeError
-        The work would pass one of the `limits`.
+        The model cannot be built within the `limits`.
 
     Examples
     --------

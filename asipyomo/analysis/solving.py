@@ -75,11 +75,11 @@ def solve(
     Raises
     ------
     InputError
-        An argument is wrong.
+        A method, a formulation or a solver option is unknown.
     UnsupportedError
-        The method or the formulation cannot honour the problem.
+        The chosen route cannot honour a key or a constraint. The message names those that can.
     TooLargeError
-        The work would pass one of the `limits`.
+        The route would pass one of the `limits`.
 
     Examples
     --------

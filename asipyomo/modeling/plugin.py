@@ -41,11 +41,11 @@ class InventoryBlockData(BlockData):
     Raises
     ------
     InputError
-        An argument is wrong.
+        An item has no problem.
     UnsupportedError
-        The method or the formulation cannot honour the problem.
+        The formulation is not one on a tree, or is not exact for an item.
     TooLargeError
-        The work would pass one of the `limits`.
+        The items' tree has more nodes than `limits` allows.
     """
 
     def build(

@@ -37,7 +37,7 @@ class Scenarios:
     UnsupportedError
         mpi-sppy is not installed, or a key ties the scenarios together.
     TooLargeError
-        The work would pass one of the `limits`.
+        There are more nodes than `limits` allows.
     """
 
     def __init__(self, problem: Problem, formulation: str | None = None) -> None:

@@ -57,7 +57,7 @@ def check(
     Raises
     ------
     InputError
-        An argument is wrong.
+        Constraints are given together with a model.
     UnsupportedError
         No route covers the problem.
     TooLargeError

@@ -189,7 +189,7 @@ def simulate(
     InputError
         An argument is wrong, or the policy gives an order that is not allowed.
     TooLargeError
-        The work would pass one of the `limits`.
+        The optimal policy is wanted, and cannot be found within the `limits`.
 
     Examples
     --------

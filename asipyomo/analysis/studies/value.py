@@ -101,7 +101,7 @@ def value_of_information(
     Raises
     ------
     InputError
-        An argument is wrong.
+        `max_window` or `time_limit` is not a fitting number.
 
     Examples
     --------

@@ -57,18 +57,18 @@ def plot(
     Raises
     ------
     InputError
-        An argument is wrong.
+        The kind is unknown, or an argument does not go with it.
     UnsupportedError
         The problem has no such picture.
     TooLargeError
-        The work would pass one of the `limits`.
+        The problem cannot be solved within the `limits`.
 
     Examples
     --------
     >>> import asipyomo
     >>> problem = asipyomo.load(demand=[10, 10], availability=[1, 0.5], holding_cost=1,
     ...                         backorder_cost=5)
-    >>> asipyomo.plot(problem, "tree").axes[0].get_title(loc="left")[:13]
+    >>> asipyomo.plot(problem, "tree").get_suptitle()[:13]
     'Scenario tree'
     """
     family_of(problem)
