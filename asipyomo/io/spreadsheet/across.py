@@ -3,7 +3,7 @@
 from typing import Any
 
 from asipyomo.io.spreadsheet.cells import Row
-from asipyomo.io.spreadsheet.contents import Contents, Table, filled
+from asipyomo.io.spreadsheet.contents import Contents, Table, filled, first_filled
 from asipyomo.io.spreadsheet.labels import shape, text_of, usual_shape
 from asipyomo.io.spreadsheet.names import LEADING_LISTS, Names
 from asipyomo.io.spreadsheet.notation import is_value
@@ -68,15 +68,12 @@ def _heads(row: Row, following: Row, names: Names) -> bool:
         return not (is_setting and names.key(label))  # as in "periods, 12"
     if not is_value(filled(following[1])[0]) and _names_periods(row[1]):
         return names.is_item(label) or row[1][0] is None or _is_series(following, names)
-    width = [
-        len(cells) - next(k for k, x in enumerate(reversed(cells)) if x is not None)
-        for _, cells in (row, following)
-    ]
+    width = [len(cells) - first_filled(cells[::-1]) for _, cells in (row, following)]
     return _is_series(following, names) and width[0] == width[1]
 
 
 def _turned(block: list[Row], names: Names) -> Table:
-    start = min(next(k for k, cell in enumerate(cells) if cell is not None) for _, cells in block)
+    start = min(first_filled(cells) for _, cells in block)
     width = max(len(cells) for _, cells in block)
     padded = [cells + [None] * (width - len(cells)) for _, cells in block]
     columns = [(k + 1, list(cells)) for k, cells in enumerate(zip(*padded)) if k >= start]

@@ -51,3 +51,8 @@ class Contents:
 
 def filled(cells: list[Any]) -> list[Any]:
     return [cell for cell in cells if cell is not None]
+
+
+def first_filled(cells: list[Any]) -> int:
+    """The place of the first cell that holds something."""
+    return next(place for place, cell in enumerate(cells) if cell is not None)

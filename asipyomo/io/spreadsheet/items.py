@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from asipyomo.core.errors import InputError
-from asipyomo.io.spreadsheet.contents import Table, filled
+from asipyomo.io.spreadsheet.contents import Table, filled, first_filled
 from asipyomo.io.spreadsheet.labels import text_of
 from asipyomo.io.spreadsheet.names import Names, squeezed
 
@@ -82,11 +82,7 @@ class Picker:
         one, other = (
             [cell and squeezed(str(cell)) for cell in x.header[1]] for x in (first, second)
         )
-        if (
-            first.lines
-            or filled(one) != filled(other)
-            or one.index(filled(one)[0]) != other.index(filled(one)[0])
-        ):
+        if first.lines or filled(one) != filled(other) or first_filled(one) != first_filled(other):
             return False
         if (
             second.title

@@ -11,7 +11,7 @@ from asipyomo.core.errors import InputError, TooLargeError, suggestion, warn
 from asipyomo.core.family import DEFAULT_MODEL, families, family_named
 from asipyomo.io.spreadsheet import columns, rows
 from asipyomo.io.spreadsheet.cells import MOST_PERIODS, Sheet, Unsaved, sheets_of
-from asipyomo.io.spreadsheet.contents import Contents, Setting, Table, filled
+from asipyomo.io.spreadsheet.contents import Contents, Setting, Table, filled, first_filled
 from asipyomo.io.spreadsheet.items import Picker, flag
 from asipyomo.io.spreadsheet.names import LEADING_LISTS, Names, squeezed, unit_of
 from asipyomo.io.spreadsheet.notation import is_value
@@ -192,7 +192,9 @@ class _Reading:
 
     def _checked(self, key: str, values: list[Any]) -> list[Any]:
         """Each value is tested here, so that an error can name its cell."""
-        if self.names.is_column(key) and None in values:
+        if not self.names.is_column(key):
+            return values
+        if None in values:
             raise InputError(
                 f"{self.places[key](values.index(None))}: the cell is empty. Fill it in, with 0 if "
                 "that is meant; or remove the period."
@@ -201,7 +203,7 @@ class _Reading:
             numbers = {
                 value: k for k, value in reversed(list(enumerate(values))) if type(value) is float
             }
-            for value, position in numbers.items() if self.names.is_column(key) else ():
+            for value, position in numbers.items():
                 try:
                     kind.read(value)
                 except ValueError as error:
@@ -212,7 +214,7 @@ class _Reading:
         self, table: Table, period: int | None, spare: list[int]
     ) -> tuple[list[int], list[str]]:
         if period is None:
-            first = table.body[0][1].index(filled(table.body[0][1])[0])
+            first = first_filled(table.body[0][1])
             undecided = first in spare and "period" not in self.names.chosen
             if undecided and seems_out_of_order(table.column(first)):
                 raise InputError(
@@ -278,14 +280,14 @@ class _Reading:
         keys[key], self.places[key] = value, lambda _: setting.where
 
     def _require_columns(self, keys: dict[str, Any], *, found: bool) -> None:
-        for key in self.names.by_period:
-            if key not in keys and key not in self.skip and self._is_required(key) and found:
-                raise InputError(f"no column is called {key}.{self.advice(key) or ' Add one.'}")
         if not found:
             raise InputError(
                 f"no row names a column of model {self.names.model.model!r}. Add a header with any "
                 f"of: period, {', '.join(self.names.by_period[::-1])}.{self.advice('demand')}"
             )
+        for key in self.names.by_period:
+            if key not in keys and key not in self.skip and self._is_required(key):
+                raise InputError(f"no column is called {key}.{self.advice(key) or ' Add one.'}")
 
     def _without_header(self, sheets: list[Sheet], key: str) -> str:
         """Advice from the first row of words that has numbers below it."""

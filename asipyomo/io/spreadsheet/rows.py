@@ -9,7 +9,7 @@ from typing import Any
 from asipyomo.core.errors import InputError, warn
 from asipyomo.core.tolerances import TYPED_SUM
 from asipyomo.io.spreadsheet.cells import Summed
-from asipyomo.io.spreadsheet.contents import Table, filled
+from asipyomo.io.spreadsheet.contents import Table, filled, first_filled
 from asipyomo.io.spreadsheet.labels import shape, text_of, usual_shape
 from asipyomo.io.spreadsheet.names import squeezed
 from asipyomo.io.spreadsheet.notation import is_value
@@ -58,7 +58,7 @@ def check_empty_lines(table: Table) -> None:
         return
     for number in (number for step, number in steps if step > 1):
         if len(filled(table.header[1])) == 1 or table.lines:
-            place = table.header[1].index(filled(table.header[1])[0])
+            place = first_filled(table.header[1])
             raise InputError(
                 f"{table.where(number, place, str(table.header[1][place]))}: the cell is empty. "
                 "Write 0 if that is meant, or remove it."
@@ -80,7 +80,7 @@ def check_total_words(table: Table, period: int | None, places: list[int]) -> No
     seen = set[str]()
     for position, (_, cells) in enumerate(table.body):
         label = cells[period] if period is not None and period < len(cells) else None
-        place = period if label is not None else cells.index(filled(cells)[0])
+        place = period if label is not None else first_filled(cells)
         assert place is not None
         if isinstance(text := cells[place], str) and not text.isdecimal() and text not in seen:
             seen.add(text)
