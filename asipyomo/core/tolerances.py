@@ -31,6 +31,8 @@ BRACKET = 1e-9
 """The bounds from the optimistic and the pessimistic edges of a grid must meet to this."""
 LATTICE_AGREEMENT = 1e-8
 """HiGHS's optimum of the lattice against the cheapest arcs, over all periods."""
+MIX_GAP = 5e-8
+"""Column generation goes on until its mix and its bound are this close."""
 PROVEN_GAP = 1e-7
 """A solution is called optimal only with a bound this close."""
 AGREEMENT = 1e-6
@@ -56,6 +58,14 @@ BELOW_ZERO = 1e-6
 """Of the mean demand. A grid reaches at least this far below 0, to hold a level that is short."""
 RULE_SLACK = 1e-7
 """A limit counts as reached, or as broken, only beyond this. Solvers keep rows no better."""
+ROW_MET = 1e-8
+"""A mix of policies meets a row on expectations if it misses by less, relative to the limit."""
+GOOD_ENOUGH = 5e-4
+"""The search for a policy without coins ends once it is this close to the bound."""
+FIRST_MARGIN = 2e-5
+"""A policy without coins that has missed such a row next aims this far inside all limits."""
+SMALL_EFFECT = 1e-7
+"""A change to a policy that moves no such row by this share of its limit is of no use to it."""
 ROW_SLACK = 1e-6
 """The same for a user's own row, relative to the sum of its terms."""
 TYPED_SUM = 1e-6
@@ -73,6 +83,14 @@ MISSING_MASS = 1e-6
 """A discrete SciPy distribution may have this much outside the whole numbers."""
 NEGLIGIBLE = 1e-24
 """The forward pass drops states this unlikely; at any cost they weigh less than a digit."""
+OFF_THE_EDGE = 1e-14
+"""Below a grid's edge, the pricer follows a policy only as far as this much lies further down."""
+WORTH_A_SWITCH = 1e-11
+"""A state less likely than this is not worth a decision of its own in the search for a mix."""
+AT_AN_EDGE = 1e-3
+"""A policy this likely to reach a grid's lower edge gives no hint of which edge is too near."""
+NO_COIN = 1e-11
+"""A choice with a smaller chance is left out of a randomised policy."""
 UNLIKELY = 2e-7
 """About the chance of passing a first guess at a grid's lower edge. A wrong guess costs time."""
 LONG_OUTAGE = 1e-8
@@ -84,6 +102,10 @@ NEVER_OUT = 1e-10
 
 SOLVER = 1e-9
 """Its gaps and feasibility tolerances. At their defaults a tiny setup could buy goods."""
+FLOW_TOLERANCE = 1e-10
+"""The same for a lattice with a user's rows, where the errors of many states add up."""
+NO_FLOW = 1e-12
+"""A smaller probability on an arc of such a lattice is the solver's noise, and no decision."""
 SMALLEST_ENTRY = 1e-12
 """It drops smaller matrix entries. This is the least that it allows."""
 INTEGRAL = 1e-12

@@ -3,7 +3,7 @@
 import pytest
 
 import asipyomo
-from asipyomo.analysis.pricing.by_position import PositionPass, spacing
+from asipyomo.analysis.pricing.by_position import PositionPass
 from asipyomo.core.dp.edges import Span
 from asipyomo.core.family import system_of
 from asipyomo.families.asi.dp.grid_choice import Terms
@@ -49,9 +49,9 @@ def test_the_edges_change_nothing(with_edges, family, seed):
     if problem.model == "asi":
         proof = verify(problem, cut.policy)
         assert (proof.lower, proof.upper) == (optimum, optimum) and proof.regret < 1e-8
-    if problem.model in ("asi", "adi") and spacing(system):
+    if problem.model in ("asi", "adi") and system.process.spacing():
         forward = PositionPass(system, cut.policy)
-        assert forward.expected_cost() == optimum and not forward.faults
+        assert forward.outcome()[0] == optimum and not forward.faults
     with_edges(False)
     assert asipyomo.solve(problem, "dp").objective == optimum
 

@@ -17,20 +17,15 @@ import numpy as np
 from asipyomo.core.arrays import Array, Columns, distinct, length, stack, take
 from asipyomo.core.forward.system import PositionSystem, cost_of
 from asipyomo.core.limits import require_memory
+from asipyomo.core.measures import BACKLOG, UNMET, by_measure, empty_outcome
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.process.distribution import Distribution, total
 from asipyomo.core.process.supply import NO_FLAGS
 from asipyomo.core.runtime.progress import tick
-from asipyomo.core.steps import common_step
 from asipyomo.core.tolerances import LAST_DIGITS, NEGLIGIBLE, WHOLE
 
 _WHO = "The exact evaluation of the policy"
 _STATES_AT_ONCE = 2**16
-
-
-def spacing(system: PositionSystem[Any]) -> float:
-    """The step in which chance moves the position; 0 if it never does."""
-    return common_step({d.spacing for draws in system.process.draws for d in draws.values()})
 
 
 def _due(system: PositionSystem[Any], first: int, last: int) -> list[Distribution]:
@@ -66,10 +61,16 @@ class _Spread:
 class PositionPass:
     def __init__(self, system: PositionSystem[Any], policy: Policy) -> None:
         self.system, self.policy, self.process = system, policy, system.process
-        self.step, self.faults = spacing(system), list[str]()
+        self.step, self.faults = system.process.spacing(), list[str]()
+        self._outcome = empty_outcome(self.process.periods)
+        self._measures = by_measure(self._outcome)
 
-    def expected_cost(self) -> float:
-        system, process = self.system, self.process
+    def outcome(self) -> Array:
+        """The expected cost, and then the measures."""
+        system, process, start = self.system, self.process, self.system.start()
+        for t in range(1, min(system.lead_time, process.periods) + 1):
+            system.act(t, start, {"order": np.zeros(1)})
+            self._closing(1, t, _Spread({"inventory": start["inventory"]}, np.ones((1, 1))))
         cost = float(out_of_reach(system, 1, system.start())[0])
         spread = _Spread({**system.fold(system.start()), "flags": NO_FLAGS}, np.ones((1, 1)))
         for t in range(1, min(process.supply.periods, process.periods) + 1):
@@ -77,11 +78,14 @@ class PositionPass:
             spread, spent = self._order(t, self._announce(t, spread))
             cost += process.discount ** (t - 1) * spent
             if (end := t + system.lead_time) <= process.periods:
-                cost += self._stock_cost(t, end, self._by_position(spread))
+                cost += self._closing(t, end, self._by_position(spread))
             if (system.fold(spread.groups)["inventory"] != spread.groups["inventory"]).any():
-                spread = self._moved(spread, lambda state, _: system.fold(state))
+                spread = self._moved(
+                    spread, lambda state, mass: (slice(None), system.fold(state), mass)
+                )
             spread = self._draw(t, spread)
-        return cost
+        self._outcome[0] = cost
+        return self._outcome
 
     def _make_room(self, rows: int, cells: int) -> None:
         require_memory(_WHO, rows * cells, rows * (60 * cells + 200))
@@ -106,25 +110,36 @@ class PositionPass:
         """Ask the policy in every state that has a chance; also the expected cost of ordering."""
         system, spent = self.system, []
 
-        def place(state: Columns, mass: Array) -> Columns:
+        def place(state: Columns, mass: Array) -> tuple[Array, Columns, Array]:
             tick(f"pricing the decisions, period {t}")
-            action = system.decide(self.policy, t, state)
+            source, action, chance = system.choices(self.policy, t, state)
+            if self.policy.tosses_coins:
+                state, mass = take(state, source), mass[source] * chance
             self.faults += system.faults(t, state, action)
+            self._measures[:, t - 1] += system.measures(action, mass)
             spent.append(float((mass * cost_of(system.act(t, state, action))).sum()))
             self._check_storage(t, state["inventory"], action["order"])
-            return state
+            return source, state, mass
 
         return self._moved(spread, place), sum(spent)
 
-    def _moved(self, spread: _Spread, move: Callable[[Columns, Array], Columns]) -> _Spread:
-        """After `move` has changed each state that has a chance, but not its flags."""
+    def _moved(
+        self,
+        spread: _Spread,
+        move: Callable[[Columns, Array], tuple[Array | slice, Columns, Array]],
+    ) -> _Spread:
+        """After `move` has changed each state that has a chance, but not its flags.
+
+        It returns the new states and their chances, after the old one that each came from.
+        """
         kinds, parts, known = [], [], 0
         cells, origin = np.flatnonzero(spread.mass), float(spread.groups["inventory"].min())
         for start in range(0, len(cells), _STATES_AT_ONCE):
             group, cell = np.divmod(cells[start : start + _STATES_AT_ONCE], spread.mass.shape[1])
             state, mass = take(spread.groups, group), spread.mass[group, cell]
             state["inventory"] += self.step * cell
-            state = move(state, mass)
+            source, state, mass = move(state, mass)
+            group = group[source]
             distance = state["inventory"] - origin
             cell = np.floor(distance / self.step + WHOLE).astype(np.int64)
             rest = np.round(distance / self.step - cell, 8)
@@ -157,12 +172,23 @@ class PositionPass:
         positions = {"inventory": spread.groups["inventory"]}
         return self._merged(positions, np.arange(count), np.ones(count), spread.mass)
 
-    def _stock_cost(self, first: int, last: int, spread: _Spread) -> float:
-        """The discounted cost at the end of `last`, from the position after ordering in `first`."""
-        spread = self._lowered(spread, total(_due(self.system, first, last)))
+    def _closing(self, first: int, last: int, spread: _Spread) -> float:
+        """The discounted cost at the end of `last`, from the position after ordering in `first`.
+
+        It notes that period's measures too. What its own demand adds to the backlog is unmet.
+        """
+        before = self._net(self._lowered(spread, total(_due(self.system, first, last - 1))))
+        after, mass = self._net(self._lowered(spread, total(_due(self.system, first, last))))
+        measures = self.system.measures({"inventory": after}, mass)
+        measures[UNMET] = max(measures[BACKLOG] - before[1] @ np.maximum(-before[0], 0), 0)
+        self._measures[:, last - 1] += measures
+        cost = self.system.closing_cost(last, after)
+        return self.process.discount ** (last - 1) * float((mass * cost).sum())
+
+    def _net(self, spread: _Spread) -> tuple[Array, Array]:
+        """Each net stock, and its chance."""
         net = spread.groups["inventory"][:, None] + self.step * np.arange(spread.mass.shape[1])
-        cost = self.system.closing_cost(last, net.ravel())
-        return self.process.discount ** (last - 1) * float((spread.mass.ravel() * cost).sum())
+        return np.where(np.abs(net) < self.system.noise, 0, net).ravel(), spread.mass.ravel()
 
     def _draw(self, t: int, spread: _Spread) -> _Spread:
         falls = []

@@ -87,7 +87,8 @@ def run_paths(system: System[Any], policy: Policy, count: int, seed: int) -> Pat
                 )
                 action = take(policy.actions, nodes)
             else:
-                action = system.decide(policy, t, state)
+                coin = {"coin": uniform("coin", t)} if policy.tosses_coins else {}
+                action = system.decide(policy, t, state | coin)
             if batch == 0:
                 positions.append(system.observe(t, take(state, slice(KEPT)))["inventory"].copy())
             faults = system.faults(t, state, action)

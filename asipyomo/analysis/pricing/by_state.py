@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from asipyomo.analysis.pricing.by_position import PositionPass, spacing
+from asipyomo.analysis.pricing.by_position import PositionPass
 from asipyomo.core.arrays import Array, Columns, distinct, length, stack, take
 from asipyomo.core.errors import TooLargeError, UnsupportedError
 from asipyomo.core.forward.plan import Plan, follow
 from asipyomo.core.forward.system import PositionSystem, System, cost_of
 from asipyomo.core.limits import require_memory
+from asipyomo.core.measures import by_measure, empty_outcome
 from asipyomo.core.policy.base import Policy, TreePolicy
 from asipyomo.core.process.supply import NO_FLAGS
 from asipyomo.core.runtime.progress import tick
@@ -33,6 +34,7 @@ class Priced:
     faults: list[str]
     states: list[Columns]
     to_go: list[Array]
+    outcome: Array  # the cost and the measures; see `asipyomo.core.measures`
     plan: Plan | None = None
     moves: Sequence[Sequence["_Move"]] = ()  # to the decisions of period 1, of period 2, ...
 
@@ -49,7 +51,12 @@ class _Move:
     def back(self, values: Array) -> Array:
         if self.source is None:
             return self.cost + values[self.target] @ self.chance
-        return np.bincount(self.source, values[self.target] * self.chance)
+        return np.bincount(self.source, (self.cost + values[self.target]) * self.chance)
+
+    def pushed(self, mass: Array, count: int) -> Array:
+        """The chance of each of the `count` targets, from that of each state."""
+        own = mass[:, None] if self.source is None else mass[self.source]
+        return np.bincount(self.target.ravel(), (own * self.chance).ravel(), count)
 
     def forward(self, origin: Array, state: Array, mass: Array) -> Columns:
         """Push probability on, keeping apart the `origin` that each part came from."""
@@ -73,9 +80,10 @@ def evaluate(system: System[Any], policy: Policy) -> Priced:
         with suppress(TooLargeError):
             return price(system, policy, most_rows=FEW_ROWS)
         with suppress(TooLargeError, UnsupportedError):
-            if spacing(system):
+            if system.process.spacing():
                 forward = PositionPass(system, policy)
-                return Priced(forward.expected_cost(), forward.faults, [], [])
+                outcome = forward.outcome()
+                return Priced(float(outcome[0]), forward.faults, [], [], outcome)
     return price(system, policy)
 
 
@@ -88,7 +96,7 @@ def price(
 ) -> Priced:
     """Price `policy` from the start, and from the states that `also_from` lists by period."""
     if isinstance(policy, TreePolicy):
-        return _from_plan(follow(system, policy.tree, policy))
+        return _from_plan(system, follow(system, policy.tree, policy))
     process, walk = system.process, _Walk(system, most_rows)
     states: list[Columns] = []
     periods: list[list[_Move]] = []  # the moves from each period's decision to the next's
@@ -118,9 +126,8 @@ def price(
     for moves in reversed(periods):
         values = back(moves, values)
         to_go.append(values)
-    return Priced(
-        float(first.back(values)[0]), walk.faults, states, to_go[::-1], moves=[[first], *periods]
-    )
+    cost = walk.outcome[0] = float(first.back(values)[0])
+    return Priced(cost, walk.faults, states, to_go[::-1], walk.outcome, moves=[[first], *periods])
 
 
 class _Walk:
@@ -128,6 +135,7 @@ class _Walk:
         self.system, self.faults = system, list[str]()
         self.state: Columns = {**system.start(), "flags": NO_FLAGS}
         self._rows, self._most_rows = 0, most_rows
+        self._mass, self.outcome = np.ones(1), empty_outcome(system.process.periods)
 
     def _make_room(self, rows: int) -> None:
         self._rows += rows
@@ -147,15 +155,23 @@ class _Walk:
         source, flags, chance = supply.advance(t, self.state["flags"])
         state = {**take(self.state, source), "flags": flags}
         target = self._merge(stack([state, extra]) if extra else state)
-        return _Move(0.0, target[: len(source)], chance, source.astype(np.int32))
+        return self._made(_Move(0.0, target[: len(source)], chance, source.astype(np.int32)))
+
+    def _made(self, move: _Move) -> _Move:
+        self._mass = move.pushed(self._mass, length(self.state))
+        return move
 
     def period(self, t: int, policy: Policy) -> list[_Move]:
-        system, state = self.system, dict(self.state)
-        action = system.decide(policy, t, state)
+        system, measures = self.system, by_measure(self.outcome)[:, t - 1]
+        source, action, chance = system.choices(policy, t, self.state)
+        state = take(self.state, source) if policy.tosses_coins else dict(self.state)
         self.faults += system.faults(t, state, action)
+        measures += system.measures(action, self._mass[source] * chance)
         amounts = system.act(t, state, action)
         self.faults += system.storage_faults(t, amounts)
-        moves = [_Move(cost_of(amounts), self._merge(state)[:, None], np.ones(1))]
+        cost, target = cost_of(amounts), self._merge(state)
+        plain = _Move(cost, target[:, None], np.ones(1))
+        moves = [self._made(_Move(cost, target, chance, source) if policy.tosses_coins else plain)]
         for name, draw in system.process.draws[t - 1].items():
             count = length(self.state)
             self._make_room(count * len(draw))
@@ -164,12 +180,13 @@ class _Walk:
             }
             amounts = system.draw(t, state, name, np.tile(draw.x, count))
             self.faults += system.storage_faults(t, amounts)
+            measures += system.measures(amounts, np.outer(self._mass, draw.p).ravel())
             cost = np.broadcast_to(cost_of(amounts), count * len(draw)).reshape(count, -1) @ draw.p
-            moves.append(_Move(cost, self._merge(state).reshape(count, -1), draw.p))
+            moves.append(self._made(_Move(cost, self._merge(state).reshape(count, -1), draw.p)))
         return moves
 
 
-def _from_plan(plan: Plan) -> Priced:
+def _from_plan(system: System[Any], plan: Plan) -> Priced:
     tree, value = plan.tree, plan.period_cost.copy()
     for t in range(tree.periods, 1, -1):
         level = tree.slice_of(t)
@@ -177,4 +194,14 @@ def _from_plan(plan: Plan) -> Priced:
     totals = np.bincount(tree.decision, tree.conditional * value)[tree.decision]
     to_go = totals / np.bincount(tree.decision, tree.conditional)[tree.decision]
     by_period = [to_go[tree.slice_of(t)] for t in range(1, tree.periods + 1)]
-    return Priced(plan.expected_cost, plan.faults, plan.states, by_period, plan)
+    outcome = empty_outcome(tree.periods)
+    outcome[0], events = (
+        plan.expected_cost,
+        {**plan.actions, "inventory": plan.inventory, "unmet": plan.unmet},
+    )
+    for t in range(1, tree.periods + 1):
+        nodes = tree.slice_of(t)
+        by_measure(outcome)[:, t - 1] = system.measures(
+            take(events, nodes), tree.probability[nodes]
+        )
+    return Priced(plan.expected_cost, plan.faults, plan.states, by_period, outcome, plan)

@@ -1,7 +1,7 @@
 """A forward pass of decisions through a scenario tree."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,8 @@ class Plan:
         The decisions by name: ``"order"`` in most families.
     inventory
         Net stock at the period's end.
+    unmet
+        The part of the period's own demand that stock did not serve.
     stored
         Net stock just after a delivery, and 0 without one.
     period_cost, spending
@@ -43,6 +45,7 @@ class Plan:
     charged: Array
     faults: list[str]
     states: list[Columns]  # by period, as each node found it
+    unmet: Array = field(default_factory=lambda: np.zeros(0))
 
     @property
     def cost(self) -> Array:
@@ -123,4 +126,5 @@ def follow(system: System[Any], tree: ScenarioTree, policy: Policy) -> Plan:
         charged=tree.period >= process.first_charged,
         faults=faults,
         states=states,
+        unmet=totals["unmet"],
     )

@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, take
+from asipyomo.core.measures import BACKLOG, MEASURES, ON_HAND, ORDER, SETUP, STOCKOUT, UNMET
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.tolerances import NO_QUANTITY, RULE_SLACK, WHOLE
@@ -86,10 +87,30 @@ class System(ABC, Generic[P]):
         action = {name: np.zeros(len(flags)) for name in self.orders}
         rows = np.flatnonzero(flags[:, 0])
         if len(rows):
-            seen = {**self.observe(t, state), "supply": flags[:, 0], "supply_ahead": flags[:, 1:]}
-            for name, values in policy.decide(t, take(seen, rows)).items():
+            for name, values in policy.decide(t, take(self._seen(t, state), rows)).items():
                 action.setdefault(name, np.zeros(len(flags)))[rows] = values
         return action
+
+    def choices(self, policy: Policy, t: int, state: Columns) -> tuple[Array, Columns, Array]:
+        """`decide` for a policy that may toss coins: each choice with its row and its chance."""
+        count = len(state["flags"])
+        if not policy.tosses_coins:
+            return np.arange(count), self.decide(policy, t, state), np.ones(count)
+        asked, idle = (np.flatnonzero(state["flags"][:, 0] == flag) for flag in (1, 0))
+        source, action, chance = policy.choices(t, take(self._seen(t, state), asked))
+        source = np.append(asked[source], idle)
+        order = np.argsort(source, kind="stable")
+        action = {name: np.append(own, np.zeros(len(idle)))[order] for name, own in action.items()}
+        return source[order], action, np.append(chance, np.ones(len(idle)))[order]
+
+    def _seen(self, t: int, state: Columns) -> Columns:
+        flags, coin = state["flags"], {"coin": state["coin"]} if "coin" in state else {}
+        return {
+            **self.observe(t, state),
+            "supply": flags[:, 0],
+            "supply_ahead": flags[:, 1:],
+            **coin,
+        }
 
     def faults(self, t: int, state: Columns, action: Columns) -> list[str]:
         """Why these decisions are not allowed; empty if they are."""
@@ -107,6 +128,19 @@ class System(ABC, Generic[P]):
                     limit = self.problem.by_period(key)[t - 1]
                     broken.append((f"an order breaks {key}", breaks(key, order, limit)))
         return [f"period {t}: {rule}" for rule, rows in broken if rows.any()]
+
+    def measures(self, event: Columns, mass: Array) -> Array:
+        """What decisions or amounts add to each measure, if their rows have these chances."""
+        result = np.zeros(len(MEASURES))
+        if "order" in event:
+            result[[ORDER, SETUP]] = mass @ event["order"], mass @ placed(event)
+        if "inventory" in event:
+            net = event["inventory"]
+            result[ON_HAND], result[BACKLOG] = mass @ np.maximum(net, 0), mass @ np.maximum(-net, 0)
+            result[STOCKOUT] = mass @ (net < 0)
+        if "unmet" in event:
+            result[UNMET] = mass @ event["unmet"]
+        return result
 
     def storage_faults(self, t: int, amounts: Columns) -> list[str]:
         limit = self.problem.storage_capacity

@@ -23,6 +23,7 @@ class Decision:
     state: dict[str, Any]
     actions: dict[str, float]
     answer: Any
+    choices: tuple[tuple[float, float], ...] = ()  # if a coin decided: each order, and its chance
 
 
 def ask(policy: Policy, period: Any, given: Mapping[str, Any]) -> Decision:
@@ -30,6 +31,12 @@ def ask(policy: Policy, period: Any, given: Mapping[str, Any]) -> Decision:
         raise InputError("This policy belongs to no single problem, so it has no state to ask for.")
     system = system_of(policy.problem)
     t, seen = read_state(system, period, given)
+    choices: tuple[tuple[float, float], ...] = ()
+    if policy.tosses_coins and seen["supply"][0]:
+        _, action, chance = policy.choices(t, seen)
+        if len(chance) > 1:
+            seen.setdefault("coin", np.random.default_rng().random(1))
+            choices = tuple(zip(action["order"].tolist(), chance.tolist()))
     chosen = policy.decide_one(t, seen) if seen["supply"][0] else {}
     scale = abs(float(seen["inventory"][0]))
     actions = dict.fromkeys(system.orders, 0.0)
@@ -37,7 +44,7 @@ def ask(policy: Policy, period: Any, given: Mapping[str, Any]) -> Decision:
         actions[name] = float(tidy(values, 0.1 * max(abs(values[0]), scale))[0])
     state = {name: values[0].item() for name, values in seen.items() if values.ndim == 1}
     state["supply_ahead"] = str(window_text(seen["supply_ahead"])[0])
-    return Decision(t, state, actions, system.answer(actions))
+    return Decision(t, state, actions, system.answer(actions), choices)
 
 
 def read_state(system: System[Any], period: Any, given: Mapping[str, Any]) -> tuple[int, Columns]:
@@ -49,7 +56,9 @@ def read_state(system: System[Any], period: Any, given: Mapping[str, Any]) -> tu
         periods = "from 1 on" if process.endless else f"1 to {last}"
         raise InputError(f"period is {t}; the policy has periods {periods}. Give one of those.")
     start = system.observe(1, system.start())
-    names = ["supply", "supply_ahead", *start]
+    names = ["supply", "supply_ahead", *start] + ["coin"] * bool(
+        vars(system.problem).get("randomized_policy")
+    )
     for name in given.keys() - names:
         raise InputError(f"This problem's state has no {name!r}. {suggestion(name, names)}")
     seen = {}
@@ -59,6 +68,10 @@ def read_state(system: System[Any], period: Any, given: Mapping[str, Any]) -> tu
                 f"{name} is missing. After period 1 it cannot be taken from the problem; give it."
             )
         seen[name] = np.array([_part(system, name, given.get(name, float(first[0])))])
+    if "coin" in given:
+        if (coin := argument("coin", given["coin"])) > 1:
+            raise InputError(f"coin is {coin:g}; give a random number between 0 and 1.")
+        seen["coin"] = np.array([coin])
     if given.get("supply", 1) not in (0, 1):
         raise InputError(f"supply is {given['supply']!r}; write 1 for supply or 0 for an outage.")
     known = process.supply.known if t == 1 and "supply_ahead" not in given else ()

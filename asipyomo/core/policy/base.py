@@ -38,6 +38,7 @@ class Policy(ABC):
 
     periods: int
     problem: Any = None  # the problem that it was made for, once `solve` has returned it
+    tosses_coins = False  # then a state can have several `choices`
     rule_name: ClassVar[str] = REORDER_RULE
     rule_text: ClassVar[str] = (
         "When supply is available and inventory (with any goods on order) is strictly below "
@@ -56,6 +57,11 @@ class Policy(ABC):
     @abstractmethod
     def decide(self, period: int, seen: Columns) -> Columns:
         """The decisions for a batch of states in which supply is available."""
+
+    def choices(self, period: int, seen: Columns) -> tuple[Array, Columns, Array]:
+        """Every decision that these states may take: the state's row, the decision, its chance."""
+        count = length(seen)
+        return np.arange(count), self.decide(period, seen), np.ones(count)
 
     @abstractmethod
     def _orders(self, period: int) -> Columns:
@@ -169,7 +175,8 @@ class Policy(ABC):
             The announced periods as text such as ``"01"``, with 1 for supply.
         state
             The model's other parts of a state, such as ``orders_left``. ``supply=0`` says that
-            the period itself has an outage.
+            the period itself has an outage. A randomised policy tosses a coin where it has several
+            choices, unless ``coin`` gives it a number between 0 and 1.
 
         Returns
         -------

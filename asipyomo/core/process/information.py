@@ -12,6 +12,7 @@ from itertools import chain, repeat
 from asipyomo.core.limits import UNCOUNTED
 from asipyomo.core.process.distribution import Distribution
 from asipyomo.core.process.supply import Supply
+from asipyomo.core.steps import common_step
 
 
 @dataclass(frozen=True)
@@ -39,3 +40,14 @@ class Process:
             if sizes[-1] >= UNCOUNTED:
                 break
         return sizes
+
+    def most_demand(self) -> float:
+        """The most that all draws together can be."""
+        return sum(draw.high for draws in self.draws for draw in draws.values())
+
+    def mean_demand(self) -> float:
+        return sum(draw.mean for draws in self.draws for draw in draws.values())
+
+    def spacing(self) -> float:
+        """The step in which chance moves the stock; 0 if it never does."""
+        return common_step({draw.spacing for draws in self.draws for draw in draws.values()})

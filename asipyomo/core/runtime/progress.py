@@ -32,5 +32,10 @@ def seconds_left() -> float:
 def tick(message: str) -> None:
     """Report progress, and raise `TimeUp` once the deadline has passed."""
     log.info(message)
+    on_time()
+
+
+def on_time() -> None:
+    """Raise `TimeUp` once the deadline has passed."""
     if seconds_left() <= 0:
         raise TimeUp

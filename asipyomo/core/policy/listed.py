@@ -1,0 +1,267 @@
+"""A policy that is its own table of ranges, and that may toss coins.
+
+Under rows on expectations a decision is best only as part of the whole policy, so no recursion
+can find it again for one state. The table is therefore all there is, and a saved one still runs.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from asipyomo.core.arrays import Array, Columns, length, stack, take, tidy, window_text
+from asipyomo.core.errors import InputError
+from asipyomo.core.policy.base import Policy
+from asipyomo.core.policy.ranges import Ranges
+from asipyomo.core.policy.stage import rule_columns
+from asipyomo.core.tolerances import ON_LEVEL, SAME_PROBABILITY, WHOLE
+
+FORMS = ("listed", "randomized")
+_DECISION = ("order", "order_up_to", "setup", "probability")
+_PLACE = ("period", "inventory", "inventory_from", "inventory_to")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """One period's decisions. `order` and `setup` have a row for each of `labels`, by level.
+
+    `coins` lists every choice of the states that toss one: their `place` in those two arrays
+    once flattened, the `order`, the `setup` and the `probability`.
+    """
+
+    labels: Columns
+    levels: Array
+    order: Array
+    setup: Array
+    coins: Columns | None = None
+
+    @classmethod
+    def of(cls, labels: Columns, levels: Array, choices: Columns) -> "Sheet":
+        """From the `choices` of all states, listed as `coins` are."""
+        _, one, count = np.unique(choices["place"], return_index=True, return_counts=True)
+        order, setup = (choices[name][one].reshape(-1, len(levels)) for name in ("order", "setup"))
+        return cls(labels, levels, order, setup, take(choices, count[choices["place"]] > 1))
+
+
+class _Table:
+    """One period's ranges: in order of their `row` of labels, then of inventory."""
+
+    def __init__(self, labels: Columns, ranges: Columns, levels: Array | None = None) -> None:
+        self.labels, self.ranges, self.levels = labels, ranges, levels
+        self._ends = np.unique(ranges["to"])
+        self._noise = ON_LEVEL * float(np.abs(self._ends).max())
+        self._keys = self._key(ranges["row"], ranges["to"])
+        self._last = self._keys[np.append(np.diff(ranges["row"]) > 0, True)]
+
+    def _key(self, row: Array, inventory: Array) -> Array:
+        return row * (len(self._ends) + 1) + self._ends.searchsorted(inventory - self._noise)
+
+    @classmethod
+    def of(cls, sheet: Sheet) -> "_Table":
+        y, count = sheet.levels, len(sheet.levels)
+        noise = ON_LEVEL * float(np.abs(y).max())
+        order, empty = sheet.order.ravel().copy(), (sheet.setup & (sheet.order == 0)).ravel()
+        coins = sheet.coins or {name: np.zeros(0, dtype=int) for name in ("place", *_DECISION)}
+        coins = take(coins, np.lexsort((coins["setup"], coins["order"], coins["place"])))
+        order[coins["place"]] = 0
+        plain = Ranges.of(y, order.reshape(-1, count), noise, lone_up_to=True)
+        tossing, starts = np.unique(coins["place"]), [plain.start, _changes(empty)]
+        after = np.setdiff1d(tossing + 1, tossing)
+        starts += [after[after < order.size], _unlike_the_one_before(coins, y)]
+        first = np.unique(np.concatenate(starts))
+        first = first[~np.isin(first, np.setdiff1d(tossing, starts[-1]))]
+        last = np.append(first[1:], order.size) - 1
+        own, found = np.flatnonzero(~np.isin(first, tossing)), plain.find(*np.divmod(first, count))
+        coins = take(coins, np.isin(coins["place"], first))
+        placed = coins["order"] > 0
+        parts = [
+            {
+                "range": own,
+                "up_to": plain.up_to[found[own]],
+                "value": plain.value[found[own]],
+                "setup": (order[first[own]] > 0) | empty[first[own]],
+                "probability": np.ones(len(own)),
+            },
+            {
+                "range": first.searchsorted(coins["place"]),
+                "up_to": placed,
+                "value": placed * (coins["order"] + y[coins["place"] % count]),
+                "setup": coins["setup"] > 0,
+                "probability": coins["probability"],
+            },
+        ]
+        ranges = take(ranges := stack(parts), np.argsort(ranges["range"], kind="stable"))
+        k, ranges["value"] = ranges.pop("range"), tidy(ranges["value"], 0.1 * np.abs(y).max())
+        ranges |= {"row": first[k] // count, "from": y[first[k] % count], "to": y[last[k] % count]}
+        return cls(sheet.labels, ranges, y)
+
+    def choices(self, row: Array, inventory: Array) -> tuple[Array, Array]:
+        """For each choice, the state that has it and its entry. A gap goes with the next range."""
+        key = np.minimum(self._key(row, inventory), self._last[row])
+        first = self._keys.searchsorted(key)
+        count = self._keys.searchsorted(self._keys[first], side="right") - first
+        state = np.arange(len(row)).repeat(count)
+        return state, first[state] + np.arange(len(state)) - (np.cumsum(count) - count)[state]
+
+    def order(self, entry: Array, inventory: Array) -> Array:
+        order = self.ranges["value"][entry] - self.ranges["up_to"][entry] * inventory
+        return np.where(order > self._noise, order, 0.0)
+
+    def listed(self, entry: Array, inventory: Array) -> Array:
+        """False above the last range, where nothing is ordered."""
+        return np.asarray(inventory <= self.ranges["to"][entry] + self._noise)
+
+
+def _changes(marks: Array) -> Array:
+    return np.flatnonzero(marks[1:] != marks[:-1]) + 1
+
+
+def _unlike_the_one_before(coins: Columns, y: Array) -> Array:
+    """The places that toss a coin, unless the level below has the same choices."""
+    places, first, group, count = np.unique(
+        coins["place"], return_index=True, return_inverse=True, return_counts=True
+    )
+    alike = np.zeros(len(places), dtype=bool)
+    alike[1:] = (np.diff(places) == 1) & (np.diff(count) == 0) & (places[1:] % len(y) > 0)
+    target = (coins["order"] + y[coins["place"] % len(y)]) * (coins["order"] > 0)
+    before = np.maximum(np.arange(len(group)) - count[group], 0)
+    differs = np.abs(target - target[before]) > ON_LEVEL * np.abs(y).max()
+    differs |= np.abs(coins["probability"] - coins["probability"][before]) > SAME_PROBABILITY
+    differs |= coins["setup"] != coins["setup"][before]
+    differs |= (coins["order"] > 0) != (coins["order"][before] > 0)
+    return places[~alike | (np.bincount(group, differs, len(first)) > 0)]
+
+
+class ListedPolicy(Policy):
+    """Decisions by state and range of inventory. A `randomized` one has a `probability` column."""
+
+    is_the_answer = False  # True if it was found for its problem alone, with no row added
+    state_text = "The table lists the order by state, for when supply is available."
+    compact_text = (
+        "Each row holds for an inventory (with any goods on order) from inventory_from to "
+        "inventory_to, when supply is available. It gives either the quantity to order, or the "
+        "level to order up to."
+    )
+
+    def __init__(self, tables: Sequence[_Table], *, randomized: bool) -> None:
+        self._tables, self.periods, self.tosses_coins = tables, len(tables), randomized
+
+    @classmethod
+    def of(cls, sheets: Iterable[Sheet], *, randomized: bool) -> "ListedPolicy":
+        return cls([_Table.of(sheet) for sheet in sheets], randomized=randomized)
+
+    @classmethod
+    def from_columns(cls, table: Columns) -> "ListedPolicy":
+        """The inverse of `columns`, compact or not."""
+        periods = range(1, int(table["period"].max()) + 1)
+        tables = [_read(take(table, table["period"] == t)) for t in periods]
+        return cls(tables, randomized="probability" in table)
+
+    @property
+    def form(self) -> str:
+        return FORMS[self.tosses_coins]
+
+    def describe(self, period: int | None = None, *, compact: bool = False) -> str:
+        by_range = compact or self._tables[0].levels is None
+        return (self.compact_text if by_range else self.state_text) + (
+            " Where a state has several rows, draw one of them by its probability."
+            * self.tosses_coins
+        )
+
+    def choices(self, period: int, seen: Columns) -> tuple[Array, Columns, Array]:
+        table, x = self._tables[period - 1], seen["inventory"]
+        state, entry = table.choices(self._rows(table, seen), x)
+        x, listed = x[state], table.listed(entry, x[state])
+        order = self._allowed(period, table.order(entry, x) * listed)
+        setup = (order > 0) | (table.ranges["setup"][entry] & (table.ranges["value"][entry] == 0))
+        action = (
+            {"order": order, "setup": 1.0 * setup} if self._has_empty_orders else {"order": order}
+        )
+        return state, action, table.ranges["probability"][entry]
+
+    def decide(self, period: int, seen: Columns) -> Columns:
+        """A state with several choices needs its ``coin``, a number from 0 up to 1."""
+        state, action, chance = self.choices(period, seen)
+        if len(state) == length(seen):
+            return action
+        if "coin" not in seen:
+            raise InputError("This policy tosses a coin here. Give coin, a number from 0 to 1.")
+        first, so_far = np.searchsorted(state, np.arange(length(seen))), np.cumsum(chance)
+        passed = so_far - (so_far - chance)[first][state] <= seen["coin"][state]
+        count = np.minimum(np.bincount(state, passed).astype(int), np.bincount(state) - 1)
+        return take(action, first + count)
+
+    @staticmethod
+    def _rows(table: _Table, seen: Columns) -> Array:
+        """Labels are listed in increasing order, and every combination is."""
+        row = np.zeros(len(seen["inventory"]), dtype=np.int64)
+        for name, labels in table.labels.items():
+            values, asked = np.unique(labels), seen[name]
+            asked = window_text(asked) if name == "supply_ahead" else asked
+            row = row * len(values) + np.minimum(values.searchsorted(asked), len(values) - 1)
+        return row
+
+    def _allowed(self, period: int, order: Array) -> Array:
+        """From an inventory that no range lists, an order up to a level could break a rule."""
+        if self.problem is not None and self.problem.order_capacity is not None:
+            order = np.minimum(order, self.problem.by_period("order_capacity")[period - 1])
+        if self.problem is not None and (lot := self.problem.order_multiple):
+            order = lot * np.floor(order / lot + WHOLE)
+        return order
+
+    @cached_property
+    def _has_empty_orders(self) -> bool:
+        ranges = (table.ranges for table in self._tables)
+        return any((own["setup"] & ~own["up_to"] & (own["value"] == 0)).any() for own in ranges)
+
+    def _shown(self, table: _Table, entry: Array, decision: Columns) -> Columns:
+        ranges = take(table.ranges, entry)
+        decision |= {"setup": ranges["setup"].astype(int)} if self._has_empty_orders else {}
+        decision |= {"probability": ranges["probability"]} if self.tosses_coins else {}
+        return {**take(table.labels, ranges["row"]), **decision}
+
+    def _count(self, period: int) -> int:
+        table = self._tables[period - 1]
+        return (
+            length(table.ranges)
+            if table.levels is None
+            else length(table.labels) * len(table.levels)
+        )
+
+    def _orders(self, period: int) -> Columns:
+        table = self._tables[period - 1]
+        if table.levels is None:
+            return self._compact(period)
+        row, level = np.indices((length(table.labels), len(table.levels))).reshape(2, -1)
+        state, entry = table.choices(row, table.levels[level])
+        x, scale = table.levels[level[state]], 0.1 * float(np.abs(table.levels).max())
+        return self._shown(
+            table, entry, {"inventory": x, "order": tidy(table.order(entry, x), scale)}
+        )
+
+    def _compact(self, period: int) -> Columns:
+        table = self._tables[period - 1]
+        ranges = table.ranges
+        decision = {"inventory_from": ranges["from"], "inventory_to": ranges["to"]}
+        decision |= rule_columns("order", ranges["up_to"], ranges["value"])
+        return self._shown(table, np.arange(length(ranges)), decision)
+
+
+def _read(table: Columns) -> _Table:
+    """One period of a saved table."""
+    names, count = [name for name in table if name not in (*_DECISION, *_PLACE)], length(table)
+    begins = np.arange(count) == 0
+    for name in names:
+        begins[_changes(table[name])] = True
+    labels, row = {name: table[name][begins] for name in names}, np.cumsum(begins) - 1
+    chance = table.get("probability", np.ones(count))
+    setup = (table["order"] != 0) | (table.get("setup", 0) > 0)
+    if "inventory" not in table:
+        up_to = np.isnan(table["order"])
+        ranges = {"row": row, "from": table["inventory_from"], "to": table["inventory_to"]}
+        ranges |= {"up_to": up_to, "value": np.where(up_to, table["order_up_to"], table["order"])}
+        return _Table(labels, {**ranges, "setup": setup, "probability": chance})
+    levels, index = np.unique(table["inventory"], return_inverse=True)
+    choices = {"order": table["order"], "setup": setup, "probability": chance}
+    return _Table.of(Sheet.of(labels, levels, {"place": row * len(levels) + index, **choices}))
