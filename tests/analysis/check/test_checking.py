@@ -198,7 +198,7 @@ def test_a_capacity_that_the_lattice_gets_wrong_by_one(monkeypatch):
 @pytest.mark.parametrize("span", [(-150, 90), (-5, 400)], ids=["too low", "too shallow"])
 def test_a_grid_that_is_too_narrow(monkeypatch, span):
     def narrow(terms, _, **options):
-        levels = grid_choice._levels(terms, *np.multiply.outer(span, np.ones(52)))
+        levels = grid_choice.levels_between(terms, *np.multiply.outer(span, np.ones(52)))
         return grid_choice.Choice(terms, levels, "complete", "complete")
 
     monkeypatch.setattr(grid_solution, "choose", narrow)

@@ -249,23 +249,24 @@ def choose(terms: Terms, span: Span, *, hopeful: bool = True) -> Choice:
     While `hopeful`, a capacity far above the usual orders does not refine the step. The bracket
     then shows whether rounding it made a difference.
     """
-    complete = _complete(terms)
-    if complete.work <= edges.FEW_STATES:
-        return _filled(complete)
+    every = complete(terms)
+    if every.work <= edges.FEW_STATES:
+        return _filled(every)
     if terms.speculates or terms.worth[-1] < 0:
-        return complete
+        return every
     ceiling = float(np.minimum(terms.enough, terms.highest).max())
     above = "convex" if terms.convex else "bracketed"
     if ceiling <= span.high * (1 if terms.convex else 1.5):
         above, span = "complete", Span(span.low, max(ceiling, terms.wanted.high))
     count, usual = terms.problem.periods, terms.usual
     ample = 2 * (usual.high - usual.low) if hopeful else math.inf
-    levels = _levels(terms, np.full(count, span.low), np.full(count, span.high), ample)
+    levels = levels_between(terms, np.full(count, span.low), np.full(count, span.high), ample)
     cut = Choice(terms, levels, "bracketed" if terms.capacitated else "straight", above)
-    return cut if cut.work < complete.work else complete
+    return cut if cut.work < every.work else every
 
 
-def _complete(terms: Terms) -> Choice:
+def complete(terms: Terms) -> Choice:
+    """Every level that can be reached."""
     sure, wanted = terms.sure[:-1], terms.wanted
     high = np.maximum(np.minimum(terms.enough, terms.highest), wanted.high)
     if terms.speculates:  # then an order goes as far as the rules let it
@@ -273,7 +274,7 @@ def _complete(terms: Terms) -> Choice:
         high = np.maximum(np.minimum(terms.highest, unlimited), wanted.high)
     fallen = terms.all_demand[0] - terms.all_demand
     low = min(wanted.low, -BELOW_ZERO * terms.mean) - fallen
-    levels = _levels(terms, low, np.maximum.accumulate(high + sure) - sure)
+    levels = levels_between(terms, low, np.maximum.accumulate(high + sure) - sure)
     return Choice(terms, levels, "complete", "complete")
 
 
@@ -297,7 +298,7 @@ def _filled(choice: Choice) -> Choice:
     return choice
 
 
-def _levels(terms: Terms, low: Array, high: Array, ample: float = math.inf) -> list[Levels]:
+def levels_between(terms: Terms, low: Array, high: Array, ample: float = math.inf) -> list[Levels]:
     """A capacity joins the step if an order within these levels can exceed it, unless `ample`."""
     problem, sure = terms.problem, terms.sure
     scale = float(max(-low.min(), high.max(), sure[-1])) or 1.0
