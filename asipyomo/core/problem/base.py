@@ -32,13 +32,9 @@ from asipyomo.core.process.information import Process
 from asipyomo.core.process.rounding import rounding_note
 
 ORDER_RULES = ("order_capacity", "min_order", "order_multiple", "storage_capacity")
-TREE_KEYS = (  # these tie states together, so only a tree model can honour them
-    "budget",
-    "max_expected_backorders",
-    "max_stockout_probability",
-    "cvar_level",
-    "cvar_weight",
-)
+SERVICE_KEYS = ("max_expected_backorders", "max_stockout_probability", "min_fill_rate")
+PATH_KEYS = ("budget", "cvar_level", "cvar_weight")  # only a tree can honour these
+TREE_KEYS = PATH_KEYS + SERVICE_KEYS  # these tie states together, so no recursion can
 SIDE_KEYS = ORDER_RULES + TREE_KEYS
 
 _Limit = Annotated[float | None, optional(AMOUNT)]
@@ -217,13 +213,12 @@ class Problem(BaseModel):
     def cost_scale(self) -> float:
         """About the largest product of a rate and a quantity that a route may meet."""
         rates = [value for key, value in self if key.endswith(("_cost", "_value"))]
-        most = sum(draw.high for draws in self.process().draws for draw in draws.values())
-        most += abs(vars(self).get("initial_inventory", 0))
+        most = self.process().most_demand() + abs(vars(self).get("initial_inventory", 0))
         return most * max(float(np.abs(rate or 0).max()) for rate in rates)
 
     def given(self, keys: tuple[str, ...]) -> list[str]:
         """Those of the optional `keys` that have a value."""
-        return [key for key in keys if getattr(self, key) is not None]
+        return [key for key in keys if getattr(self, key, None) is not None]
 
     def by_period(self, key: str) -> Array:
         """A numeric key as an array with one entry a period."""
@@ -271,7 +266,12 @@ class Problem(BaseModel):
         return cls(**{k: v for k, v in keys.items() if v is not None or k not in cls.model_fields})
 
     def without(self, keys: tuple[str, ...]) -> Self:
-        return self.replace(**dict.fromkeys(keys))
+        return self.replace(**dict.fromkeys(key for key in keys if key in type(self).model_fields))
+
+    def with_capacity(self, most: float) -> Self:
+        """With no order larger than `most`."""
+        own = np.inf if self.order_capacity is None else np.array(self.order_capacity)
+        return self.replace(order_capacity=np.minimum(own, most).tolist())
 
     def with_whole_means(self, *keys: str) -> Self:
         """With each of these random keys replaced by its means, rounded to whole units."""

@@ -131,6 +131,14 @@ def random(*, whole: bool = False) -> Kind:
     return Kind(read, {"anyOf": [known.schema, {"type": "object", "anyOf": tables}]}, rounded=True)
 
 
+def _yes_or_no(value: Any) -> bool:
+    words = {"true": True, "yes": True, "false": False, "no": False, "1": True, "0": False}
+    if (word := str(value).strip().lower().removesuffix(".0")) not in words:
+        raise ValueError(f"{value!r:.60} is not understood; write true or false")
+    return words[word]
+
+
+SWITCH = Kind(_yes_or_no, {"type": "boolean"})
 LABEL = Kind(str, {"type": "string"})
 AMOUNT = real(0)
 COUNT = real(0, whole=True)

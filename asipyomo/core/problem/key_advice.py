@@ -21,6 +21,8 @@ _OTHER_NAMES = {  # by our key, what textbooks and other programs call it
     "order_multiple": "lot_size batch_size pack_size",
     "storage_capacity": "max_inventory max_stock warehouse_capacity",
     "discount": "discount_factor",
+    "min_fill_rate": "fill_rate target_fill_rate",
+    "randomized_policy": "randomised_policy randomized randomised",
     "lost_sale_cost": "lost_sales_cost",
 }
 _OTHER_IDEAS = {  # names whose value is not that of our key
@@ -30,8 +32,8 @@ _OTHER_IDEAS = {  # names whose value is not that of our key
     ),
     "fill_rate min_fill_rate": (
         "max_expected_backorders",
-        "There is no key for a fill rate. The nearest are max_expected_backorders, in units, and "
-        "max_stockout_probability; `simulate` reports the fill rate of a policy.",
+        "This model has no key for a fill rate. The nearest are max_expected_backorders, in units, "
+        "and max_stockout_probability; `simulate` reports the fill rate of a policy.",
     ),
     "discount_rate interest_rate": ("discount", "Set discount to 1 / (1 + rate)."),
     "outage_probability failure_probability": (

@@ -11,6 +11,8 @@ from asipyomo.core.problem.base import ORDER_RULES
 from asipyomo.core.problem.fields import (
     AMOUNT,
     COUNT,
+    SHARE,
+    SWITCH,
     Costs,
     Count,
     Demands,
@@ -57,6 +59,8 @@ class AsiKeys(SupplyKeys, total=False):
     salvage_value: float
     open_orders: ByPeriod
     demand_step: float | None
+    min_fill_rate: float | None
+    randomized_policy: bool
 
 
 class AsiProblem(SupplyProblem):
@@ -90,6 +94,12 @@ class AsiProblem(SupplyProblem):
     )
     demand_step: DemandStep = Field(
         default=None, description="All demand is rounded to multiples of this"
+    )
+    min_fill_rate: Annotated[float | None, optional(SHARE)] = Field(
+        default=None, description="Least share of all demand that stock serves at once"
+    )
+    randomized_policy: Annotated[bool, SWITCH] = Field(
+        default=False, description="Let the policy toss coins to meet limits on expectations"
     )
 
     if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from asipyomo.families.asi.problem import MODEL_KEYS, AsiProblem
 
 
 class AsiSystem(PositionSystem[AsiProblem]):
-    keys = (*MODEL_KEYS, *SIDE_KEYS)
+    keys = (*MODEL_KEYS, *SIDE_KEYS, "randomized_policy")
 
     def start(self) -> Columns:
         problem = self.problem

@@ -29,7 +29,7 @@ MARKOV = {"disruption_probability": 0.1, "recovery_probability": 0.5}
         (EXAMPLE | {"Setup Cost": 9}, "Did you mean 'fixed_cost'"),
         (EXAMPLE | {"capacity": 9}, "model 'pipeline'.*Did you mean 'order_capacity'"),
         (EXAMPLE | {"service_level": 0.95}, "max_stockout_probability to 1 minus"),
-        (EXAMPLE | {"fill_rate": 0.95}, "no key for a fill rate.*max_expected_backorders"),
+        (EXAMPLE | {"fill_rate": 0.95}, "Did you mean 'min_fill_rate'"),
         (EXAMPLE | {"periods": "infinite"}, 'Only model = "adi"'),
         (EXAMPLE | {"backorder_cost": float("inf")}, "max_stockout_probability = 0"),
         (EXAMPLE | {"order_capacity": [5, 5, 5, float("inf")]}, "leave the key out"),

@@ -1,0 +1,51 @@
+"""The keys on service, as limits on the measures."""
+
+from dataclasses import dataclass
+
+from asipyomo.core.arrays import Array
+from asipyomo.core.measures import MEASURES, by_measure
+from asipyomo.core.problem.base import SERVICE_KEYS, Problem
+from asipyomo.core.tolerances import RULE_SLACK
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The sum of a `measure` over some `periods` is at `most` this.
+
+    `per_unit` is how far that moves with the key's value, and `label` follows the key in messages.
+    """
+
+    measure: str
+    periods: range
+    most: float
+    per_unit: float = 1.0
+    label: str = ""
+
+
+def limits_of(problem: Problem, key: str) -> list[Limit]:
+    periods, value = range(1, problem.periods + 1), getattr(problem, key)
+    if key == "max_expected_backorders":
+        return [Limit("backlog", periods, value)]
+    if key == "min_fill_rate":
+        demand = problem.process().mean_demand()
+        return [Limit("unmet", periods, (1 - value) * demand, -demand)]
+    chances = enumerate(problem.by_period(key).tolist(), start=1)
+    return [
+        Limit("stockout", range(t, t + 1), p, 1.0, f" in period {t}") for t, p in chances if p < 1
+    ]
+
+
+def broken_limits(problem: Problem, outcome: Array) -> list[str]:
+    """How an outcome breaks the problem's keys on service; one sentence for each at most."""
+    measures, broken = dict(zip(MEASURES, by_measure(outcome))), {}
+    for key in problem.given(SERVICE_KEYS):
+        for limit in reversed(limits_of(problem, key)):
+            value = float(
+                measures[limit.measure][limit.periods.start - 1 : limit.periods[-1]].sum()
+            )
+            if value > limit.most * (1 + RULE_SLACK):
+                broken[key] = (
+                    f"{key} is broken{limit.label}: the expected {limit.measure} is {value:.6g}, "
+                    f"and the limit {limit.most:.6g}"
+                )
+    return list(broken.values())
