@@ -10,20 +10,23 @@ A family gives the states and the arcs; see `network`.
 """
 
 import time
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
+from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from asipyomo.core.arrays import Array
-from asipyomo.core.errors import UnsupportedError
+from asipyomo.core.arrays import Array, Columns
+from asipyomo.core.measures import ON_HAND, ORDER, SETUP
 from asipyomo.core.policy.base import Policy
+from asipyomo.core.policy.listed import ListedPolicy, Sheet
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.result import Result
+from asipyomo.core.tolerances import NO_FLOW
 from asipyomo.modeling.costs import linear
 from asipyomo.modeling.formulations.network import Network
 from asipyomo.modeling.solver import suffixes
@@ -31,33 +34,34 @@ from asipyomo.modeling.solver.highs import Job, Solver
 from asipyomo.modeling.solver.program import Program
 from asipyomo.modeling.solver.to_arrays import Transfer
 
-_TREE_NAMES = ("nodes", "order", "setup", "inventory", "on_hand", "backlog", "tree")
-_USE_A_TREE = "Build the model with formulation='big-m' or 'facility-location'."
 
+@dataclass(frozen=True)
+class Routed:
+    """A policy on a lattice: its exact `flow` and `outcome`; and the `least` cost at prices."""
 
-class LatticeModel(pyo.ConcreteModel):
-    """Explains itself when asked for a variable that only tree models have."""
+    network: "LatticeNetwork"
+    shares: Array  # by arc, its share of what leaves its state
+    flow: Array
+    outcome: Array
+    least: float
 
-    def __getattr__(self, name: str) -> Any:
-        if name in _TREE_NAMES:
-            raise _NotOnLattice(
-                f"The lattice has no {name}, and cannot honour constraints on it. {_USE_A_TREE}"
-            )
-        return super().__getattr__(name)
+    @property
+    def has_coins(self) -> bool:
+        return bool(((self.shares > 0) & (self.shares < 1)).any())
 
-
-class _NotOnLattice(UnsupportedError, AttributeError):
-    """Also an AttributeError, so that ``hasattr`` keeps working."""
+    def policy(self, randomized: bool) -> Policy:
+        return ListedPolicy.of(
+            self.network.sheets(self.network.choices(self.shares)), randomized=randomized
+        )
 
 
 class LatticeNetwork(Network):
     """A network over all periods of a problem."""
 
-    name = "lattice"
-
     def __init__(self, problem: Problem) -> None:
         super().__init__()
         self.problem = problem
+        self._outcomes: tuple[sparse.csr_array, Array] | None = None
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "LatticeNetwork":
         return self
@@ -66,10 +70,94 @@ class LatticeNetwork(Network):
         """The policy that orders `units`, by state."""
         raise NotImplementedError
 
-    def model(self) -> Any:
+    def sheets(self, choices: Columns) -> Iterator[Sheet]:
+        """The same for a policy that may toss coins, from its `choices`."""
+        raise NotImplementedError
+
+    def of_stock(self) -> tuple[Iterable[tuple[Array, int, Array]], Array]:
+        """Arcs, the period (from 0) whose stock they settle, and its four measures by arc.
+
+        The second value is the outcome that no decision changes.
+        """
+        raise NotImplementedError
+
+    @property
+    def arc_count(self) -> int:
+        return self._arcs
+
+    def _of_arcs(self) -> list[Array]:
+        return [np.concatenate(part) for part in zip(*self._columns)]
+
+    def discounting(self, *, of_states: bool = False) -> Array:
+        """By arc or by state, the flow that a probability of 1 amounts to."""
+        weight = self.problem.process().discount ** (np.concatenate(self._periods) - 1.0)
+        return weight if of_states else weight[self._of_arcs()[0]]
+
+    def outcomes(self) -> tuple[sparse.csr_array, Array]:
+        """The matrix and the constant that turn flows into an outcome."""
+        if self._outcomes is None:
+            source, _, cost, units, setup = self._of_arcs()
+            count, arcs, weight = self.problem.periods, np.arange(self._arcs), self.discounting()
+            period = np.concatenate(self._periods)[source]
+            parts = [(0 * period, arcs, cost)]
+            parts += [
+                (k * count + period, arcs, x / weight) for k, x in ((ORDER, units), (SETUP, setup))
+            ]
+            settled, constant = self.of_stock()
+            for own, t, values in settled:
+                for k, x in enumerate(values, start=ON_HAND):
+                    place = np.full(own.size, 1 + k * count + t)
+                    parts.append((place, own.ravel(), (x / weight[own]).ravel()))
+            row, column, value = (np.concatenate(part) for part in zip(*parts))
+            entries = value[value != 0], (row[value != 0], column[value != 0])
+            self._outcomes = sparse.csr_array(entries, (len(constant), self._arcs)), constant
+        return self._outcomes
+
+    def routed(self, flow: Array, prices: Array, solver: Solver) -> Routed | None:
+        """The policy that splits each state's probability as `flow` does.
+
+        Where there is no flow to speak of, it takes the arc that is cheapest at the `prices`.
+        """
+        (matrix, constant), own, source = self.outcomes(), self.program(), self._of_arcs()[0]
+        everywhere, unit = self.from_every_state(matrix.T @ prices)
+        if (values := self._by_period(solver, everywhere, unit)) is None:
+            return None
+        flow = np.where(flow > NO_FLOW * self.discounting(), flow, 0)
+        leaving, cheapest = (
+            np.bincount(source, flow, self._states),
+            self.cheapest(everywhere, values),
+        )
+        flow[cheapest[leaving == 0]] = 1
+        shares = flow / np.bincount(source, flow)[source]
+        split = sparse.csr_array((shares, (np.arange(self._arcs), source)))
+        flow = np.maximum(split @ spsolve((own.matrix @ split).tocsc(), own.row_lower), 0)
+        least = unit * float(own.row_lower @ values) + float(prices @ constant)
+        return Routed(self, shares, flow, matrix @ flow + constant, least)
+
+    def choices(self, shares: Array) -> Columns:
+        """For each `state` that decides: the state at which each choice `ends`, and its chance."""
+        source, target, _, _, setup = self._of_arcs()
+        inner, size = np.flatnonzero((target >= 0) & (shares > 0)), (self._states, self._states)
+        resting = np.unique(source[target < 0])
+        steps = (
+            np.append(shares[inner], np.ones(len(resting))),
+            (np.append(source[inner], resting), np.append(target[inner], resting)),
+        )
+        onward = sparse.csr_array(steps, size)
+        while not np.isin(onward.indices, resting).all():  # each pass doubles the distance
+            onward = onward @ onward
+        first = inner[~np.isin(source[inner], target)]
+        ends = onward[target[first]].tocoo()
+        arc = first[ends.row]
+        return {
+            "state": source[arc],
+            "ends": ends.col,
+            "setup": setup[arc],
+            "probability": shares[arc] * ends.data,
+        }
+
+    def add_to(self, model: Any) -> None:
         program = self.program()
-        model = LatticeModel(name=self.problem.model)
-        model._network = self
         with PauseGC():
             model.flow = pyo.Var(
                 pyo.RangeSet(0, self._arcs - 1),
@@ -86,24 +174,14 @@ class LatticeNetwork(Network):
             for state, entering in enumerate(program.row_lower.tolist()):
                 row = slice(ends[state], ends[state + 1])
                 model.balance[state] = linear(shares[row], (flow[a] for a in arcs[row])) == entering
-            model.expected_cost = pyo.Expression(
-                expr=linear(program.cost.tolist(), flow, self.constant),
-                doc="The expected discounted cost",
-            )
-            model.objective = pyo.Objective(
-                expr=model.expected_cost, doc="Minimise the expected cost"
-            )
-        return model
+            model.expected_cost.expr = linear(program.cost.tolist(), flow, self.constant)
 
-    def solve(self, model: Any, options: Mapping[str, Any] | None) -> Result:
-        """Solve the model that `model` built, provided that it is still the same."""
+    def solve(self, model: Any, options: Mapping[str, Any] | None) -> Result | None:
+        """Solve a model that holds this lattice alone. None if it has other rows or costs."""
         began = time.perf_counter()
         transfer, own = Transfer(model), self.program()
         if not transfer.program.same_as(own):
-            raise UnsupportedError(
-                "The lattice model was changed. It knows states, not histories, so it cannot "
-                f"honour other constraints or objectives. {_USE_A_TREE}"
-            )
+            return None
         seconds = time.perf_counter() - began
         began, solver = time.perf_counter(), Solver(options)
         everywhere, unit = self.from_every_state()

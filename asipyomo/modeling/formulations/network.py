@@ -17,7 +17,7 @@ class Network:
     def __init__(self) -> None:
         self.constant = 0.0
         self._states = self._arcs = 0
-        self._columns: list[list[Array]] = []  # source, target or -1, cost, units ordered
+        self._columns: list[list[Array]] = []  # source, target or -1, cost, units ordered, setup
         self._entries: list[list[Array]] = []  # state, arc, share that arrives
         self._periods: list[Array] = []
         self._start: list[tuple[Array, Array]] = []
@@ -27,11 +27,19 @@ class Network:
         self._periods.append(np.full(self._states - first, period))
         return np.arange(first, self._states).reshape(shape)
 
-    def arcs(self, source: Array, target: Array | None, cost: Any, units: Any = 0.0) -> Array:
+    def arcs(
+        self,
+        source: Array,
+        target: Array | None,
+        cost: Any,
+        units: Any = 0.0,
+        *,
+        setup: bool = False,
+    ) -> Array:
         """Arcs that lead to one state each, or with no `target`, to wherever `spread` says."""
         first, self._arcs = self._arcs, self._arcs + source.size
         arcs = np.arange(first, self._arcs).reshape(source.shape)
-        columns = np.broadcast_arrays(source, -1 if target is None else target, cost, units)
+        columns = np.broadcast_arrays(source, -1 if target is None else target, cost, units, setup)
         self._columns.append([column.ravel() for column in columns])
         if target is not None:
             self.spread(arcs, target, 1.0)
@@ -45,7 +53,7 @@ class Network:
 
     def program(self) -> Program:
         """What leaves a state equals what arrives, plus its starting probability."""
-        source, _, cost, _ = (np.concatenate(part) for part in zip(*self._columns))
+        source, _, cost, *_ = (np.concatenate(part) for part in zip(*self._columns))
         state, arc, share = (np.concatenate(part) for part in zip(*self._entries))
         count, start = self._arcs, np.zeros(self._states)
         entries = (
@@ -58,13 +66,14 @@ class Network:
         bounds = np.zeros(count), np.full(count, np.inf)
         return Program(cost, self.constant, matrix, start, start, *bounds, np.zeros(count, bool))
 
-    def from_every_state(self) -> tuple[Program, float]:
+    def from_every_state(self, cost: Array | None = None) -> tuple[Program, float]:
         """The program with a unit entering at every state, and the unit that its costs are in.
 
         The true flow never visits rare states, and so decides nothing there. This one does. Its
         basis is optimal for any start, and its duals are the costs to go.
         """
         own, ones = self.program(), np.ones(self._states)
+        own = own if cost is None else own.with_cost(cost)
         unit = float(power_of_two(np.abs(own.cost).max() or 1.0)) / 4096
         return replace(own, cost=own.cost / unit, row_lower=ones, row_upper=ones), unit
 
@@ -83,7 +92,7 @@ class Network:
 
     def units(self, choice: Array) -> Array:
         """By state, the units ordered along the chosen arcs until the period ends."""
-        _, target, _, units = (np.concatenate(part)[choice] for part in zip(*self._columns))
+        _, target, _, units, _ = (np.concatenate(part)[choice] for part in zip(*self._columns))
         while (moving := np.flatnonzero(target >= 0)).size:  # each pass doubles the distance
             units[moving] += units[target[moving]]
             target[moving] = target[target[moving]]

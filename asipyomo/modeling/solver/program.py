@@ -69,6 +69,23 @@ class Program:
             np.append(self.integer, np.ones(new, dtype=bool)),
         )
 
+    def with_columns(self, matrix: sparse.sparray, cost: Array, upper: float) -> "Program":
+        """With more columns, which range from 0 to `upper`."""
+        return replace(
+            self,
+            cost=np.append(self.cost, cost),
+            matrix=sparse.hstack([self.matrix, matrix], format="csr"),
+            lower=np.append(self.lower, np.zeros(len(cost))),
+            upper=np.append(self.upper, np.full(len(cost), upper)),
+            integer=np.append(self.integer, np.zeros(len(cost), dtype=bool)),
+        )
+
+    def with_cost(self, cost: Array) -> "Program":
+        return replace(self, cost=cost)
+
+    def relaxed(self) -> "Program":
+        return replace(self, integer=np.zeros_like(self.integer))
+
     def row_range(self) -> tuple[Array, Array]:
         """The smallest and the largest magnitude in each row; 1 for an empty row."""
         filled = np.diff(self.matrix.indptr) > 0

@@ -8,4 +8,5 @@ on the dynamic program, so it works out its own levels, order rules and costs.
 - `whole` joins all periods into one Pyomo model, which any solver can take.
 - `period` prices the end of a period in arrays, and `bracket` finds the levels that matter.
 - `by_period` gives HiGHS one period at a time; `duality` verifies a policy without a solver.
+- `rates` may add prices on the measures to the costs, and `priced` bounds the optimum at those.
 """

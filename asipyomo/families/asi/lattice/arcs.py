@@ -15,13 +15,26 @@ from asipyomo.families.asi.lattice.states import States
 from asipyomo.modeling.formulations.network import Network
 
 
-def add_orders(network: Network, states: States, t: int, choosing: Array, holding: Array) -> None:
-    """Both kinds of state have the shape (orders left, window, level)."""
+def add_orders(
+    network: Network,
+    states: States,
+    t: int,
+    choosing: Array,
+    holding: Array,
+    *,
+    empty: bool = False,
+) -> None:
+    """Both kinds of state have the shape (orders left, window, level).
+
+    With `empty`, the fixed cost can also be paid for an order of nothing, which a row may reward.
+    """
     problem, rule, y = states.problem, states.orders(t), states.levels[t - 1].values
     fixed, price = problem.by_period("fixed_cost")[t - 1], problem.by_period("unit_cost")[t - 1]
     network.arcs(choosing, holding, 0.0)
     if problem.order_limit is not None:  # an order leads to the layer with one order fewer
         choosing, holding = choosing[1:], holding[:-1]
+    if empty and not problem.min_order:
+        network.arcs(choosing, holding, fixed, setup=True)
     if rule.top <= rule.least or (rule.most is not None and rule.most < rule.least):
         return
     ends = np.arange(rule.least, rule.top)  # the levels at which an order can end
@@ -29,13 +42,14 @@ def add_orders(network: Network, states: States, t: int, choosing: Array, holdin
     height = len(y) if rule.most is None else rule.most - rule.least + rule.lot
     block = starts // height
 
-    def move(source: Array, target: Array, old: Array, new: Array, cost: float = 0.0) -> None:
-        network.arcs(source, target, cost + price * (y[new] - y[old]), y[new] - y[old])
+    def move(source: Array, target: Array, old: Array, new: Array, setup: bool = False) -> None:
+        units = y[new] - y[old]
+        network.arcs(source, target, setup * fixed + price * units, units, setup=setup)
 
     lower = np.flatnonzero(block[: -rule.lot] == block[rule.lot :])
     upper = lower + rule.lot
     rising = network.states(t, holding[..., ends].shape)
-    move(choosing[..., starts], rising, starts, ends, fixed)
+    move(choosing[..., starts], rising, starts, ends, setup=True)
     network.arcs(rising, holding[..., ends], 0.0)
     move(rising[..., lower], rising[..., upper], ends[lower], ends[upper])
     if rule.most is None:
@@ -44,6 +58,12 @@ def add_orders(network: Network, states: States, t: int, choosing: Array, holdin
     farthest = starts + lots * rule.lot
     jumps = np.flatnonzero(block[farthest] > block)
     falling = network.states(t, rising.shape)
-    move(choosing[..., jumps], falling[..., farthest[jumps]], jumps, ends[farthest[jumps]], fixed)
+    move(
+        choosing[..., jumps],
+        falling[..., farthest[jumps]],
+        jumps,
+        ends[farthest[jumps]],
+        setup=True,
+    )
     move(falling[..., upper], falling[..., lower], ends[upper], ends[lower])
     network.arcs(falling, holding[..., ends], 0.0)

@@ -52,7 +52,7 @@ class Bracket:
             for side in sides:
                 holding = costs.holding(t, stock, values.get(side), side)
                 waiting[side] = holding[:, -1]
-                choosing = self._cheapest(t, waiting[side], side)
+                choosing = cheapest(costs, t, waiting[side], side)
                 values[side] = entering(holding, choosing)
             trusted = range(choosing.shape[-1])
             if states.span:
@@ -62,23 +62,6 @@ class Bracket:
         self.lower, self.upper = costs.at_start(values[sides[-1]]), costs.at_start(values["upper"])
         if self.upper - self.lower > BRACKET * abs(self.upper) + _noise(values["upper"]):
             raise TooNarrow(below=True, above=True)
-
-    def _cheapest(self, t: int, holding: Array, side: Side) -> Array:
-        problem, y = self.states.problem, self.states.levels[t - 1].values
-        rule = self.states.orders(t, round_up=side == "lower")
-        outlay = problem.by_period("unit_cost")[t - 1] * y
-        ends = holding + outlay
-        ends[..., rule.top :] = np.inf
-        if problem.order_limit is not None:
-            ends = np.roll(ends, 1, axis=0)
-            ends[0] = np.inf
-        best = _least_reached(ends, rule)
-        if side == "lower":  # an edge stands for many levels, so any size may lead to or from it
-            reach = len(y) if rule.most is None else rule.most + 1
-            best[..., -reach:] = np.minimum(best[..., -reach:], ends[..., -1:])
-            best[..., 0] = ends[..., :reach].min(axis=-1)
-        best += problem.by_period("fixed_cost")[t - 1] - outlay
-        return np.minimum(holding, best, out=best)
 
     def _trusted(self, t: int, holding: Array, upper: Array, lower: Array) -> range:
         """They must include an empty stock, and every level from there to the last that orders."""
@@ -90,6 +73,26 @@ class Bracket:
         last = min(max(int(orders.max(initial=0)) + 1, empty), upper.shape[-1] - 1)
         first, last = edges.trusted(edges.agreeing(upper, lower, noise), empty, last)
         return range(first, last + 1)
+
+
+def cheapest(costs: Costs, t: int, holding: Array, side: Side) -> Array:
+    """The value of each choosing state, given those of the holding states."""
+    states, fixed = costs.states, costs.rates.fixed[t - 1]
+    problem, y = states.problem, states.levels[t - 1].values
+    rule, outlay = states.orders(t, round_up=side == "lower"), costs.rates.price[t - 1] * y
+    ends = holding + outlay
+    if problem.order_limit is not None:
+        ends = np.roll(ends, 1, axis=0)
+        ends[0] = np.inf
+    empty = ends.copy() if fixed < 0 and not problem.min_order else np.inf
+    ends[..., rule.top :] = np.inf
+    best = np.minimum(_least_reached(ends, rule), empty)
+    if side == "lower":  # an edge stands for many levels, so any size may lead to or from it
+        reach = len(y) if rule.most is None else rule.most + 1
+        best[..., -reach:] = np.minimum(best[..., -reach:], ends[..., -1:])
+        best[..., 0] = np.minimum(best[..., 0], ends[..., :reach].min(axis=-1))
+    best += fixed - outlay
+    return np.minimum(holding, best, out=best)
 
 
 def _noise(values: Array) -> float:

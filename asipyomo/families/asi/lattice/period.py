@@ -1,5 +1,7 @@
 """The cost of holding each position to the end of a period, and of going on from there."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -8,6 +10,7 @@ from scipy import signal, sparse
 from asipyomo.core.arrays import Array, all_windows, window_index
 from asipyomo.core.process.distribution import Distribution, total
 from asipyomo.core.process.supply import NO_FLAGS
+from asipyomo.families.asi.lattice.rates import Rates
 from asipyomo.families.asi.lattice.states import States, worth
 
 Side = Literal["upper", "lower"]
@@ -16,21 +19,27 @@ Side = Literal["upper", "lower"]
 class Costs:
     """Values have the shape (orders left, flags, level)."""
 
-    def __init__(self, states: States) -> None:
+    def __init__(
+        self, states: States, prices: Array | None = None, *, direct: bool = False
+    ) -> None:
         self.states, self.problem = states, states.problem
-        self._worth = worth(self.problem)
-        holding, backorder = map(self.problem.by_period, ("holding_cost", "backorder_cost"))
-        self._backorders_from = np.append(np.cumsum(backorder[::-1])[::-1], 0)
+        self.rates = rates = Rates.of(self.problem, prices)
+        self._worth = worth(self.problem, rates)
+        self._backorders_from = np.append(np.cumsum(rates.short[::-1])[::-1], 0)
         # The Fourier transform errs by a share of the largest value, which must not dwarf the rest.
-        self._direct = bool(backorder.max() > 1e4 * holding.max())
+        self._direct = direct or bool(rates.short.max() > 1e4 * rates.over.max() and prices is None)
+
+    def _net(self, net: Array) -> Array:
+        return np.where(np.abs(net) > self.states.levels[0].grid.noise, net, 0)
 
     def _rates(self, t: int, net: Array) -> Array:
         """The cost of ending period t with each net stock."""
-        problem = self.problem
-        over = problem.by_period("holding_cost")[t - 1]
-        over -= problem.discount * problem.salvage_value * (t == problem.periods)
-        net = np.where(np.abs(net) > self.states.levels[0].grid.noise, net, 0)
-        return np.where(net > 0, over * net, -problem.by_period("backorder_cost")[t - 1] * net)
+        net, rates = self._net(net), self.rates
+        return np.where(
+            net > 0,
+            rates.over[t - 1] * net,
+            (net < 0) * rates.stockout[t - 1] - rates.short[t - 1] * net,
+        )
 
     def _reach(self, demand: Distribution) -> int:
         """How many levels lie between the smallest and the largest demand."""
@@ -53,26 +62,56 @@ class Costs:
             mean = signal.fftconvolve(cells, kernel, "valid", axes=-2)
         return mean.reshape(*values.shape[:-1], -1)
 
+    def _mean(self, t: int, last: int, of_net: Callable[[Array], Array]) -> Array:
+        """By position in t, the mean of a function of the net stock after the demand of `last`."""
+        levels, demand = self.states.levels[t - 1], total(self.states.demands[t - 1 : last])
+        net = levels.at(np.arange(-self._reach(demand), len(levels))) - demand.low
+        return self._averaged(of_net(net), demand)
+
+    def _unmet(self, t: int, arrival: int) -> Array:
+        """What the demand of `arrival` adds to the backlog."""
+        before, after = (
+            self._mean(t, last, lambda net: np.maximum(-self._net(net), 0))
+            for last in (arrival - 1, arrival)
+        )
+        return np.maximum(after - before, 0)
+
     def stock(self, t: int) -> Array:
         """By position after ordering in t, the cost of the period in which that order arrives."""
-        problem, levels = self.problem, self.states.levels[t - 1]
-        arrival = t + problem.lead_time
-        if arrival > problem.periods:
-            return np.zeros(len(levels))
-        demand = total(self.states.demands[t - 1 : arrival])
-        net = levels.at(np.arange(-self._reach(demand), len(levels))) - demand.low
-        return problem.discount**problem.lead_time * self._averaged(
-            self._rates(arrival, net), demand
-        )
+        arrival = t + self.problem.lead_time
+        if arrival > self.problem.periods:
+            return np.zeros(len(self.states.levels[t - 1]))
+        cost = self._mean(t, arrival, partial(self._rates, arrival))
+        if rate := self.rates.unmet[arrival - 1]:
+            cost = cost + rate * self._unmet(t, arrival)
+        return self.problem.discount**self.problem.lead_time * cost
+
+    def measures(self, t: int) -> Array:
+        """Likewise on hand, backlog, stockout and unmet demand. The order must arrive in time."""
+        arrival = t + self.problem.lead_time
+        return np.vstack([self._mean(t, arrival, self._three), self._unmet(t, arrival)])
+
+    def _three(self, net: Array) -> Array:
+        net = self._net(net)
+        return np.array([np.maximum(net, 0), np.maximum(-net, 0), net < 0])
+
+    def measures_before_any_order(self) -> Array:
+        """Those four, as rows, in the periods that only open orders reach."""
+        problem = self.problem
+        result = np.zeros((4, min(problem.lead_time, problem.periods)))
+        for t in range(1, result.shape[1] + 1):
+            stock = problem.initial_inventory + sum(problem.open_orders[:t])
+            demands = (total(self.states.demands[:last]) for last in (t - 1, t))
+            before, after = (self._three(stock - demand.x) @ demand.p for demand in demands)
+            result[:, t - 1] = *after, max(after[1] - before[1], 0)
+        return result
 
     def before_any_order(self) -> float:
-        """The cost of the periods that only open orders reach."""
-        problem, cost = self.problem, 0.0
-        for t in range(1, min(problem.lead_time, problem.periods) + 1):
-            demand = total(self.states.demands[:t])
-            net = problem.initial_inventory + sum(problem.open_orders[:t]) - demand.x
-            cost += problem.discount ** (t - 1) * float(self._rates(t, net) @ demand.p)
-        return cost
+        """The cost of those periods."""
+        measures, rates = self.measures_before_any_order(), self.rates
+        count = measures.shape[1]
+        own = np.array([rates.over, rates.short, rates.stockout, rates.unmet])[:, :count]
+        return float((own * measures).sum(axis=0) @ self.problem.discount ** np.arange(count))
 
     def next_flags(self, t: int) -> tuple[Array, Array, Array]:
         """From the flags that matter in t, by row, to the flags of t + 1, with their chances."""

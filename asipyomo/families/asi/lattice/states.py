@@ -16,8 +16,10 @@ from asipyomo.core.dp import edges
 from asipyomo.core.dp.edges import Span
 from asipyomo.core.dp.grid import Grid, Levels
 from asipyomo.core.limits import count_text, require_memory, require_size
+from asipyomo.core.problem.base import SERVICE_KEYS
 from asipyomo.core.steps import common_step
 from asipyomo.core.tolerances import LONG_OUTAGE, NEVER_OUT, ON_STEP, SAME_LEVEL, WHOLE
+from asipyomo.families.asi.lattice.rates import Rates
 from asipyomo.families.asi.problem import AsiProblem
 
 _ARCS_A_SECOND = 200_000  # what HiGHS gets through on these networks, roughly
@@ -34,12 +36,20 @@ class Orders:
 
 
 class States:
-    """The levels of `span` in every period; or without one, all that can be reached."""
+    """The levels of `span` in every period; or without one, all that can be reached.
+
+    Orders end where all demand is covered, unless there is a reason to buy a `surplus`.
+    """
 
     def __init__(
-        self, problem: AsiProblem, span: Span | None = None, *, hopeful: bool = True
+        self,
+        problem: AsiProblem,
+        span: Span | None = None,
+        *,
+        hopeful: bool = True,
+        surplus: bool = False,
     ) -> None:
-        self._hopeful = hopeful
+        self._hopeful, self._surplus = hopeful, surplus or problem.salvage_pays()
         self.problem, self.supply, self.span = problem, problem.process().supply, span
         self.demands = problem.distributions("demand")
         self.layers = 1 if problem.order_limit is None else problem.order_limit + 1
@@ -49,8 +59,11 @@ class States:
         if self.lot:
             self.smallest = self.lot * max(math.ceil(round(self.smallest / self.lot, 9)), 1)
         self._needed = sum(demand.high for demand in self.demands) + self.smallest + self.lot
-        self._ample = self._needed - min(problem.start_position, 0)  # more than any useful order
-        if span or problem.salvage_pays():
+        self._ample = max(self._needed, problem.start_position) - min(
+            problem.start_position, 0
+        )  # more than any order here
+        self._ample += sum(demand.high - demand.low for demand in self.demands)
+        if span or self._surplus:
             self._ample = math.inf
         self.largest = [self._largest(t) for t in range(1, problem.periods + 1)]
         self.room = [self._room(t) for t in range(1, problem.periods + 1)]
@@ -77,7 +90,7 @@ class States:
             return [(self.span.low + gone, self.span.high + gone) for gone in self.certain[:-1]]
         problem, start = self.problem, self.problem.start_position
         top = max(start, self._needed)
-        if problem.salvage_pays():  # then an order goes as far as the rules let it
+        if self._surplus:  # then an order goes as far as the rules let it
             stored = (problem.storage_capacity or 0) + self.certain[-1]
             top = max(top, stored if problem.order_capacity is None else start + sum(self.largest))
         chance = accumulate((d.high - d.low for d in self.demands[:-1]), initial=0.0)
@@ -92,7 +105,7 @@ class States:
         points = np.append(points, limits[limits <= high])
         sizes = [*{demand.spacing for demand in self.demands}, self.smallest, self.lot]
         step = common_step(sizes)
-        if not step and (np.array(self.largest) < high - low).any():
+        if not step and (np.array(self.largest) <= (high - low) * (1 + ON_STEP)).any():
             step = common_step(set(self.largest) - {math.inf})
         # A capacity that no order between these levels can reach is no reason for a finer step.
         # While `hopeful`, nor is one above the top edge: the two sides round it down and up.
@@ -164,12 +177,11 @@ def first_span(problem: AsiProblem) -> Span:
     return Span(min(problem.start_position, 0) - low, max(problem.start_position + mean, high))
 
 
-def worth(problem: AsiProblem) -> Array:
+def worth(problem: AsiProblem, rates: Rates | None = None) -> Array:
     """By period, the least that a unit in the position can have cost; the last entry is after N."""
     periods, lead, discount = problem.periods, problem.lead_time, problem.discount
-    holding = problem.by_period("holding_cost").copy()
-    holding[-1] -= discount * problem.salvage_value
-    least = np.append(problem.by_period("unit_cost"), 0.0)
+    rates = rates or Rates.of(problem)
+    holding, least = rates.over, np.append(rates.price, 0.0)
     for t in range(periods):
         kept = discount**lead * holding[t + lead] if t + lead < periods else 0.0
         least[t + 1] = min(least[t + 1], (least[t] + kept) / discount)
@@ -197,15 +209,16 @@ def require(problem: AsiProblem) -> None:
     states_for(problem, first_span(problem)).require()
 
 
-def require_whole(problem: AsiProblem) -> None:
-    states = States(problem)
+def require_whole(problem: AsiProblem, states: States | None = None) -> None:
+    states = states or States(problem)
     onward = states.supply.memory * (4 if states.supply.noisy else 2)
     entries = sum(
         count * (2 * states.arcs_a_state() + onward * len(demand))
         for count, demand in zip(states.counts(), states.demands)
     )
     what = f"The lattice as one model has {count_text(entries)} matrix entries"
-    require_size("max_entries", entries, what, "`solve` and `check` take it period by period.")
+    mend = "Without rows of your own, `solve` and `check` take it period by period."
+    require_size("max_entries", entries, what, "" if problem.given(SERVICE_KEYS) else mend)
 
 
 def solver_seconds(problem: AsiProblem) -> float:
