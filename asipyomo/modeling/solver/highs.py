@@ -28,6 +28,7 @@ OPTIONS: dict[str, Any] = {  # the defaults are too loose for a cross-check
     "dual_feasibility_tolerance": SOLVER,
     "small_matrix_value": SMALLEST_ENTRY,
 }
+UNBOUNDED = "The model is unbounded. Bound the variables that its objective rewards."
 _AT_ONCE = 32  # integer pieces; each needs its turn to find an incumbent before time runs out
 _CONFIRM_SECONDS = 0.5  # a piece solved faster than this is solved a second time
 _NO_PRESOLVE: dict[str, Any] = {"presolve": "off"}
@@ -77,7 +78,7 @@ class Solver:
         self._log, self._last_stop = solver_log(), _Status.kNotset
         self._started = time.monotonic()
         self._gaps: dict[int, float] = {}
-        self._new_highs()
+        self.new_highs()
 
     @property
     def troubled(self) -> bool:
@@ -98,7 +99,7 @@ class Solver:
         words = highspy.Highs().modelStatusToString(self._last_stop).lower()
         return f"HiGHS stopped before it found a solution ({words}). Loosen the solver options."
 
-    def _new_highs(self) -> Any:
+    def new_highs(self) -> Any:
         highs = highspy.Highs()
         for name, value in self.options.items():
             try:
@@ -163,7 +164,7 @@ class Solver:
         """`again` holds the options with which a program is solved a second time."""
         if stop[0] or time.monotonic() >= end:
             return Outcome("stopped")
-        highs = self._new_highs()
+        highs = self.new_highs()
         for name, value in (again or {}).items():
             highs.setOptionValue(name, value)
         if self._log is None:
@@ -178,7 +179,7 @@ class Solver:
         program, start = job.program, job.start
         if end < math.inf:
             highs.setOptionValue("time_limit", max(end - time.monotonic(), 0.0))
-        _load(highs, program)
+        load(highs, program)
         if start is not None and (known := np.flatnonzero(~np.isnan(start))).size:
             highs.setSolution(len(known), known.astype(np.int32), start[known])
         if job.basis is not None:
@@ -195,12 +196,12 @@ class Solver:
             getattr(highs, f"cb{hook}Interrupt").subscribe(watch)
         highs.run()
         self._gaps.pop(id(program), None)
-        if (outcome := _outcome(highs, is_mip)).status == "stopped":
+        if (outcome := outcome_of(highs, is_mip)).status == "stopped":
             self._last_stop = highs.getModelStatus()
         return outcome
 
 
-def _load(highs: Any, program: Program) -> None:
+def load(highs: Any, program: Program) -> None:
     matrix = program.matrix
     status = highs.passModel(
         matrix.shape[1],
@@ -234,7 +235,7 @@ def _set_basis(highs: Any, program: Program, columns: Array) -> None:
     highs.setBasis(basis)
 
 
-def _outcome(highs: Any, is_mip: bool) -> Outcome:
+def outcome_of(highs: Any, is_mip: bool) -> Outcome:
     status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
     if status == _Status.kInfeasible:
         return Outcome("infeasible")
