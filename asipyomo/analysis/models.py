@@ -93,10 +93,7 @@ def build_model(
     chosen = family.formulations.get(formulation) if formulation else None
     require = chosen.require_model if chosen else family.strongest_on_tree
     with naming_alternatives(problem, require):
-        if chosen and chosen.lattice and not custom and order_bound is None:
-            require(problem)
-            return chosen.lattice.model(problem)
-        return build.tree_model(problem, formulation, constraints=custom, order_bound=order_bound)
+        return build.own_model(problem, formulation, constraints=custom, order_bound=order_bound)
 
 
 def export(

@@ -7,7 +7,7 @@ from typing import Any, cast
 from asipyomo.analysis.coarsening import step_advice
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, suggestion
 from asipyomo.core.family import FormulationName, Method, MethodName, families, family_of
-from asipyomo.core.problem.base import Problem
+from asipyomo.core.problem.base import SERVICE_KEYS, Problem
 
 Refusal = (UnsupportedError, TooLargeError)
 
@@ -33,12 +33,16 @@ def method_named(problem: Problem, name: str) -> Method:
 
 
 def routes(
-    problem: Problem,
+    problem: Problem, *, for_own_rows: bool = False
 ) -> Iterator[tuple[MethodName, FormulationName | None, Callable[[Any], object]]]:
-    """Method, formulation and test of every route: the exact ones first, fastest first."""
-    family = family_of(problem)
+    """Method, formulation and test of every route: the exact ones first, fastest first.
+
+    Without rows on expectations, ``policy-mix`` is only the dynamic program again, and is left out.
+    """
+    family, has_rows = family_of(problem), for_own_rows or problem.given(SERVICE_KEYS)
+    forms = {name: own for name, own in family.formulations.items() if has_rows or not own.chains}
     yield from ((name, None, m.require) for name, m in family.methods.items() if m.exact)
-    yield from (("mip", name, form.require) for name, form in family.formulations.items())
+    yield from (("mip", name, form.require) for name, form in forms.items())
     yield from ((name, None, m.require) for name, m in family.methods.items() if not m.exact)
 
 
@@ -72,7 +76,8 @@ def naming_alternatives(
         yield
     except Refusal as refusal:
         fitting, tests = [], [wanted] if callable(wanted) else []
-        for method, formulation, require in routes(problem):
+        with_rows = callable(wanted) or wanted == "policy-mix"
+        for method, formulation, require in routes(problem, for_own_rows=with_rows):
             if wanted in (method, formulation or method) or (
                 wanted in (None, "auto") and is_exact(problem, method)
             ):

@@ -14,12 +14,14 @@ from asipyomo.analysis.models import build_model, is_model
 from asipyomo.analysis.pricing.by_sampling import SAMPLED_PATHS, run_paths
 from asipyomo.analysis.pricing.by_state import evaluate
 from asipyomo.analysis.routes import fastest, method_named, naming_alternatives
+from asipyomo.analysis.service import has_choice, solve_either
 from asipyomo.core.arrays import tidy
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError
 from asipyomo.core.family import FormulationName, MethodName, family_of, system_of
 from asipyomo.core.limits import limit, limits
 from asipyomo.core.numbers import argument
 from asipyomo.core.policy.base import TreePolicy
+from asipyomo.core.policy.listed import ListedPolicy
 from asipyomo.core.problem.base import TREE_KEYS, Problem
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.files import PathLike
@@ -51,8 +53,9 @@ def solve(
     Parameters
     ----------
     method
-        ``"auto"`` is the fastest exact one. Others: ``"dp"``, ``"closed-form"``, ``"mip"``, and
-        the heuristics ``"heuristic"`` and ``"rolling"``.
+        ``"auto"`` is the fastest exact one; under a limit on service over a long horizon, it
+        gives a policy with a proven bound. Others: ``"dp"``, ``"closed-form"``, ``"mip"``,
+        and the heuristics ``"heuristic"`` and ``"rolling"``.
     formulation, constraints
         As for `build_model`.
     time_limit
@@ -148,6 +151,16 @@ def _solve(
                     f"Method {method!r} cannot honour {wanted[0]}; only 'mip' can."
                 )
             method = "mip"
+        if (
+            method in ("auto", "mip")
+            and not (formulation or custom or warm_start)
+            and has_choice(problem)
+        ):
+
+            def solved_by(name: FormulationName, seconds: float | None) -> Result:
+                return _build_and_solve(problem, name, [], seconds, solver_options, False)
+
+            return solve_either(problem, time_limit, solved_by)
         if method == "auto":
             method, formulation = fastest(problem)
         elif method != "mip":
@@ -158,7 +171,7 @@ def _solve(
         formulation = formulation or family.strongest_on_tree(problem)
         chosen = family.formulation(formulation)
         chosen.require(problem)
-        if chosen.lattice and not (custom or warm_start):
+        if chosen.lattice and not (custom or warm_start or chosen.needs_model(problem)):
             with deadline(time_limit):
                 result = chosen.lattice.solve(problem, solver_options)
             return _finished(
@@ -198,16 +211,20 @@ def solve_model(
     unchanged: bool = False,
 ) -> Result:
     from asipyomo.modeling.dp_solver import dp_decisions
+    from asipyomo.modeling.expected.item import items_in
+    from asipyomo.modeling.expected.solving import solve_items
     from asipyomo.modeling.layout import layouts
     from asipyomo.modeling.solver.bridge import solve_tree_model
 
     blocks = layouts(model)
-    if (network := getattr(model, "_network", None)) is not None:
+    if items := items_in(model):
         if warm_start:
-            raise UnsupportedError("warm_start is for tree formulations; the lattice is an LP.")
-        problem, name = network.problem, network.name
+            raise UnsupportedError("warm_start is for tree formulations; this model has no tree.")
+        problem, name = items[0].problem if len(items) == 1 else None, items[0].formulation
         with deadline(time_limit):
-            result = network.solve(model, options)
+            result = solve_items(model, items, options)
+        if isinstance(result.policy, ListedPolicy):
+            result.policy.is_the_answer = unchanged
     elif blocks:
         problem, name = blocks[0].problem if len(blocks) == 1 else None, blocks[0].formulation
         start = {i: dp_decisions(block)[1] for i, block in enumerate(blocks) if warm_start}
@@ -271,6 +288,8 @@ def _finished(result: Result) -> Result:
     if isinstance(result.policy, TreePolicy):
         action = result.policy.actions
     else:
-        action = system.decide(result.policy, 1, {**system.start(), "flags": flags})
+        _, action, chance = system.choices(result.policy, 1, {**system.start(), "flags": flags})
+        if len(chance) > 1:  # a coin decides
+            return result
     action = {name: tidy(values[:1], abs(values[0])) for name, values in action.items()}
     return replace(result, first_order=system.first_order(action))

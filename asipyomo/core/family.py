@@ -7,23 +7,24 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal, cast
 
+from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, suggestion
 from asipyomo.core.forward.system import System
 from asipyomo.core.policy.base import Policy
-from asipyomo.core.problem.base import Problem
+from asipyomo.core.problem.base import PATH_KEYS, SERVICE_KEYS, Problem
 from asipyomo.core.problem.honouring import require_keys
 from asipyomo.core.process.tree import ScenarioTree
 from asipyomo.core.process.tree_building import require_tree
 from asipyomo.core.result import Result
 
 if TYPE_CHECKING:
-    from pyomo.environ import ConcreteModel
-
+    from asipyomo.core.priced.chain import Chains
     from asipyomo.core.published import Cell
+    from asipyomo.modeling.formulations.lattice import LatticeNetwork
     from asipyomo.modeling.layout import Layout
 
 MethodName = Literal["auto", "dp", "closed-form", "mip", "heuristic", "rolling"]
-FormulationName = Literal["big-m", "facility-location", "lattice"]
+FormulationName = Literal["big-m", "facility-location", "lattice", "policy-mix"]
 
 DEFAULT_MODEL = "asi"
 _families: dict[str, "Family"] = {}
@@ -75,19 +76,22 @@ class Lattice:
     """A formulation on states. Each part takes a problem first.
 
     `solve` takes HiGHS options, works period by period, and needs about `seconds`. `verify` takes
-    a policy, and needs no solver. `model` builds the whole Pyomo model, if `require_whole` lets it.
+    a policy, and needs no solver. Nor does `least`, which takes prices and a value to reach, and
+    bounds from below what any policy costs at them. `network` is the whole lattice, if
+    `require_whole` lets it be built; its second argument makes room for a surplus.
     """
 
     solve: Callable[[Any, Mapping[str, Any]], Result]
     verify: Callable[[Any, Policy], Proof]
     seconds: Callable[[Any], float]
-    model: Callable[[Any], "ConcreteModel"]
+    least: Callable[[Any, Array, float], float]
+    network: Callable[[Any, bool], "LatticeNetwork"]
     require_whole: Callable[[Any], object]
 
 
 @dataclass(frozen=True)
 class Formulation:
-    """A Pyomo model: on a tree, or a `lattice`.
+    """A Pyomo model: on a tree, a `lattice`, or a mix of the policies of some `chains`.
 
     On a tree, `add_rows` follows `Family.add_variables`. `keys` and `test` are as for a `Method`.
     """
@@ -96,22 +100,35 @@ class Formulation:
     add_rows: Callable[["Layout"], None] | None = None
     test: Callable[[Any], object] = lambda problem: require_tree(problem.process())
     lattice: Lattice | None = None
+    chains: Callable[[Any, bool], "Chains"] | None = None
 
     @property
     def on_tree(self) -> bool:
-        return self.lattice is None
+        return self.add_rows is not None
 
-    @property
-    def _title(self) -> str:
-        return "A tree model" if self.on_tree else "The lattice"
+    def needs_model(self, problem: Problem) -> bool:
+        """False for a lattice that can be solved period by period."""
+        tied = problem.given(SERVICE_KEYS) or vars(problem).get("randomized_policy")
+        return self.lattice is None or bool(tied)
 
     def require(self, problem: Problem) -> None:
-        require_keys(self._title, self.keys, problem, self.test)
+        if self.needs_model(problem):
+            self.require_model(problem)
+        else:
+            self._require(problem, self.test)
 
     def require_model(self, problem: Problem) -> None:
         """`require`, for building the whole model."""
-        test = self.lattice.require_whole if self.lattice else self.test
-        require_keys(self._title, self.keys, problem, test)
+        self._require(problem, self.lattice.require_whole if self.lattice else self.test)
+
+    def _require(self, problem: Problem, test: Callable[[Any], object]) -> None:
+        who = "A tree model" if self.on_tree else "The lattice" if self.lattice else "policy-mix"
+        if not self.on_tree and (keys := problem.given(PATH_KEYS)):
+            raise UnsupportedError(
+                f"{who} does not cover {', '.join(keys)}: it knows states and not whole paths, so "
+                "that needs a scenario tree."
+            )
+        require_keys(who, self.keys, problem, test)
 
 
 @dataclass(frozen=True)
@@ -155,6 +172,11 @@ class Family:
     foreseen: Callable[[Any, ScenarioTree], Problem] | None = None
     theorems: Callable[[Any, Policy], Sequence[Finding]] = lambda problem, policy: ()
     tables: Mapping[str, Callable[[], Iterable["Cell"]]] = field(default_factory=dict)
+
+    @property
+    def has_measures(self) -> bool:
+        """True if its models have the block ``expected``."""
+        return "policy-mix" in self.formulations
 
     def formulation(self, name: str) -> Formulation:
         if name not in self.formulations:

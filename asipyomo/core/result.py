@@ -5,10 +5,27 @@ from dataclasses import dataclass, field
 from html import escape
 from typing import Any, Literal
 
+from asipyomo.core.arrays import Array
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.problem.base import Problem
 
 Status = Literal["optimal", "feasible", "infeasible", "no-solution"]
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """What proves a bound under rows on expectations, for `check` to work through again.
+
+    The bound is `rest` plus the `least` that each item can cost at its `prices`. For an infeasible
+    problem the prices leave out the objective, and that sum is positive. A bound is `tight` if a
+    mix of policies reaches it. With `zeros`, it also rests on limits of exactly 0.
+    """
+
+    prices: list[Array]
+    least: list[float]
+    rest: float
+    tight: bool
+    zeros: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +74,7 @@ class Result:
     interrupted: bool = field(default=False, repr=False)
     maximises: bool = field(default=False, repr=False)
     problem: Problem | None = field(default=None, repr=False)
+    certificate: Certificate | None = field(default=None, repr=False, compare=False)
 
     @classmethod
     def optimal(cls, cost: float, policy: Policy) -> "Result":
@@ -65,10 +83,9 @@ class Result:
         return cls(status="optimal", objective=cost, expected_cost=cost, bound=cost, policy=policy)
 
     def to_dict(self) -> dict[str, Any]:
-        """Every field but the policy and the problem."""
-        return {
-            name: value for name, value in vars(self).items() if name not in ("policy", "problem")
-        }
+        """Every field that is a plain value."""
+        objects = ("policy", "problem", "certificate")
+        return {name: value for name, value in vars(self).items() if name not in objects}
 
     def summary(self) -> dict[str, str]:
         """The fields worth showing, as text."""

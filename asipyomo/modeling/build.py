@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
@@ -13,10 +14,12 @@ from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.family import family_of
 from asipyomo.core.limits import limits
 from asipyomo.core.numbers import argument
-from asipyomo.core.problem.base import Problem
+from asipyomo.core.problem.base import SERVICE_KEYS, Problem
 from asipyomo.core.process.tree import ScenarioTree
 from asipyomo.core.process.tree_building import build_tree
 from asipyomo.modeling.constraints import ReadyMade, SideConstraint, from_keys
+from asipyomo.modeling.expected.item import Item, ItemModel
+from asipyomo.modeling.expected.room import Room
 from asipyomo.modeling.layout import Layout
 from asipyomo.modeling.solver.order_bound import is_set, raise_to
 
@@ -59,13 +62,13 @@ def fill(
     """Add the variables, rows and ``expected_cost`` of `problem` to `block`."""
     problem, custom = fold(problem, constraints)
     family = family_of(problem)
+    if formulation and not family.formulation(formulation).on_tree:
+        item = _fill_without_tree(block, problem, formulation, order_bound)
+        for own in custom:
+            add_constraint(item, own)
+        return
     with _sizes_of(tree):
         name = formulation or family.strongest_on_tree(problem)
-        if not family.formulation(name).on_tree:
-            raise UnsupportedError(
-                f"The {name} formulation has no nodes to put constraints on. Use a tree "
-                "formulation, such as 'big-m'."
-            )
         family.formulation(name).require(problem)
     block.tree = tree or build_tree(problem.process())
     block._layout = layout = Layout(block, problem, block.tree)
@@ -89,6 +92,21 @@ def fill(
         add_constraint(layout, own)
 
 
+def _fill_without_tree(block: Any, problem: Problem, name: str, order_bound: float | None) -> Item:
+    chosen = family_of(problem).formulation(name)
+    chosen.require_model(problem)
+    room = Room.of(problem, None if order_bound is None else argument("order_bound", order_bound))
+    network = replace(room, surplus=room.given).network() if chosen.lattice else None
+    block._item = item = Item(block, problem, name, room, network)
+    with PauseGC():
+        item.add()
+        block.side_constraints = pyo.Block(doc="One block for each side constraint")
+        for constraint in from_keys(problem):
+            if constraint.name in SERVICE_KEYS:  # the states take care of the rules on orders
+                _attach(item, constraint)
+    return item
+
+
 def formulate(layout: Layout, name: str) -> None:
     """Put the rows of formulation `name` into the sub-block ``formulation``, replacing others."""
     block = layout.block
@@ -101,38 +119,50 @@ def formulate(layout: Layout, name: str) -> None:
     layout.formulation, layout.target = name, block
 
 
-def add_constraint(layout: Layout, constraint: Constraint) -> None:
+def add_constraint(layout: Layout | Item, constraint: Constraint) -> None:
     """Add a constraint to a block that is already built."""
     problem, _ = fold(layout.problem, [constraint])
     if not isinstance(constraint, SideConstraint):
         constraint(layout.block)
         return
-    lots = [(p.min_order or 0) + (p.order_multiple or 0) for p in (layout.problem, problem)]
-    if not is_set(layout):
+    if isinstance(layout, Layout) and not is_set(layout):
+        lots = [(p.min_order or 0) + (p.order_multiple or 0) for p in (layout.problem, problem)]
         raise_to(layout, layout.bound.default + lots[1] - lots[0])
+    elif isinstance(layout, Item) and isinstance(constraint, ReadyMade):
+        family_of(problem).formulation(layout.formulation).require_model(problem)
+        if constraint.name not in SERVICE_KEYS:
+            raise UnsupportedError(
+                f"{constraint.name} changes the states of the {layout.formulation}, so it cannot "
+                "be added later. Give it as a key of the problem."
+            )
     layout.problem = problem
     _attach(layout, constraint)
 
 
-def _attach(layout: Layout, constraint: SideConstraint) -> None:
+def _attach(layout: Layout | Item, constraint: SideConstraint) -> None:
     holder, block = layout.block.side_constraints, pyo.Block(concrete=True, doc="A side constraint")
     holder.add_component(unique_component_name(holder, constraint.name), block)
     block._side_constraint = True
-    layout.target = block
-    try:
+    if isinstance(layout, Layout):
+        layout.target = block
+        try:
+            constraint.add(layout.block, block)
+        finally:
+            layout.target = layout.block
+    elif isinstance(constraint, ReadyMade):
+        layout.add_limits(block, constraint.name)
+    else:
         constraint.add(layout.block, block)
-    finally:
-        layout.target = layout.block
     layout.side_constraints.append(constraint)
 
 
-def tree_model(problem: Problem, formulation: str | None = None, **options: Any) -> Any:
+def own_model(problem: Problem, formulation: str | None = None, **options: Any) -> Any:
     """A model of its own for `problem`, with an objective."""
-    constraints = options.pop("constraints", ())
-    problem, custom = fold(problem, constraints)
-    model = pyo.ConcreteModel(name=problem.model)
+    problem, custom = fold(problem, options.pop("constraints", ()))
+    on_tree = not formulation or family_of(problem).formulation(formulation).on_tree
+    model = (pyo.ConcreteModel if on_tree else ItemModel)(name=problem.model)
     fill(model, problem, formulation, **options)
     model.objective = pyo.Objective(expr=model.risk_adjusted_cost, doc="Minimise the cost")
     for constraint in custom:  # these may replace the objective
-        add_constraint(model._layout, constraint)
+        add_constraint(model._layout if on_tree else model._item, constraint)
     return model

@@ -13,9 +13,11 @@ import pyomo.environ as pyo
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError
+from asipyomo.core.family import DEFAULT_MODEL, family_named
 from asipyomo.core.forward.plan import Plan
 from asipyomo.core.forward.system import breaks
 from asipyomo.core.problem.base import Problem
+from asipyomo.core.problem.service import limits_of
 from asipyomo.core.tolerances import PROBABILITY_SLACK, RULE_SLACK
 from asipyomo.modeling.components import add_rows, add_variable
 from asipyomo.modeling.costs import linear
@@ -50,7 +52,7 @@ class ReadyMade(SideConstraint):
 
     @property
     def _meaning(self) -> str:
-        return str(Problem.model_fields[self.keys[0]].description)
+        return str(family_named(DEFAULT_MODEL).problem.model_fields[self.keys[0]].description)
 
     def as_keys(self) -> dict[str, Any]:
         values = (getattr(self, field.name) for field in fields(self))  # type: ignore[arg-type]
@@ -270,7 +272,7 @@ class MaxStockoutProbability(ReadyMade):
             layout.problem.process().first_charged,
         )
         limit = _by_node(self.probability, tree.period - first + 1)
-        most = np.maximum(-layout.splits[0].idle, 0)
+        most = layout.splits[0].most_under
         at_risk = (tree.period >= first) & (most > 0) & (limit < 1)
         may_fail = at_risk & (tree.probability <= limit * (1 + PROBABILITY_SLACK)) & (limit > 0)
         nodes = np.flatnonzero(may_fail).tolist()
@@ -300,6 +302,36 @@ class MaxStockoutProbability(ReadyMade):
         chance = np.bincount(tree.period, tree.probability * (plan.charged & (plan.backlog > 0)))
         limit = _by_node(self.probability, np.arange(len(chance)) - first + 1)
         return self._broken(breaks(self.name, chance, limit), "period")
+
+
+@dataclass(frozen=True)
+class MinFillRate(ReadyMade):
+    """A least share of all demand that is served from stock in its own period.
+
+    Parameters
+    ----------
+    share
+        Between 0 and 1. It is the ratio of two expectations over the whole horizon.
+    """
+
+    share: float
+    keys = ("min_fill_rate",)
+
+    def _add(self, layout: Layout) -> None:
+        (limit,) = limits_of(layout.problem, self.name)
+        if limit.most == 0:
+            nodes = np.flatnonzero(layout.tree.draws["demand"] > 0).tolist()
+            _limit_rows(layout, self._meaning, {v: layout.block.backlog[v] <= 0 for v in nodes})
+            return
+        scale = max(1 / limit.most, 1.0)  # so that no term that matters is tiny
+        total = scale * sum(layout.block.expected.unmet.values())
+        rows = {0: total <= scale * limit.most}
+        _limit_rows(layout, self._meaning, rows, per_unit=scale * limit.per_unit)
+
+    def violations(self, plan: Plan) -> list[str]:
+        unmet, demand = plan.tree.probability @ np.array([plan.unmet, plan.tree.draws["demand"]]).T
+        broken = breaks(self.name, unmet, (1 - self.share) * demand)
+        return [f"{self.name} is broken: the fill rate is {1 - unmet / demand:g}"] if broken else []
 
 
 @dataclass(frozen=True)
@@ -353,6 +385,7 @@ READY_MADE: tuple[type[ReadyMade], ...] = (
     Budget,
     MaxExpectedBackorders,
     MaxStockoutProbability,
+    MinFillRate,
     MeanCVaR,
 )
 

@@ -20,7 +20,7 @@ from asipyomo.core.family import family_of, system_of
 from asipyomo.core.forward.plan import follow
 from asipyomo.core.problem.base import TREE_KEYS
 from asipyomo.core.runtime.progress import TimeUp, deadline
-from asipyomo.modeling.build import tree_model
+from asipyomo.modeling.build import own_model
 from asipyomo.modeling.layout import Layout, layouts
 from asipyomo.modeling.solver.highs import Solver
 from asipyomo.modeling.solver.scaled_pass import ScaledPass
@@ -44,7 +44,7 @@ def is_unchanged(model: Any, transfer: Transfer) -> bool:
     if len(blocks) != 1 or change_of(model):
         return False
     layout = blocks[0]
-    fresh = tree_model(layout.problem, layout.formulation, tree=layout.tree)
+    fresh = own_model(layout.problem, layout.formulation, tree=layout.tree)
     if layout.block.order_bound.value < fresh.order_bound.value:
         return False
     fresh.order_bound.set_value(layout.block.order_bound.value)

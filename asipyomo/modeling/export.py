@@ -8,7 +8,10 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
+from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.runtime.files import PathLike, output_path, replacing
+from asipyomo.modeling.expected.item import items_in
+from asipyomo.modeling.formulations.policy_mix import NEEDS_COLUMNS
 from asipyomo.modeling.layout import layouts
 from asipyomo.modeling.plugin import transform
 from asipyomo.modeling.solver.order_bound import is_set, make_room
@@ -25,6 +28,14 @@ def prepare(model: Any, *, changed: bool) -> None:
     Setups that nothing needs are fixed, so that a problem without a fixed cost is an LP. A model
     that a user has `changed` gets room in its order bound, and the binaries for exact stock.
     """
+    for item in items_in(model):
+        if item.network is None:
+            raise UnsupportedError(NEEDS_COLUMNS)
+        if item.room.bound != item.built.bound:
+            raise UnsupportedError(
+                "The lattice's levels were laid out for another order_bound. Give the new one to "
+                "build_model."
+            )
     blocks = [] if changed and change_of(model) else layouts(model)
     if changed and blocks:
         make_room(Transfer(model), [block for block in blocks if not is_set(block)])

@@ -4,6 +4,7 @@
 side constraints read it.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -36,6 +37,32 @@ class Split:
     under: ByNode
     idle: Array
     orders: Array
+
+    @property
+    def most_under(self) -> Array:
+        return np.maximum(-self.idle, 0)
+
+
+@dataclass(frozen=True)
+class Shortage:
+    """At some `nodes`, binaries for a backlog `beyond` an amount, and perhaps its part `within`."""
+
+    nodes: list[int]
+    amount: Array
+    beyond: list[Any]
+    within: list[Any] = field(default_factory=list)
+
+    def true_values(self, backlog: Array) -> Array:
+        """Those of `beyond` and then of `within`, given the backlog by node."""
+        own = backlog[self.nodes]
+        return np.append(own > self.amount, np.minimum(own, self.amount)[: len(self.within)])
+
+    def hold(self, backlog: Sequence[float | None]) -> None:
+        """Give the variables their true values, if the backlog is known."""
+        if None not in backlog:
+            values = self.true_values(np.array(backlog)).tolist()
+            for variable, value in zip([*self.beyond, *self.within], values):
+                variable.set_value(value, skip_validation=True)
 
 
 @dataclass(frozen=True)
@@ -78,6 +105,7 @@ class Layout:
     setup: ByNode = field(default_factory=list)
     inventory: ByNode = field(default_factory=list)
     splits: list[Split] = field(default_factory=list)
+    shortages: list[Shortage] = field(default_factory=list)  # of the measures in use
 
     bound: OrderBound = field(default_factory=OrderBound)
     deliveries: Deliveries | None = None

@@ -1,7 +1,7 @@
 """The block for a user's own model, and what the transformations do."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from pyomo.core.base.block import BlockData, declare_custom_block
@@ -14,6 +14,7 @@ from asipyomo.core.process.tree import ScenarioTree
 from asipyomo.core.process.tree_building import shared_trees
 from asipyomo.modeling.build import Constraint, add_constraint, fill
 from asipyomo.modeling.constraints import READY_MADE
+from asipyomo.modeling.expected.item import Item, items_in, refuse_nodes
 from asipyomo.modeling.layout import Layout, layouts
 from asipyomo.modeling.solver.scaled_pass import policy_of
 from asipyomo.modeling.stock import make_exclusive
@@ -23,11 +24,12 @@ InventoryBlock: Any  # made by the decorator below
 
 @declare_custom_block(name="InventoryBlock", rule="build")
 class InventoryBlockData(BlockData):
-    """One item's tree model inside a model of your own, which supplies the objective.
+    """One item inside a model of your own, which supplies the objective.
 
     ``InventoryBlock(problem=problem)`` is one item. ``InventoryBlock(names, problem=problems)``
     takes a mapping from name to problem; the items then share one tree, with the same supply
-    and independent demands, unless ``share_tree=False``.
+    and independent demands, unless ``share_tree=False``. The formulations ``"lattice"`` and
+    ``"policy-mix"`` have no tree, and their items meet only in rows on ``expected``.
 
     Parameters
     ----------
@@ -43,7 +45,7 @@ class InventoryBlockData(BlockData):
     InputError
         An item has no problem.
     UnsupportedError
-        The formulation is not one on a tree, or is not exact for an item.
+        The formulation is not exact for an item.
     TooLargeError
         The items' tree has more nodes than `limits` allows.
     """
@@ -66,7 +68,8 @@ class InventoryBlockData(BlockData):
                 raise InputError(f"{component.name} needs problem=... for {key or 'its item'}.")
             family_of(item)
         tree: ScenarioTree | None = None
-        if share_tree and len(keys) > 1:
+        on_tree = not formulation or family_of(items[keys[0]]).formulation(formulation).on_tree
+        if share_tree and on_tree and len(keys) > 1:
             if not hasattr(component, "_trees"):
                 component._trees = dict(
                     zip(keys, shared_trees(p.process() for p in items.values()))
@@ -81,20 +84,28 @@ class InventoryBlockData(BlockData):
 
     def policy(self) -> Policy:
         """This item's decisions after a solve."""
-        return policy_of(self._layout)
+        if (item := vars(self).get("_item")) is None:
+            return policy_of(self._layout)
+        if item.policy is None:
+            raise InputError(f"{self.name} holds no policy; solve the model with asipyomo.solve.")
+        return cast(Policy, item.policy)
+
+    def __getattr__(self, name: str) -> Any:
+        refuse_nodes(self, name)
+        return super().__getattr__(name)
 
 
 globals()["InventoryBlock"].__doc__ = InventoryBlockData.__doc__
 
 
-def _blocks_in(model: Any) -> list[Layout]:
+def _blocks_in(model: Any) -> list[Layout | Item]:
     parts = model.values() if model.is_indexed() else [model]
-    if found := [layout for part in parts for layout in layouts(part)]:
-        return found
-    raise InputError(
-        "The model holds no asipyomo tree model. Build one with build_model or InventoryBlock; "
-        "the lattice takes side constraints only as keys."
-    )
+    found: list[Layout | Item] = []
+    for part in parts:
+        found += [*layouts(part), *items_in(part)]
+    if not found:
+        raise InputError("The model holds no asipyomo problem. Use build_model or InventoryBlock.")
+    return found
 
 
 def transform(name: str, model: Any, options: Mapping[str, Any]) -> None:
@@ -116,6 +127,8 @@ def transform(name: str, model: Any, options: Mapping[str, Any]) -> None:
 def _make_stock_exact(model: Any) -> None:
     """For solvers other than `asipyomo.solve`, which adds binaries only where they prove needed."""
     for layout in _blocks_in(model):
+        if isinstance(layout, Item):  # its stock is exact as it is
+            continue
         for split in layout.splits:
             if layout.block.component(f"{split.name}_exact_short") is None:
                 make_exclusive(layout, split, np.asarray(split.nodes), "_exact")

@@ -19,6 +19,7 @@ TRANSFORMATIONS = {
     "budget": "Fixed and unit costs are at most `amount` on every path.",
     "max_expected_backorders": "The expected backlog sums to at most `units`.",
     "max_stockout_probability": "Each period ends short with at most this `probability`.",
+    "min_fill_rate": "At least this `share` of all demand is served from stock.",
     "cvar": "Mix the expected cost, by `weight`, with the CVaR at `level`.",
     "exact_stock": "Binaries that keep on_hand and backlog from both being positive.",
 }

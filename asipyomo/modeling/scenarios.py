@@ -16,7 +16,7 @@ from asipyomo.core.policy.base import TreePolicy
 from asipyomo.core.problem.base import TREE_KEYS, Problem
 from asipyomo.core.process.tree import fan
 from asipyomo.core.process.tree_building import build_tree
-from asipyomo.modeling.build import tree_model
+from asipyomo.modeling.build import own_model
 from asipyomo.modeling.constraints import from_keys
 
 
@@ -71,7 +71,7 @@ class Scenarios:
         tree, path = self._tree, self._tree.path(leaf)
         flags = [tree.flags[t][[v - tree.slice_of(t + 1).start]] for t, v in enumerate(path)]
         alone = fan(np.ones(1), flags, take(tree.draws, np.array(path)))
-        return tree_model(self._problem, self._formulation, tree=alone, order_bound=order_bound)
+        return own_model(self._problem, self._formulation, tree=alone, order_bound=order_bound)
 
     def create(self, name: str) -> Any:
         """The ``scenario_creator``."""

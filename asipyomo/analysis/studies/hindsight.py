@@ -80,9 +80,9 @@ def _by_solver(problem: Problem, paths: ScenarioTree) -> list[float]:
 
 
 def _solved(problem: Problem, tree: ScenarioTree) -> tuple[float, Policy]:
-    from asipyomo.modeling.build import tree_model
+    from asipyomo.modeling.build import own_model
 
-    result = solve_model(tree_model(problem, tree=tree), seconds_left(), unchanged=True)
+    result = solve_model(own_model(problem, tree=tree), seconds_left(), unchanged=True)
     if result.interrupted:
         raise KeyboardInterrupt
     if result.status != "optimal" and seconds_left() <= 0:

@@ -1,7 +1,7 @@
 """Advance supply information: Atasoy, Güllü and Tan; Jakšič and Rusjan; Li, chapter 3."""
 
 from asipyomo.core.family import Family, Formulation, Lattice, Method, refuse, register
-from asipyomo.core.problem.base import ORDER_RULES, Problem
+from asipyomo.core.problem.base import ORDER_RULES, SERVICE_KEYS, Problem
 from asipyomo.core.problem.supply_keys import SUPPLY_KEYS
 from asipyomo.core.process.tree import ScenarioTree
 from asipyomo.core.process.tree_building import require_layers
@@ -11,6 +11,9 @@ from asipyomo.families.asi.problem import MODEL_KEYS, AsiProblem
 from asipyomo.families.asi.scope import BASIC_KEYS
 from asipyomo.families.asi.system import AsiSystem
 from asipyomo.modeling.formulations import lot_sizing_formulations
+
+_UNTIED = (*MODEL_KEYS, *ORDER_RULES, "randomized_policy")  # without limits no coin is needed
+_BY_STATE = (*_UNTIED, *SERVICE_KEYS)
 
 
 def _require_facility_location(problem: AsiProblem) -> None:
@@ -42,7 +45,7 @@ register(
             "closed-form": Method(
                 "The closed form", BASIC_KEYS, closed_form.require, closed_form.solve
             ),
-            "dp": Method("The dynamic program", (*MODEL_KEYS, *ORDER_RULES), dp.require, dp.solve),
+            "dp": Method("The dynamic program", _UNTIED, dp.require, dp.solve),
             "heuristic": Method(
                 "Algorithm B",
                 (*BASIC_KEYS, "fixed_cost"),
@@ -62,15 +65,21 @@ register(
         formulations={
             **lot_sizing_formulations(MODEL_KEYS, _require_facility_location),
             "lattice": Formulation(
-                (*MODEL_KEYS, *ORDER_RULES),
+                _BY_STATE,
                 test=lattice_states.require,
                 lattice=Lattice(
                     solve=on_demand.solve_lattice,
                     verify=on_demand.verify_on_lattice,
                     seconds=lattice_states.solver_seconds,
-                    model=on_demand.lattice_model,
+                    least=on_demand.least_on_lattice,
+                    network=on_demand.lattice_network,
                     require_whole=lattice_states.require_whole,
                 ),
+            ),
+            "policy-mix": Formulation(
+                _BY_STATE,
+                test=lambda problem: on_demand.chains(problem, False).require(),
+                chains=on_demand.chains,
             ),
         },
         mean_value=_mean_value,

@@ -13,6 +13,7 @@ from asipyomo.modeling.components import add_rows
 from asipyomo.modeling.costs import linear
 from asipyomo.modeling.formulations.lot_sizing import add_lot_sizing
 from asipyomo.modeling.layout import Layout
+from asipyomo.modeling.measures import add_tree_measures
 from asipyomo.modeling.stock import charge_stock
 
 
@@ -35,6 +36,7 @@ def add_variables(layout: Layout) -> None:
     layout.costs.charge(layout.setup, by_node("fixed_cost"), spending=True)
     layout.costs.charge(layout.orders["order"], by_node("unit_cost"), spending=True)
     charge_stock(layout, stock, by_node("holding_cost") - credit, by_node("backorder_cost"))
+    add_tree_measures(layout)
 
     if problem.order_limit is not None:
         rows = {}

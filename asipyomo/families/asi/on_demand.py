@@ -3,15 +3,16 @@
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
+from asipyomo.core.arrays import Array
 from asipyomo.core.family import Proof
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.result import Result
 from asipyomo.families.asi.problem import AsiProblem
 
 if TYPE_CHECKING:
-    from pyomo.environ import ConcreteModel
-
+    from asipyomo.core.priced.chain import Chains
     from asipyomo.core.published import Cell
+    from asipyomo.modeling.formulations.lattice import LatticeNetwork
     from asipyomo.modeling.layout import Layout
 
 
@@ -33,10 +34,22 @@ def verify_on_lattice(problem: AsiProblem, policy: Policy) -> Proof:
     return duality.verify(problem, policy)
 
 
-def lattice_model(problem: AsiProblem) -> "ConcreteModel":
+def least_on_lattice(problem: AsiProblem, prices: Array, enough: float) -> float:
+    from asipyomo.families.asi.lattice import priced
+
+    return priced.least(problem, prices, enough)
+
+
+def lattice_network(problem: AsiProblem, surplus: bool) -> "LatticeNetwork":
     from asipyomo.families.asi.lattice import whole
 
-    return whole.Lattice(problem).model()
+    return whole.Lattice(problem, surplus=surplus)
+
+
+def chains(problem: AsiProblem, surplus: bool) -> "Chains":
+    from asipyomo.families.asi.dp.chain import AsiChains
+
+    return AsiChains(problem, surplus=surplus)
 
 
 def atasoy() -> Iterator["Cell"]:

@@ -11,7 +11,7 @@ from asipyomo.modeling.solver.suffixes import direction
 from asipyomo.modeling.solver.to_arrays import Group, Transfer
 
 
-def _name(group: Group) -> str:
+def group_name(group: Group) -> str:
     """A side constraint's rows go by the constraint's name, and a user's by their own."""
     block = group.component.parent_block()
     if not hasattr(block, "_side_constraint"):
@@ -25,7 +25,7 @@ def _named(transfer: Transfer) -> dict[str, list[Group]]:
     groups: dict[str, list[Group]] = {}
     for group in transfer.groups:
         if group.role in ("user", "limit"):
-            groups.setdefault(_name(group), []).append(group)
+            groups.setdefault(group_name(group), []).append(group)
     return groups
 
 

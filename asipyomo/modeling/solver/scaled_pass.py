@@ -20,9 +20,11 @@ from asipyomo.core.runtime.progress import deadline
 from asipyomo.core.tolerances import AGREEMENT, RULE_SLACK, SCALED_ZERO, TIE
 from asipyomo.modeling.layout import Layout
 from asipyomo.modeling.solver.conflicts import shadow_prices
-from asipyomo.modeling.solver.highs import Outcome, Solver
+from asipyomo.modeling.solver.highs import UNBOUNDED, Outcome, Solver
+from asipyomo.modeling.solver.pieces import optimise
 from asipyomo.modeling.solver.program import Program
 from asipyomo.modeling.solver.refinement import Pairs, closed, solve_exactly
+from asipyomo.modeling.solver.shortages import REWARDED, Shortages
 from asipyomo.modeling.solver.to_arrays import Transfer
 from asipyomo.modeling.solver.transformed import Change, scale_factor
 
@@ -34,9 +36,9 @@ class ScaledPass:
         self, transfer: Transfer, blocks: list[Layout], solver: Solver, change: Change | None = None
     ) -> None:
         self.transfer, self.blocks, self.solver, self.change = transfer, blocks, solver, change
-        self.program, self.row_size = without_idle_setups(
-            transfer, [] if change else blocks
-        ).scaled(transfer.unit)
+        program = without_idle_setups(transfer, [] if change else blocks)
+        self.shortages = Shortages(transfer, [] if change else blocks)
+        self.program, self.row_size = self.shortages.relaxing(program).scaled(transfer.unit)
         self.pairs = self._pairs()
         self.duals: Array | None = None  # of an LP that was solved
 
@@ -48,7 +50,7 @@ class ScaledPass:
                 over = self.transfer.columns(split.over[v] for v in nodes)
                 under = self.transfer.columns(split.under[v] for v in nodes)
                 most_over = (np.maximum(split.idle, 0) + split.orders * bound)[nodes]
-                most_under = np.maximum(-split.idle, 0)[nodes]
+                most_under = split.most_under[nodes]
                 unit = self.transfer.unit.copy()
                 for column in (*over, *under) if self.change else ():
                     unit[column] /= scale_factor(layout, self.transfer.variables[column])
@@ -81,9 +83,7 @@ class ScaledPass:
             found = [x for x in (outcome.x, self._following(hint)) if x is not None]
             outcome = replace(outcome, x=min(found, key=program.objective, default=None))
         if outcome.status == "unbounded":
-            raise InputError(
-                "The model is unbounded. Bound the variables that its objective rewards."
-            )
+            raise InputError(UNBOUNDED)
         if outcome.status == "infeasible":
             return Result(status="infeasible")
         bound = transfer.sense * outcome.bound if math.isfinite(outcome.bound) else None
@@ -98,6 +98,9 @@ class ScaledPass:
             x = self._cheapest_on_average(x)
         x = np.where(np.abs(x) < SCALED_ZERO, 0.0, x)
         x = x if self.change else self._without_empty_setups(x)
+        if (honest := self._with_true_shortages(x)) is None:
+            return Result(status="no-solution", bound=bound, notes=(REWARDED,))
+        x, rewarded = honest, not closed(program, honest, program.objective(x))
         if (broken := np.flatnonzero(program.broken_rows(x))).size:
             note = (
                 f"The solver's answer breaks {transfer.constraints[broken[0]].name}, so it was "
@@ -112,6 +115,7 @@ class ScaledPass:
             expected = sum(float(pyo.value(b.block.expected_cost)) for b in self.blocks)
             policies = [policy_of(layout) for layout in self.blocks]
         notes = () if self.change else self._misjudged(policies, expected or 0.0)
+        notes += (REWARDED,) * rewarded
         proven = proven and not notes
         if proven and outcome.duals is not None:
             self.duals = outcome.duals[: len(self.row_size)] / self.row_size
@@ -125,6 +129,17 @@ class ScaledPass:
             policy=policies[0] if len(policies) == 1 else None,
             shadow_prices=prices,
         )
+
+    def _with_true_shortages(self, x: Array) -> Array | None:
+        """A binary for a stockout may be 1 without a backlog. None if some row needs it to be."""
+        true, program = self.shortages.made_true(x), self.program
+        if true is x or (
+            closed(program, true, program.objective(x)) and not program.broken_rows(true).any()
+        ):
+            return true
+        with deadline(None):  # a variable of the user's may only have to follow
+            found = optimise(Solver(), program.fixing(self.transfer.own, true)).x
+        return None if found is None else np.where(self.transfer.own, true, found)
 
     def _misjudged(self, policies: list[TreePolicy], expected: float) -> tuple[str, ...]:
         """Follow the decisions through the tree, and say so if they cost something else."""

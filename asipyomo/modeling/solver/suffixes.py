@@ -19,12 +19,12 @@ def forget(model: Any) -> None:
             suffix.clear()
 
 
-def fill(model: Any, transfer: Transfer, duals: Array) -> None:
+def fill(model: Any, transfer: Transfer, duals: Array, *, reduced_costs: bool = True) -> None:
     """`duals` belong to the rows of `transfer.program`, which minimises."""
     for suffix in _suffixes(model, "dual")[:1]:
         rows = zip(transfer.constraints, (transfer.sense * duals).tolist())
         suffix.update((row, direction(row) * dual + 0.0) for row, dual in rows)
-    for suffix in _suffixes(model, "rc")[:1]:
+    for suffix in _suffixes(model, "rc")[: int(reduced_costs)]:
         reduced = transfer.sense * (transfer.program.cost - transfer.program.matrix.T @ duals)
         suffix.update(zip(transfer.variables, (reduced + 0.0).tolist()))
 

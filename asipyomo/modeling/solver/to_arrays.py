@@ -5,6 +5,7 @@ needs every variable, and which component each row came from.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,9 +36,13 @@ class Group:
 
 
 class Transfer:
-    """A model as a `Program` that minimises, with the way back to its components."""
+    """A model as a `Program` that minimises, with the way back to its components.
 
-    def __init__(self, model: Any) -> None:
+    The variables and constraints that are `left_out` are not read.
+    """
+
+    def __init__(self, model: Any, left_out: Iterable[Any] = ()) -> None:
+        self._left_out = {id(component) for component in left_out}
         require_known_components(model)
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) != 1:
@@ -102,7 +107,7 @@ class Transfer:
         units: list[float] = []
         weights: list[float] = []
         for component in model.component_objects(pyo.Var, active=True):
-            if hasattr(component, "_asipyomo"):
+            if hasattr(component, "_asipyomo") and id(component) not in self._left_out:
                 unit, by_node = component._asipyomo
                 nodes = [i[0] if type(i) is tuple else i for i in component]
                 self.variables += component.values()
@@ -115,6 +120,8 @@ class Transfer:
         starts, lower, upper = [0], [], []
         collect, values, seen = self._collect, self._values, self.constraints
         for component in model.component_objects(pyo.Constraint, active=True):
+            if id(component) in self._left_out:
+                continue
             first = len(seen)
             with reading(component.name):
                 for row in component.values():

@@ -1,0 +1,71 @@
+"""The choice between a tree and ``policy-mix``, for a problem with limits on service.
+
+A tree proves the best policy without coins, but only a small one does so soon. ``policy-mix`` is
+quick at any horizon, and proves a bound.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from asipyomo.analysis.routes import Refusal
+from asipyomo.core.family import FormulationName, family_of
+from asipyomo.core.problem.base import PATH_KEYS, SERVICE_KEYS, Problem
+from asipyomo.core.result import Result
+
+SMALL_TREE = 20_000  # nodes
+_TREE_SECONDS = 30.0
+
+
+def has_choice(problem: Problem) -> bool:
+    limited = problem.given(SERVICE_KEYS) and not problem.given(PATH_KEYS)
+    return bool(limited) and family_of(problem).has_measures
+
+
+def _tree_worth_trying(problem: Problem) -> FormulationName | None:
+    try:
+        name = family_of(problem).strongest_on_tree(problem)
+    except Refusal:
+        return None
+    binaries = (
+        "max_stockout_probability",
+        "min_fill_rate",
+        "min_order",
+        "order_multiple",
+        "max_orders",
+    )
+    linear = not problem.given(binaries) and "fixed_cost" not in problem.keys_in_use()
+    return name if linear or sum(problem.process().nodes_by_period()) <= SMALL_TREE else None
+
+
+def solve_either(
+    problem: Problem,
+    time_limit: float | None,
+    solve: Callable[[FormulationName, float | None], Result],
+) -> Result:
+    """`solve` takes a formulation and its time limit."""
+    mix = family_of(problem).formulation("policy-mix")
+    if (tree := _tree_worth_trying(problem)) is None:
+        mix.require(problem)
+        return solve("policy-mix", time_limit)
+    try:
+        mix.require(problem)
+    except Refusal:
+        return solve(tree, time_limit)
+    first = solve(tree, _TREE_SECONDS if time_limit is None else 0.8 * time_limit)
+    if first.status in ("optimal", "infeasible") or first.interrupted:
+        return first
+    second = solve("policy-mix", None if time_limit is None else 0.2 * time_limit)
+    if second.status in ("optimal", "infeasible"):
+        return second
+    found = [result for result in (first, second) if result.objective is not None]
+    best = min(found, key=lambda result: result.objective or 0.0, default=second)
+    bounds = [result.bound for result in (first, second) if result.bound is not None]
+    note = (
+        f"The tree was not solved in time, so this is the better of its answer and that of "
+        f"policy-mix. With --formulation {tree} the tree gets all the time."
+    )
+    timings = {name: first.timings[name] + second.timings[name] for name in first.timings}
+    bound = max(bounds, default=None)
+    return replace(
+        best, bound=bound, notes=(note,), timings=timings, interrupted=second.interrupted
+    )
