@@ -2,20 +2,30 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from asipyomo.analysis import solving
+from asipyomo.analysis.check.bounds import on_the_lattices
 from asipyomo.analysis.check.regret import regrets
 from asipyomo.analysis.check.verdict import CheckReport, Route
-from asipyomo.analysis.check.verification import Verified, verify_model, verify_policy, verify_rows
+from asipyomo.analysis.check.verification import (
+    Verified,
+    verify_items,
+    verify_model,
+    verify_policy,
+    verify_rows,
+)
 from asipyomo.analysis.coarsening import step_advice
 from asipyomo.analysis.models import build_model, is_model
 from asipyomo.analysis.routes import Refusal, is_exact, naming_alternatives, routes
+from asipyomo.analysis.service import SMALL_TREE
 from asipyomo.core.errors import AsipyomoError, InputError, TooLargeError, UnsupportedError
 from asipyomo.core.family import Lattice, family_of, system_of
+from asipyomo.core.limits import limit, limits
 from asipyomo.core.problem.base import SIDE_KEYS, TREE_KEYS, Problem
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import TimeUp, deadline, log
@@ -27,6 +37,8 @@ if TYPE_CHECKING:
     from asipyomo.modeling.build import Constraint
 
 _PRICING_SECONDS = 120.0  # verification gets at least this long, whatever the time limit
+_WITHOUT_TREE = ("policy-mix", "lattice")
+_LATTICE_SHARE = 0.03  # of the limit on entries
 _LONGEST_SOLVE = 600.0  # for a lattice, where there is no time limit
 
 
@@ -87,6 +99,19 @@ def check(
     return run.conclude()
 
 
+def _tosses(problem: Problem) -> bool:
+    return bool(vars(problem).get("randomized_policy"))
+
+
+def _require_small(name: str, problems: Sequence[Problem]) -> None:
+    for problem in problems:
+        family_of(problem).formulation(name).require(problem)
+    if (
+        nodes := sum(sum(problem.process().nodes_by_period()) for problem in problems)
+    ) > SMALL_TREE:
+        raise TooLargeError(f"Its {nodes:,} nodes would take too long.")
+
+
 class _Check:
     def __init__(self, time_limit: float | None) -> None:
         self.time_limit, self.report = time_limit, CheckReport()
@@ -94,12 +119,18 @@ class _Check:
         self.expressible = 0  # exact routes that apply, whether or not they fit
         self.too_large: list[str] = []
         self.floor = 0.0  # the rounding error of the largest terms in a cost
+        self.confirmed: float | None = None  # a bound that two routes derived
         self.scale = 1.0  # of costs, below which differences are noise
 
     def problem(self, problem: Problem) -> None:
         lattices, self.floor = {}, SUM_NOISE * family_of(problem).problem.cost_scale(problem)
+        tied = family_of(problem).has_measures and bool(
+            problem.given(TREE_KEYS) or _tosses(problem)
+        )
         for method, formulation, require in routes(problem):
             name, exact = formulation or method, is_exact(problem, method)
+            if name == "policy-mix" or (name == "lattice" and tied):  # those come below
+                continue
             if not self._applies(name, exact, partial(require, problem)):
                 continue
             if formulation and (lattice := family_of(problem).formulation(name).lattice):
@@ -110,6 +141,8 @@ class _Check:
                 solving.solve, problem, method, formulation=formulation, time_limit=self.time_limit
             )
             self._run(name, exact, solve, lambda r: verify_policy(problem, r.policy))
+        if tied:
+            self._on_expectations([problem], lambda name, own: build_model(own[0], name), None)
         if self.too_large and not self.report.routes and not problem.given(TREE_KEYS):
             with naming_alternatives(problem):
                 raise TooLargeError(self.report.skipped[self.too_large[0]])
@@ -120,7 +153,11 @@ class _Check:
             self._duality(problem, name, lattice)
         if problem.given(SIDE_KEYS):
             self._lower_bound([problem])
-        if self.too_large and sum(route.proven for route in self.report.routes) < 2:
+        if (
+            self.too_large
+            and sum(route.proven for route in self.report.routes) < 2
+            and self.confirmed is None
+        ):
             tests = [require for _, form, require in routes(problem) if form in self.too_large]
             if advice := step_advice(problem, tests):
                 self.report.notes.append(f"A second route is too large. {advice}")
@@ -138,14 +175,21 @@ class _Check:
         from asipyomo.modeling.build import formulate
         from asipyomo.modeling.constraints import ReadyMade
         from asipyomo.modeling.dp_solver import is_unchanged
+        from asipyomo.modeling.expected.item import items_in
+        from asipyomo.modeling.expected.solving import require_one_kind
         from asipyomo.modeling.layout import layouts
+        from asipyomo.modeling.restating import statement_of
         from asipyomo.modeling.solver.to_arrays import Transfer
         from asipyomo.modeling.solver.transformed import change_of
 
-        blocks = layouts(model)
-        if not blocks:  # a lattice, which solving refuses if it was changed
-            self.problem(solving.solve(model, time_limit=self.time_limit).problem)  # type: ignore[arg-type]
+        if items := items_in(model):
+            require_one_kind(model, items)
+            self._without_a_tree(model, items[0].formulation)
             return
+        if not (blocks := layouts(model)):
+            raise InputError(
+                "The model holds no asipyomo problem. Use build_model or InventoryBlock."
+            )
         if change := change_of(model):
             self._as_written(model, blocks[0].formulation, change)
             return
@@ -166,16 +210,143 @@ class _Check:
                 for block in layouts(copy):
                     if block.formulation != name:
                         formulate(block, name)
-                solve = partial(solving.solve, copy, time_limit=self.time_limit)
-                self._run(name, True, solve, lambda result: verify_model(copy))  # noqa: B023 (called at once)
+                self._solve_copy(name, True, copy, verify_model)
+        if statement := statement_of(model):
+            for route in _WITHOUT_TREE:
+                self.report.skipped.pop(route, None)
+            self._on_expectations(statement.problems, statement.model, statement.bounds)
         self._lower_bound([block.problem for block in blocks])
+
+    def _without_a_tree(self, model: Any, own: str) -> None:
+        """The model itself in its `own` formulation, and its rows written again in the others."""
+        from asipyomo.modeling.restating import statement_of
+
+        statement = statement_of(model)
+        assert statement is not None
+        problems = list(statement.problems)
+        if statement.is_plain:
+            self.problem(problems[0])
+            return
+
+        def built(name: str, given: Sequence[Problem]) -> Any:
+            return model.clone() if name == own else statement.model(name, given)
+
+        self._on_expectations(problems, built, statement.bounds, own)
+        for name, form in family_of(problems[0]).formulations.items():
+            if form.on_tree and self._applies(name, True, partial(_require_small, name, problems)):
+                self._solve_copy(name, True, built(name, problems), verify_model)
+        self._lower_bound(problems)
+
+    def _solve_copy(
+        self, name: str, exact: bool, model: Any, verify: Callable[[Any], Verified]
+    ) -> None:
+        solve = partial(solving.solve, model, time_limit=self.time_limit)
+        self._run(name, exact, solve, lambda result: verify(model))
+
+    def _on_expectations(
+        self,
+        problems: Sequence[Problem],
+        built: Callable[[Any, Sequence[Problem]], Any],
+        bounds: Sequence[float | None] | None,
+        own: str | None = None,
+    ) -> None:
+        """The routes without a tree. `bounds` are on orders, and None if all rows are keys."""
+        report, tosses = self.report, any(map(_tosses, problems))
+        for name in sorted(_WITHOUT_TREE, key=lambda name: name != own):
+            # HiGHS needs minutes for a lattice near the limit, and its arcs serve as well.
+            share = 1 if name != "lattice" or own == name else _LATTICE_SHARE / len(problems)
+            try:
+                with limits(max_entries=limit("max_entries") * share):
+                    for problem in problems:
+                        family_of(problem).formulation(name).require_model(problem)
+                model = built(name, problems)
+            except Refusal as refusal:
+                too_slow = share < 1 and isinstance(refusal, TooLargeError)
+                report.skipped[name] = "It is too large for HiGHS." if too_slow else str(refusal)
+                continue
+            self._solve_copy(name, False, model, verify_items)
+            if report.routes and (route := report.routes[-1]).name == name:
+                route.exact = route.result.status in ("optimal", "infeasible")
+                self.expressible += route.exact
+        self._confirm_bound(problems, bounds)
+        if tosses:
+            self._without_coins(problems, built)
+
+    def _confirm_bound(
+        self, problems: Sequence[Problem], bounds: Sequence[float | None] | None
+    ) -> None:
+        report = self.report
+        claims = {
+            r.name: r for r in report.routes if r.name in _WITHOUT_TREE and r.result.certificate
+        }
+        tight = [r.result.bound for r in claims.values() if getattr(r.result.certificate, "tight")]  # noqa: B009
+        if len(tight) == 2 and tight[0] is not None and tight[1] is not None:
+            self._compare_bounds(tight[0], tight[1], "lattice and policy-mix have the bounds")
+            return
+        lattice = next((route for route in report.routes if route.name == "lattice"), None)
+        if not claims or (lattice and lattice.proven and "lattice" not in claims):
+            return
+        route = claims.get("policy-mix") or claims["lattice"]
+        if getattr(route.result.certificate, "zeros"):  # noqa: B009
+            report.notes.append("lattice: A bound that rests on a limit of 0 is not derived again.")
+            return
+        bounded = [
+            p if most is None else p.with_capacity(most)
+            for p, most in zip(problems, bounds or [None])
+        ]
+        try:
+            with deadline(self._pricing_seconds()):
+                again = on_the_lattices(route, bounded, keys_only=bounds is None)
+        except (TooLargeError, TimeUp) as error:
+            report.notes.append(
+                f"lattice: The bound was not derived again. {str(error) or 'Time ran out.'}"
+            )
+            return
+        if route.result.bound is not None and again.bound is not None:
+            self._compare_bounds(
+                route.result.bound,
+                again.bound,
+                f"{route.name} and the lattice's arcs give the bounds",
+            )
+        elif again.status != "infeasible":
+            report.failures.append(
+                f"{route.name}: on the lattice's arcs its prices prove no conflict"
+            )
+        if route.name != "lattice":
+            report.skipped.pop("lattice", None)
+            report.routes = [own for own in report.routes if own is not lattice]
+            report.routes.append(Route("lattice", again.status in ("optimal", "infeasible"), again))
+            report.notes = [note for note in report.notes if not note.startswith("lattice:")]
+            report.notes.append(
+                "lattice: The proof of policy-mix was derived again from its final prices, on the "
+                "lattice's own arcs. The policy is that of policy-mix."
+            )
+
+    def _compare_bounds(self, one: float, other: float, what: str) -> None:
+        if self._differ(one, other):
+            self.report.failures.append(f"{what} {one:.10g} and {other:.10g}")
+        else:
+            self.confirmed = one
+
+    def _without_coins(
+        self, problems: Sequence[Problem], built: Callable[[Any, Sequence[Problem]], Any]
+    ) -> None:
+        """A tree's optimum is a policy like any other, so it must not beat the best mix."""
+        plain = [problem.without(("randomized_policy",)) for problem in problems]
+        with suppress(*Refusal):
+            name = family_of(plain[0]).strongest_on_tree(plain[0])
+            _require_small(name, plain)
+            model = built(name, plain)
+            result = solving.solve(model, time_limit=self.time_limit)
+            if result.objective is not None:
+                found = replace(result, status="feasible", bound=None, notes=())
+                self._run(f"{name}, no coins", False, lambda: found, lambda _: verify_model(model))
 
     def _as_written(self, model: Any, name: str, change: str) -> None:
         """No other route has the optimum of a relaxed or scaled model."""
-        copy, self.expressible = model.clone(), 1
+        self.expressible = 1
         self.report.skipped["other routes"] = f"They cannot be {change} in the same way."
-        solve = partial(solving.solve, copy, time_limit=self.time_limit)
-        self._run(name, True, solve, lambda result: verify_rows(copy))
+        self._solve_copy(name, True, model.clone(), verify_rows)
 
     def _applies(self, name: str, exact: bool, require: Callable[[], object]) -> bool:
         try:
@@ -381,7 +552,14 @@ class _Check:
             report.infeasible or proven[0].repriced is not None
         ):
             report.verdict = "single-route"
+        elif not proven and self.confirmed is not None and (ends := self._verified_values()):
+            sense = -1 if report.routes[0].result.maximises else 1
+            low, high = sorted([self.confirmed, sense * min(sense * end for end in ends)])
+            report.verdict, report.bracket = "bracket", (low, high)
         return report
+
+    def _verified_values(self) -> list[float]:
+        return [route.repriced for route in self.report.routes if route.repriced is not None]
 
     def _compare(self) -> None:
         """No route's solution may beat another's bound. An optimum is both."""

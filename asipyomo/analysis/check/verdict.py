@@ -9,7 +9,7 @@ from asipyomo.core.result import Result, as_text
 if TYPE_CHECKING:
     import pandas as pd
 
-Verdict = Literal["agree", "disagree", "inconclusive", "single-route"]
+Verdict = Literal["agree", "disagree", "inconclusive", "single-route", "bracket"]
 
 
 @dataclass
@@ -51,8 +51,11 @@ class CheckReport:
         ``"agree"``: two or more exact routes do. ``"disagree"``: see `failures`.
         ``"inconclusive"``: size or time left fewer than two. ``"single-route"``: only one can
         express the problem; its decisions were verified, but its optimality was not.
+        ``"bracket"``: no route proved an optimum, but a policy and a bound were both verified.
     objective
         The optimum, if a route proved one.
+    bracket
+        Otherwise, perhaps, two verified values between which it lies.
     skipped
         The routes left out, with the reasons.
     unconstrained, constraint_cost
@@ -70,11 +73,12 @@ class CheckReport:
     shadow_prices: dict[str, float] = field(default_factory=dict, repr=False)
     conflicts: tuple[str, ...] = field(default=(), repr=False)
     interrupted: bool = field(default=False, repr=False)
+    bracket: tuple[float, float] | None = field(default=None, repr=False)
 
     @property
     def ok(self) -> bool:
         """True unless the routes disagree, or too few of them finished."""
-        return self.verdict in ("agree", "single-route")
+        return self.verdict in ("agree", "single-route", "bracket")
 
     @property
     def infeasible(self) -> bool:
@@ -98,7 +102,11 @@ class CheckReport:
         for route in self.routes:
             result, cost = route.result, as_text(route.result.objective)
             about = "~" * bool(result.confidence_interval)
-            if route.exact and not route.proven and result.bound is not None:
+            if (
+                (route.exact or result.method == "mip")
+                and not route.proven
+                and result.bound is not None
+            ):
                 ends = [as_text(result.bound), cost or "?"]
                 cost = " to ".join(ends[::-1] if result.maximises else ends)
             rows.append(
@@ -143,6 +151,13 @@ class CheckReport:
     def _meaning(self) -> str:
         if self.interrupted and not self.failures:
             return "The check was interrupted before it was complete."
+        if self.verdict == "bracket" and self.bracket:
+            low, high = self.bracket
+            return (
+                f"No optimum is proven. It lies between {low:.10g} and {high:.10g}, which are "
+                f"{100 * (high - low) / (abs(low) or 1):.2g} % apart: one is a verified policy, "
+                "and the other a bound that two routes derived."
+            )
         count = sum(route.proven for route in self.routes)
         found = (
             "that the problem is infeasible"

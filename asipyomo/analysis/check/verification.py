@@ -10,6 +10,7 @@ from asipyomo.core.family import system_of
 from asipyomo.core.forward.plan import Plan
 from asipyomo.core.policy.base import Policy, TreePolicy
 from asipyomo.core.problem.base import Problem
+from asipyomo.core.problem.service import broken_limits
 from asipyomo.core.process.tree_building import build_tree
 from asipyomo.core.tolerances import ROW_SLACK
 
@@ -41,6 +42,8 @@ def verify_policy(problem: Problem, policy: Policy) -> Verified:
             text for key in from_keys(problem) for text in key.violations(priced.plan)
         ]
         verified.objective = priced.plan.objective(problem.cvar_level, problem.cvar_weight)
+    else:
+        verified.faults += broken_limits(problem, priced.outcome)
     return verified
 
 
@@ -69,6 +72,30 @@ def verify_model(model: Any) -> Verified:
     return Verified(value, sum(plan.expected_cost for plan in plans), faults)
 
 
+def verify_items(model: Any) -> Verified:
+    """The same for a model without a tree: its rows are evaluated on recomputed measures."""
+    import pyomo.environ as pyo
+
+    from asipyomo.modeling.expected.item import items_in
+
+    faults, cost = [], 0.0
+    for item in items_in(model):
+        assert item.policy is not None
+        priced = evaluate(system_of(item.problem), item.policy)
+        faults += priced.faults + broken_limits(item.problem, priced.outcome)
+        cost += priced.expected_cost
+        item.add_cost()
+        item.load(priced.outcome, item.policy)
+        for first, variable in item.variables.items():
+            for entry, value in zip(variable.values(), priced.outcome[first:].tolist()):
+                ends = [entry.value] * 2 if entry.fixed else [entry.lb, entry.ub]
+                low, high = (value if end is None else end for end in ends)
+                if max(low - value, value - high) > ROW_SLACK * (abs(value) + 1):
+                    faults.append(f"the bounds of {entry.name} are broken")
+    (objective,) = model.component_data_objects(pyo.Objective, active=True)
+    return Verified(float(pyo.value(objective)), cost, faults + _broken_rows(model))
+
+
 def verify_rows(model: Any) -> Verified:
     """For a solved model that is no inventory problem any more: Pyomo evaluates all of it."""
     import pyomo.environ as pyo
@@ -88,6 +115,9 @@ def _holding(blocks: list[Any], plans: list[Plan]) -> Iterator[None]:
             ):
                 before.append((variable, variable.value))
                 variable.set_value(value, skip_validation=True)
+        for shortage in layout.shortages:
+            before += [(variable, variable.value) for variable in shortage.beyond + shortage.within]
+            shortage.hold(plan.backlog.tolist())
     try:
         yield
     finally:
