@@ -13,7 +13,8 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import tables  # noqa: F401 (registers its benchmarks)
+import service  # noqa: F401 (registers its benchmarks)
+import tables  # noqa: F401 (likewise)
 import year  # noqa: F401 (likewise)
 from measuring import BENCHMARKS, benchmark, megabytes, timed, used
 
@@ -66,14 +67,14 @@ def long_lattice():
 def build_and_transfer(problem):
     import highspy
 
-    from asipyomo.modeling.solver.highs import Solver, _load
+    from asipyomo.modeling.solver.highs import Solver, load
     from asipyomo.modeling.solver.scaled_pass import ScaledPass
     from asipyomo.modeling.solver.to_arrays import Transfer
 
     model = asipyomo.build_model(problem, "big-m")
     highs = highspy.Highs()
     highs.silent()
-    _load(highs, ScaledPass(Transfer(model), [model._layout], Solver()).program)
+    load(highs, ScaledPass(Transfer(model), [model._layout], Solver()).program)
     return highs.getNumCol()
 
 

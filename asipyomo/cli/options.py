@@ -25,7 +25,9 @@ if TYPE_CHECKING:  # the library tests these names itself, and its errors say mo
     Formulation = FormulationName | None
 else:
     Method = Annotated[str, typer.Option(help="auto, dp, closed-form, mip, heuristic or rolling.")]
-    Formulation = Annotated[str | None, typer.Option(help="big-m, facility-location or lattice.")]
+    Formulation = Annotated[
+        str | None, typer.Option(help="big-m, facility-location, lattice or policy-mix.")
+    ]
 TimeLimit = Annotated[float | None, typer.Option(help="Seconds for each solve.")]
 Seed = Annotated[int, typer.Option(help="Seed of the random paths.")]
 Rows = Annotated[int, typer.Option(min=0, help="Most rows to print; 0 prints all.")]

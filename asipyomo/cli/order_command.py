@@ -54,6 +54,8 @@ def order(
             decision.answer if isinstance(decision.answer, dict) else {"order": decision.answer}
         )
         facts = {"status": result.status, "period": decision.period, **decision.state}
+        if decision.choices:
+            facts["choices"] = [{"order": q, "probability": p} for q, p in decision.choices]
         show_json({**decision.actions, **answer, "reason": sentence, **facts})
     else:
         say(sentence)

@@ -142,7 +142,8 @@ def policy(
     elif result.policy is None:
         show_figures(result.summary(), result.notes)
     else:
-        say(f"Status {result.status}, objective {result.objective:.10g}.\n{text}\n")
+        head = f"Status {result.status}, objective {result.objective:.10g}."
+        say("\n".join([head, *result.notes, f"{text}\n"]))
         show_columns(table, rows)
     raise typer.Exit(exit_code(result))
 

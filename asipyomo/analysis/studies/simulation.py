@@ -9,18 +9,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from asipyomo.analysis.pricing.by_sampling import KEPT, on_tree_of, run_paths
-from asipyomo.analysis.pricing.by_state import evaluate
+from asipyomo.analysis.pricing.by_state import Priced, evaluate
 from asipyomo.analysis.routes import Refusal
 from asipyomo.analysis.solving import solve
 from asipyomo.core.arrays import Columns, distinct, take, window_text
 from asipyomo.core.errors import InputError, UnsupportedError
-from asipyomo.core.family import system_of
+from asipyomo.core.family import family_of, refuse, system_of
 from asipyomo.core.forward.plan import follow
 from asipyomo.core.forward.system import System
 from asipyomo.core.limits import require_memory
 from asipyomo.core.numbers import argument, number
 from asipyomo.core.policy.base import Policy, TreePolicy
-from asipyomo.core.problem.base import TREE_KEYS, Problem
+from asipyomo.core.problem.base import PATH_KEYS, TREE_KEYS, Problem
+from asipyomo.core.problem.service import broken_limits
 from asipyomo.core.process.tree_building import build_tree
 from asipyomo.core.result import Result, as_text, html_summary
 from asipyomo.core.runtime.progress import TimeUp, deadline
@@ -209,13 +210,18 @@ def simulate(
     best: Result | None = None
     if policy is None:
         policy = best = solve(problem)
-    elif isinstance(policy, Result) and policy.method in ("dp", "closed-form"):
+    elif isinstance(policy, Result) and (
+        policy.method in ("dp", "closed-form") or getattr(policy.policy, "is_the_answer", False)
+    ):
         best = policy if policy.problem == problem else None
     rule = policy_from(policy, system)
     run = run_paths(system, rule, paths, seed)
-    exact = optimum = gap = None
+    exact = optimum = gap = priced = None
     with suppress(*Refusal, TimeUp), deadline(_EXACT_SECONDS):
-        exact = best.expected_cost if best else evaluate(system, rule).expected_cost
+        exact = best.expected_cost if best else None
+        if best is None or problem.given(TREE_KEYS):
+            priced = evaluate(system, rule)
+            exact = priced.expected_cost
         best = best or solve(problem, time_limit=_EXACT_SECONDS)
         optimum = best.expected_cost if best.status == "optimal" else None
     if exact is not None and optimum is not None:
@@ -234,7 +240,7 @@ def simulate(
         exact_cost=exact,
         optimum=optimum,
         gap=gap,
-        notes=_broken_limits(system, rule),
+        notes=_broken_limits(system, rule, priced),
         costs=run.costs,
         _records=run.records,
     )
@@ -272,19 +278,21 @@ def _shape(problem: Problem) -> tuple[Any, ...]:
     return problem.model, problem.periods, system.process.supply.window, list(seen)
 
 
-def _broken_limits(system: System[Any], policy: Policy) -> tuple[str, ...]:
-    """A budget or service level is judged on the whole tree, not on samples."""
-    if not system.problem.given(TREE_KEYS):
+def _broken_limits(system: System[Any], policy: Policy, priced: Priced | None) -> tuple[str, ...]:
+    """A budget or service level is judged on all histories, not on samples."""
+    problem = system.problem
+    if not problem.given(TREE_KEYS):
         return ()
+    if priced and family_of(problem).has_measures and not problem.given(PATH_KEYS):
+        return tuple(f"With this policy {text}." for text in broken_limits(problem, priced.outcome))
     from asipyomo.modeling.constraints import from_keys
 
     try:
+        refuse("A scenario tree", {"a policy that tosses coins": policy.tosses_coins})
         tree = policy.tree if isinstance(policy, TreePolicy) else build_tree(system.process)
     except Refusal as refusal:
         return (f"The policy was not verified against the side constraints. {refusal}",)
     plan = follow(system, tree, policy)
     return tuple(
-        f"With this policy {text}."
-        for key in from_keys(system.problem)
-        for text in key.violations(plan)
+        f"With this policy {text}." for key in from_keys(problem) for text in key.violations(plan)
     )

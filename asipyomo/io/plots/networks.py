@@ -62,6 +62,8 @@ def _likeliest(tree: ScenarioTree, chance: Array, periods: int) -> "nx.DiGraph":
 def tree(subject: Subject) -> Picture:
     policy, process = subject.policy, subject.system.process
     whole, medians = (policy.tree, False) if isinstance(policy, TreePolicy) else _drawable(process)
+    if policy.tosses_coins:
+        raise UnsupportedError("A policy that tosses coins has no single order at a node.")
     plan = follow(subject.system, whole, policy)
     periods = min(whole.periods, _MOST_PERIODS, process.supply.periods)
     chance = np.bincount(whole.decision, whole.probability, len(whole)).astype(float)

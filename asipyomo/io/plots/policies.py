@@ -25,6 +25,8 @@ _NOT_STATE = (
     "first_order",
     "otherwise",
     "action",
+    "setup",
+    "probability",
 )
 
 
@@ -44,6 +46,8 @@ def policy(subject: Subject) -> Picture:
             "This policy decides by history, not by state. Draw the 'tree' instead."
         )
     table = subject.policy.columns(compact=True)
+    if subject.policy.tosses_coins:
+        table = _likeliest(table)
     states = _state_names(table, subject.system.orders)
     if "inventory_from" in table:
         return _orders_by_inventory(subject, table, states)
@@ -62,6 +66,16 @@ def policy(subject: Subject) -> Picture:
     axes.legend(frameon=False)
     whole_ticks(axes)
     return figure
+
+
+def _likeliest(table: Columns) -> Columns:
+    """Of the choices that a coin decides between, the likeliest."""
+    begins = (
+        np.diff(np.floor(np.cumsum(table["probability"]) - table["probability"] / 2), prepend=-1)
+        > 0
+    )
+    ranked = np.lexsort((-table["probability"], np.cumsum(begins)))
+    return take(table, ranked[begins])
 
 
 def _bands_by_period(table: Columns) -> Picture:
@@ -149,7 +163,11 @@ def _heat(axes: Axes, values: Array, label: str) -> None:
 def _orders_by_inventory(subject: Subject, table: Columns, states: list[str]) -> Picture:
     """For a policy without levels: the order against inventory, for a few periods and states."""
     names = [name for name in subject.system.orders if name in table and name != "first_order"]
-    figure, axes = canvas("Policy: the order by inventory", "inventory", "order", (8.5, 4.5))
+    title = (
+        "Policy: the order by inventory"
+        + "; where a coin decides, the likeliest" * subject.policy.tosses_coins
+    )
+    figure, axes = canvas(title, "inventory", "order", (8.5, 4.5))
     last, shown = int(table["period"].max()), []
     for t in sorted({1, (1 + last) // 2, last}):
         own = take(table, table["period"] == t)

@@ -7,6 +7,7 @@ import numpy as np
 from asipyomo.core.errors import TooLargeError
 from asipyomo.core.policy.asking import Decision
 from asipyomo.core.policy.base import REORDER_RULE, Policy
+from asipyomo.core.policy.listed import ListedPolicy
 from asipyomo.core.problem.base import SIDE_KEYS
 from asipyomo.io.report.wording import amount, situation
 
@@ -23,8 +24,19 @@ def explained(policy: Policy, decision: Decision, *, optimal: bool) -> str:
     if not decision.state["supply"]:
         return f"{what} Period {decision.period} has no supply."
     around = situation({"period": decision.period, **decision.state})
-    reason = _reason(policy, decision, sum(placed.values()))
-    if not optimal:
+    if decision.choices:
+        odds = [
+            f"{amount(size) if size else 'nothing'} with a chance of {100 * p:.3g} %"
+            for size, p in decision.choices
+        ]
+        reason = f"a coin chose between {', '.join(odds[:-1])} and {odds[-1]}"
+    elif isinstance(policy, ListedPolicy):
+        stock, size = decision.state["inventory"], sum(placed.values())
+        change = f"is raised to {amount(stock + size)}" if size else "is left as it is"
+        reason = f"an inventory of {amount(stock)} {change} by the policy that meets the limits"
+    elif optimal:
+        reason = _reason(policy, decision, sum(placed.values()))
+    else:
         reason = "that is the rule's choice, which is not proven optimal"
     return f"{what} In period {decision.period}{f', when {around}' * bool(around)}, {reason}."
 

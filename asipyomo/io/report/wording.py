@@ -71,13 +71,19 @@ def _advice(row: dict[str, Any]) -> str:
 
 def _advice_at(stock: float, rows: list[dict[str, Any]]) -> str | None:
     """What a compact table says for one inventory, if it has a range that holds it."""
-    for row in rows:
-        if row["inventory_from"] <= stock <= row["inventory_to"]:
-            size = row["order"] if row["order"] >= 0 else row["order_up_to"] - stock
-            return f"from the starting inventory of {amount(stock)}, order " + (
-                amount(size) if size else "nothing"
-            )
-    return None
+    orders = []
+    for row in (row for row in rows if row["inventory_from"] <= stock <= row["inventory_to"]):
+        size = row["order"] if row["order"] >= 0 else row["order_up_to"] - stock
+        chance = row.get("probability", 1)
+        orders.append(
+            (amount(size) if size else "nothing")
+            + f" with a chance of {100 * chance:.3g} %" * (chance < 1)
+        )
+    return (
+        f"from the starting inventory of {amount(stock)}, order {' or '.join(orders)}"
+        if orders
+        else None
+    )
 
 
 def _telling(table: Columns, most: int) -> list[list[dict[str, Any]]]:

@@ -18,6 +18,7 @@ import numpy as np
 
 from asipyomo.core.arrays import Columns, length
 from asipyomo.core.errors import AsipyomoError, InputError, TooLargeError, warn
+from asipyomo.core.policy import listed
 from asipyomo.core.policy.base import Policy, TablePolicy
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.files import (
@@ -273,9 +274,12 @@ def _restored(details: dict[str, Any], cells: dict[str, Any]) -> Result:
         table.pop("label", None)
         if length(table) != about["rows"]:
             raise InputError("rows were added to its policy, or removed. Use the file as saved.")
-        values["policy"] = TablePolicy(table, about["form"], about["description"])
+        if about["form"] in listed.FORMS:
+            values["policy"] = listed.ListedPolicy.from_columns(table)
+        else:
+            values["policy"] = TablePolicy(table, about["form"], about["description"])
         values["policy"].problem = values["problem"]
-        if about["form"] != "by node":  # the lattice's decisions are those of the DP
+        if about["form"] not in ("by node", *listed.FORMS):  # the lattice decides as the DP does
             values["policy"].method = "dp" if values["method"] == "mip" else values["method"]
     return Result(**values)
 
