@@ -54,24 +54,26 @@ def build_model(
     Parameters
     ----------
     formulation
-        Left out, the strongest tree formulation that is exact for the problem.
+        Left out, the strongest tree formulation that is exact for the problem. ``"lattice"`` and
+        ``"policy-mix"`` need no tree, and take rows on the measures in ``expected``.
     constraints
         `SideConstraint` objects, or functions that add rows to the model.
     order_bound
-        The one limit on the size of an order in a tree model.
+        The one limit on the size of an order.
 
     Returns
     -------
     ConcreteModel
         A tree model has ``order``, ``setup``, ``inventory``, ``on_hand`` and ``backlog`` by
-        node, and the ``tree``. Its ``pprint()`` explains each component.
+        node, and the ``tree``. Every model of ``asi`` has the block ``expected``. ``pprint()``
+        explains each component.
 
     Raises
     ------
     InputError
         A constraint is given twice, or the formulation is unknown.
     UnsupportedError
-        The formulation is not exact for this problem, or takes no constraints.
+        The formulation is not exact for this problem.
     TooLargeError
         The model has more nodes or entries than `limits` allows.
 

@@ -7,7 +7,7 @@ from typing import Any, cast
 from asipyomo.analysis.coarsening import step_advice
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, suggestion
 from asipyomo.core.family import FormulationName, Method, MethodName, families, family_of
-from asipyomo.core.problem.base import SERVICE_KEYS, Problem
+from asipyomo.core.problem.base import PATH_KEYS, SERVICE_KEYS, Problem
 
 Refusal = (UnsupportedError, TooLargeError)
 
@@ -88,6 +88,12 @@ def naming_alternatives(
                     f"--formulation {formulation}" if formulation else f"--method {method}"
                 )
         advice = [step_advice(problem, tests)] if isinstance(refusal, TooLargeError) else []
+        if isinstance(refusal, TooLargeError) and family_of(problem).has_measures:
+            advice += [
+                f"{key} is about whole paths, so it needs a tree; limits on expectations do not."
+                for key in problem.given(PATH_KEYS)[:1]
+                if not fitting
+            ]
         if fitting:
             advice.append(f"What fits this problem: {', '.join(fitting)}.")
         elif not any(advice):

@@ -63,11 +63,13 @@ def _on_tree(layout: Layout, expected: Any, name: str) -> None:
         layout.target = outer
         layout.shortages[-1].hold([variable.value for variable in stock.under])
 
-    def mean(_: Any, t: int) -> Any:
+    means = {}
+    for t in expected.periods:
         nodes = [v for v in tree.nodes_in(t) if v in by_node]
-        return linear(tree.probability[nodes].tolist(), (by_node[v] for v in nodes))
-
-    expected.add_component(name, pyo.Expression(expected.periods, rule=mean, doc=MEASURES[name]))
+        means[t] = linear(tree.probability[nodes].tolist(), (by_node[v] for v in nodes))
+    expected.add_component(
+        name, pyo.Expression(expected.periods, initialize=means, doc=MEASURES[name])
+    )
 
 
 def _stockouts(layout: Layout) -> dict[int, Any]:

@@ -66,11 +66,11 @@ class Statement:
         model.objective = pyo.Objective(
             expr=objective, sense=pyo.minimize if sense > 0 else pyo.maximize
         )
-        model.rows = pyo.Constraint(pyo.Any)
+        model.restated = pyo.Constraint(pyo.Any)
         for row in kept.tolist():
             own_part, *parts = (matrix[[row]].toarray()[0] for matrix in (own.matrix, *rows.items))
             ends = _finite(own.row_lower[row]), _finite(own.row_upper[row])
-            model.rows[self.reading.labels[row]] = ends[0], total(own_part, parts), ends[1]
+            model.restated[self.reading.labels[row]] = ends[0], total(own_part, parts), ends[1]
         return model
 
 

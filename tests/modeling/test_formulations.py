@@ -17,6 +17,7 @@ HOMES = {
         "modeling.formulations.facility_location",
     ),
     "lattice": ("starter", "lattice", "modeling.formulations.lattice"),
+    "policy-mix": ("starter", "policy-mix", "modeling.formulations.policy_mix"),
     "pipeline": ("pipeline", "big-m", "families.pipeline.formulations"),
     "second-order": ("second_order", "big-m", "families.second_order.formulations"),
     "two-modes": ("two_modes", "big-m", "families.two_modes.formulations"),

@@ -10,6 +10,7 @@ from asipyomo.core.arrays import Array, Columns, distinct, stack, take
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.forward.system import PositionSystem, System
 from asipyomo.core.policy.base import Adjusted, Policy
+from asipyomo.core.policy.listed import ListedPolicy
 
 _POINTS = 150
 
@@ -31,6 +32,8 @@ def cost_curve(system: System[Any], policy: Policy, period: int, window: str) ->
         "G(y) is drawn for the models 'asi' and 'adi', for a policy by inventory without a limit "
         "on the number of orders."
     )
+    if isinstance(policy, ListedPolicy):
+        raise UnsupportedError("Under limits on expectations, no single G(y) explains the policy.")
     if not isinstance(system, PositionSystem) or {"orders_left", "node"} & set(table):
         raise refusal
     width = system.process.supply.width(period)

@@ -164,6 +164,11 @@ def window_rows(
         problem, None if longest is None else int(argument("max_window", longest, whole=True))
     )
     rows: list[dict[str, float]] = []
+    if solved and solved.status == "feasible" and solved.certificate and solved.certificate.tight:
+        notes.append(
+            "Windows are compared by their optima. To get those, set randomized_policy = true."
+        )
+        return rows
     for size, variant in problems.items():
         log.info(f"{name} = {size}")
         try:

@@ -108,7 +108,10 @@ class Policy(ABC):
 
     @property
     def form(self) -> str:
-        """``"(s, S)"`` or the name of another short rule; else ``"by state"`` or ``"by node"``."""
+        """``"(s, S)"`` or the name of another short rule; else ``"by state"`` or ``"by node"``.
+
+        Under rows on expectations it is ``"listed"``, or ``"randomized"`` if it may toss coins.
+        """
         return self.rule_name if self._is_short(None) else BY_STATE
 
     def _is_short(self, period: int | None) -> bool:

@@ -131,8 +131,6 @@ class Chain:
         The outcome of the periods that no order can reach.
     deep
         True if no policy can go below the levels.
-    floored
-        True if the lowest level is an empty stock, and demand beyond it is lost.
     high
         True if no order needs to end above the levels, unless a surplus pays.
     sealed
@@ -144,7 +142,6 @@ class Chain:
     position: int
     constant: Array
     deep: bool
-    floored: bool
     high: bool
     sealed: Array
 

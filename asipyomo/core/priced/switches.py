@@ -28,7 +28,8 @@ class Candidates:
     ----------
     table
         A row for each switch: its `line`, the levels from `first` to `last`, the `old` and the
-        `new` target (`WAIT` for a toggle), its `regret`, and its `group` or -1.
+        `new` target (`WAIT` for a toggle), its `regret`, and its `group` or -1. For a toggle,
+        `ends` says whether the levels just below and just above decide as its own do.
     parts
         The probability that each `switch` moves: the `mass` at a `line` and level `index` goes
         from the climb `before` to the climb `after`.
@@ -79,10 +80,13 @@ def _toggles(best: Best, mass: Array) -> Candidates:
     begins[1:] = (kind[1:] != kind[:-1]) | (place[1:] != place[:-1] + 1) | (index[1:] == 0)
     run, firsts = np.cumsum(begins) - 1, np.flatnonzero(begins)
     none = np.full(len(firsts), WAIT)
+    beside = np.column_stack([index[firsts] - 1, index[firsts] + np.bincount(run)])
+    alike = best.buys[line[firsts, None], beside.clip(0, mass.shape[1] - 1)] == buys[firsts, None]
     table = {
         "line": line[firsts],
         "first": index[firsts],
-        "last": index[firsts] + np.bincount(run) - 1,
+        "last": beside[:, 1] - 1,
+        "ends": alike,
         "old": none,
         "new": none,
         "regret": np.bincount(run, weight * margin).astype(float),
@@ -122,6 +126,7 @@ def _shifts(best: Best, mass: Array, least: Array, most: Array, lot: int) -> Can
         "line": line,
         "first": np.zeros(len(new), dtype=np.int64),
         "last": old,
+        "ends": np.zeros((len(new), 2), dtype=bool),
         "old": old,
         "new": new,
         "regret": weight * np.maximum(best.ends[line, new] - best.ends[line, old], 0),

@@ -12,14 +12,14 @@ from asipyomo.modeling.expected.search import Round
 
 
 class Judge:
-    """Holds the items' `pricers`. Its methods list the items that need more room, and say whether
-    stockouts are rewarded."""
+    """Holds the items' `pricers`."""
 
     def __init__(self, rows: Rows, rooms: Sequence[Room]) -> None:
         self._rows, self._rooms = rows, rooms
         self.pricers = [Pricer(room.chains(), own) for room, own in zip(rooms, rows.barred)]
 
     def obstacles(self, found: Round) -> tuple[list[int], bool]:
+        """The items that need more room for orders, and whether stockouts are rewarded."""
         pressed, stockouts = [], False
         for item, (room, quote) in enumerate(zip(self._rooms, found.quotes)):
             sealed = quote.column.chain.sealed & (not room.cuts_in)

@@ -11,6 +11,7 @@ Slacks keep the step within a radius of y. Whole shares give a policy without co
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -41,6 +42,23 @@ class Switches:
     effect: Array
     cost: Array
     group: Array
+
+    @cached_property
+    def _neighbours(self) -> Array:
+        """The toggles that begin where the one before them ends."""
+        table = self.table
+        touch = (table["first"][1:] == table["last"][:-1] + 1) & (table["old"][1:] < 0)
+        for name in ("period", "offer", "state", "old"):
+            touch &= table[name][1:] == table[name][:-1]
+        return np.flatnonzero(touch) + 1
+
+    def new_breaks(self, taken: Array) -> Array:
+        """How many more places there are where ordering meets waiting, if each one is turned."""
+        on, upper = taken > 0, self._neighbours
+        alike = self.table["ends"] ^ on[:, None]
+        alike[upper, 0] ^= on[upper - 1]
+        alike[upper - 1, 1] ^= on[upper]
+        return np.asarray((2 * alike.sum(axis=1) - 2) * (self.table["old"] < 0))
 
     def groups(self) -> sparse.csr_array:
         """A row for each group of several."""

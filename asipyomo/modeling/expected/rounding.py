@@ -2,8 +2,9 @@
 
 The `local` model's solution takes a few switches in part. These are rounded, and a search then
 turns single switches on and off. It charges a penalty for each row that is missed, and raises
-that penalty whenever no switch helps. The policies are then followed forwards. If they miss a row
-after all, the model is corrected by what they did, and the search goes on with a little more room.
+that penalty whenever no switch helps. A small charge keeps it from leaving holes in a range that
+orders. The policies are then followed forwards. If they miss a row after all, the model is
+corrected by what they did, and the search goes on with a little more room.
 """
 
 import numpy as np
@@ -72,6 +73,7 @@ class _Descent:
         self, local: Local, duals: Array, unit: float, hard: Array, may_toss: list[bool]
     ) -> None:
         self._local, self.hard, self._noise = local, hard, SAME_PRICE * unit
+        self._for_a_break = GOOD_ENOUGH * unit / 10 / len(may_toss)
         size = np.abs(duals)
         self._least = np.tile(1.2 * size + (0.05 * size.mean() or 0.001 * unit), (2, 1))
         self._items = [
@@ -108,6 +110,7 @@ class _Descent:
         own = np.flatnonzero(replaces >= 0)
         change[own] -= item.effect[replaces[own]]
         cost[own] -= item.cost[replaces[own]]
+        cost += self._for_a_break * item.new_breaks(taken)
         for side, sign in enumerate((-1, 1)):
             if np.isfinite(before := excess[side, rows]).any():
                 after = np.maximum(sign * change + before, 0)

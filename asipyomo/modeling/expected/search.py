@@ -5,8 +5,8 @@ a lower bound, and a new column for the master, whose mix is an upper bound. The
 the two meet.
 
 Any duals give a valid bound, so the search is free in choosing them. The master's own converge
-for certain, but need about twenty rounds for each row. Those of the `local` model usually need
-about ten in all, so they are tried first, and again whenever the master's have made progress.
+for certain, but need many rounds for each row. Those of the `local` model usually need ten to
+twenty in all. So the two take turns, and the local model goes first.
 """
 
 import math
@@ -276,7 +276,7 @@ class Search:
 
     def _by_newton(self) -> None:
         length, misses = _FIRST_LENGTH, 0
-        for _ in range(_MOST_STEPS):
+        for count in range(_MOST_STEPS):
             here = self.best
             if self.done or misses > _MOST_MISSES or here is None or here.value == -math.inf:
                 return
@@ -291,10 +291,22 @@ class Search:
             gained = self.best.value - here.value > 0.05 * self._expected_gain
             crawls = step.missed.any() and length < _SHORTEST
             misses = 0 if gained and not crawls else misses + 1
+            if count in (0, 2) and not self.done:
+                self._overpriced(self.best)
             if share < 1:
                 length = max(share, 0.1) * 2 * moved or length
             elif step.missed.any():
                 length *= 2
+
+    def _overpriced(self, here: Round) -> None:
+        """Prices well above the best ones often meet every row: a fair answer if time runs out."""
+        if self.plain is None or self.plain.objective - here.value > 0.1 * self.unit:
+            duals = self.rows.signed(
+                2 * here.duals + np.abs(here.duals).mean() * np.sign(here.duals.sum())
+            )
+            self._expected_gain, expected = math.inf, self._expected_gain
+            self.offer([quote.column for quote in self.quotes(duals, self.rows).quotes])
+            self._expected_gain = expected
 
     def _along(self, here: Round, direction: Array) -> float:
         """Try the whole step, and shorter ones while it overshoots. Returns the best share."""

@@ -23,8 +23,11 @@ NEEDS_COLUMNS = (
 )
 
 
-class _AnyMix(NumericValue):
-    """Stands for the sum over all policies, and refuses to be read as a number."""
+class _NeedsAsipyomoSolve(NumericValue):
+    """Stands for the sum over all policies, and refuses to be read as a number.
+
+    Some solvers print only its name.
+    """
 
     __slots__ = ()
 
@@ -51,6 +54,7 @@ class _AnyMix(NumericValue):
 
 def add_mix(block: Any, cost: Any) -> Any:
     block.mix = pyo.Constraint(
-        expr=cost - _AnyMix() == 0, doc="The cost and the measures are those of a mix of policies"
+        expr=cost - _NeedsAsipyomoSolve() == 0,
+        doc="The cost and the measures are those of a mix of policies",
     )
     return block.mix

@@ -98,7 +98,6 @@ class AsiChains:
             position=int(levels[0].index(problem.start_position)),
             constant=self._before_first_arrival(levels[0].grid.noise),
             deep=deep,
-            floored=False,
             high=high,
             sealed=self._sealed(levels, high),
         )

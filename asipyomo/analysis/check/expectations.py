@@ -1,0 +1,142 @@
+"""The part of the check for rows on expectations: ``policy-mix`` and the lattice."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from asipyomo.analysis import solving
+from asipyomo.analysis.check.bounds import on_the_lattices
+from asipyomo.analysis.check.run import Run
+from asipyomo.analysis.check.verdict import Route
+from asipyomo.analysis.check.verification import (
+    verify_items,
+    verify_model,
+)
+from asipyomo.analysis.routes import Refusal
+from asipyomo.analysis.service import SMALL_TREE
+from asipyomo.core.errors import TooLargeError
+from asipyomo.core.family import family_of
+from asipyomo.core.limits import limit, limits
+from asipyomo.core.problem.base import Problem
+from asipyomo.core.runtime.progress import TimeUp, deadline
+
+if TYPE_CHECKING:
+    pass
+
+WITHOUT_TREE = ("policy-mix", "lattice")
+_LATTICE_SHARE = 0.03  # of the limit on entries
+
+
+def tosses_coins(problem: Problem) -> bool:
+    return bool(vars(problem).get("randomized_policy"))
+
+
+def require_small(name: str, problems: Sequence[Problem]) -> None:
+    for problem in problems:
+        family_of(problem).formulation(name).require(problem)
+    if (
+        nodes := sum(sum(problem.process().nodes_by_period()) for problem in problems)
+    ) > SMALL_TREE:
+        raise TooLargeError(f"Its {nodes:,} nodes would take too long.")
+
+
+class RunOnExpectations(Run):
+    def _on_expectations(
+        self,
+        problems: Sequence[Problem],
+        built: Callable[[Any, Sequence[Problem]], Any],
+        bounds: Sequence[float | None] | None,
+        own: str | None = None,
+    ) -> None:
+        """The routes without a tree. `bounds` are on orders, and None if all rows are keys."""
+        report, tosses = self.report, any(map(tosses_coins, problems))
+        for name in sorted(WITHOUT_TREE, key=lambda name: name != own):
+            # HiGHS needs minutes for a lattice near the limit, and its arcs serve as well.
+            share = 1 if name != "lattice" or own == name else _LATTICE_SHARE / len(problems)
+            try:
+                with limits(max_entries=limit("max_entries") * share):
+                    for problem in problems:
+                        family_of(problem).formulation(name).require_model(problem)
+                model = built(name, problems)
+            except Refusal as refusal:
+                too_slow = share < 1 and isinstance(refusal, TooLargeError)
+                report.skipped[name] = "It is too large for HiGHS." if too_slow else str(refusal)
+                continue
+            self._solve_copy(name, False, model, verify_items)
+            if report.routes and (route := report.routes[-1]).name == name:
+                route.exact = route.result.status in ("optimal", "infeasible")
+                self.expressible += route.exact
+        self._confirm_bound(problems, bounds)
+        if tosses:
+            self._without_coins(problems, built)
+
+    def _confirm_bound(
+        self, problems: Sequence[Problem], bounds: Sequence[float | None] | None
+    ) -> None:
+        report = self.report
+        claims = {
+            r.name: r for r in report.routes if r.name in WITHOUT_TREE and r.result.certificate
+        }
+        tight = [r.result.bound for r in claims.values() if getattr(r.result.certificate, "tight")]  # noqa: B009
+        if len(tight) == 2 and tight[0] is not None and tight[1] is not None:
+            self._compare_bounds(tight[0], tight[1], "lattice and policy-mix have the bounds")
+            return
+        lattice = next((route for route in report.routes if route.name == "lattice"), None)
+        if not claims or (lattice and lattice.proven and "lattice" not in claims):
+            return
+        route = claims.get("policy-mix") or claims["lattice"]
+        if getattr(route.result.certificate, "zeros"):  # noqa: B009
+            report.notes.append("lattice: A bound that rests on a limit of 0 is not derived again.")
+            return
+        bounded = [
+            p if most is None else p.with_capacity(most)
+            for p, most in zip(problems, bounds or [None])
+        ]
+        try:
+            with deadline(self._pricing_seconds()):
+                again = on_the_lattices(route, bounded, keys_only=bounds is None)
+        except (TooLargeError, TimeUp) as error:
+            report.notes.append(
+                f"lattice: The bound was not derived again. {str(error) or 'Time ran out.'}"
+            )
+            return
+        if route.result.bound is not None and again.bound is not None:
+            self._compare_bounds(
+                route.result.bound,
+                again.bound,
+                f"{route.name} and the lattice's arcs give the bounds",
+            )
+        elif again.status != "infeasible":
+            report.failures.append(
+                f"{route.name}: on the lattice's arcs its prices prove no conflict"
+            )
+        if route.name != "lattice":
+            report.skipped.pop("lattice", None)
+            report.routes = [own for own in report.routes if own is not lattice]
+            report.routes.append(Route("lattice", again.status in ("optimal", "infeasible"), again))
+            report.notes = [note for note in report.notes if not note.startswith("lattice:")]
+            report.notes.append(
+                "lattice: The proof of policy-mix was derived again from its final prices, on the "
+                "lattice's own arcs. The policy is that of policy-mix."
+            )
+
+    def _compare_bounds(self, one: float, other: float, what: str) -> None:
+        if self._differ(one, other):
+            self.report.failures.append(f"{what} {one:.10g} and {other:.10g}")
+        else:
+            self.confirmed = one
+
+    def _without_coins(
+        self, problems: Sequence[Problem], built: Callable[[Any, Sequence[Problem]], Any]
+    ) -> None:
+        """A tree's optimum is a policy like any other, so it must not beat the best mix."""
+        plain = [problem.without(("randomized_policy",)) for problem in problems]
+        with suppress(*Refusal):
+            name = family_of(plain[0]).strongest_on_tree(plain[0])
+            require_small(name, plain)
+            model = built(name, plain)
+            result = solving.solve(model, time_limit=self.time_limit)
+            if result.objective is not None:
+                found = replace(result, status="feasible", bound=None, notes=())
+                self._run(f"{name}, no coins", False, lambda: found, lambda _: verify_model(model))

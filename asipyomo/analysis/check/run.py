@@ -1,0 +1,168 @@
+"""One run of the check: solving by a route, verifying what it found, and the verdict."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from asipyomo.analysis import solving
+from asipyomo.analysis.check.verdict import CheckReport, Route
+from asipyomo.analysis.check.verification import (
+    Verified,
+)
+from asipyomo.analysis.routes import Refusal
+from asipyomo.core.errors import TooLargeError, UnsupportedError
+from asipyomo.core.result import Result
+from asipyomo.core.runtime.progress import TimeUp, deadline, log
+from asipyomo.core.tolerances import AGREEMENT, TIE
+
+if TYPE_CHECKING:
+    pass
+
+_PRICING_SECONDS = 120.0  # verification gets at least this long, whatever the time limit
+
+
+class Run:
+    def __init__(self, time_limit: float | None) -> None:
+        self.time_limit, self.report = time_limit, CheckReport()
+        self.verified: dict[str, Verified] = {}
+        self.expressible = 0  # exact routes that apply, whether or not they fit
+        self.too_large: list[str] = []
+        self.floor = 0.0  # the rounding error of the largest terms in a cost
+        self.confirmed: float | None = None  # a bound that two routes derived
+        self.scale = 1.0  # of costs, below which differences are noise
+
+    def _applies(self, name: str, exact: bool, require: Callable[[], object]) -> bool:
+        try:
+            require()
+        except Refusal as refusal:
+            self.report.skipped[name] = str(refusal)
+            if exact and isinstance(refusal, TooLargeError):
+                self.too_large.append(name)
+                self.expressible += 1
+            return False
+        self.expressible += exact
+        return True
+
+    def _run(
+        self, name: str, exact: bool, solve: Callable[[], Result], verify: Callable[[Any], Verified]
+    ) -> None:
+        log.info(f"solving by {name}")
+        try:
+            route = Route(name, exact, solve())
+        except TooLargeError as refusal:  # a range that grows as it is solved can outgrow a limit
+            self.report.skipped[name] = str(refusal)
+            return
+        result, report = route.result, self.report
+        report.routes.append(route)
+        report.notes += [f"{name}: {note}" for note in result.notes]
+        if result.interrupted:
+            raise KeyboardInterrupt
+        if result.objective is None or result.confidence_interval:
+            return
+        try:
+            with deadline(self._pricing_seconds()):
+                self.verified[name] = verified = verify(result)
+        except (TooLargeError, TimeUp) as error:
+            report.notes.append(
+                f"{name}: its decisions were not priced. {str(error) or 'Time ran out.'}"
+            )
+            return
+        route.repriced = verified.objective
+        report.failures += [f"{name}: {fault}" for fault in dict.fromkeys(verified.faults)]
+        if verified.priced and verified.priced.to_go:
+            self.scale = max(abs(values).max() for values in verified.priced.to_go) or 1.0
+        claims = [
+            (result.objective, verified.objective),
+            (result.expected_cost, verified.expected_cost),
+        ]
+        for claimed, true in dict.fromkeys(claims):
+            if claimed is not None and true is not None and self._differ(claimed, true):
+                report.failures.append(
+                    f"{name}: it reports {claimed:.10g}, but its decisions cost {true:.10g}"
+                )
+
+    def _solve_copy(
+        self, name: str, exact: bool, model: Any, verify: Callable[[Any], Verified]
+    ) -> None:
+        solve = partial(solving.solve, model, time_limit=self.time_limit)
+        self._run(name, exact, solve, lambda result: verify(model))
+
+    def _route(self, name: str) -> Route | None:
+        """The route of this name, if it proved an optimum."""
+        return next((r for r in self.report.routes if r.name == name and r.proven), None)
+
+    def _pricing_seconds(self) -> float | None:
+        return None if self.time_limit is None else max(self.time_limit, _PRICING_SECONDS)
+
+    def _exceeds(self, one: float, other: float) -> bool:
+        return one - other > AGREEMENT * max(abs(one), abs(other)) + max(
+            TIE * self.scale, self.floor
+        )
+
+    def _differ(self, one: float, other: float) -> bool:
+        return self._exceeds(one, other) or self._exceeds(other, one)
+
+    def conclude(self) -> CheckReport:
+        report = self.report
+        proven = [route for route in report.routes if route.proven]
+        if not report.routes and not report.interrupted and not self.expressible:
+            raise UnsupportedError(
+                "No route covers this problem. " + " ".join(report.skipped.values())
+            )
+        self._compare()
+        for route in proven:
+            report.objective = (
+                route.result.objective if report.objective is None else report.objective
+            )
+            report.conflicts = report.conflicts or route.result.conflicts
+            report.shadow_prices = report.shadow_prices or route.result.shadow_prices
+        for route in report.routes:
+            if (
+                report.objective
+                and route.result.status == "feasible"
+                and route.result.objective is not None
+            ):
+                differs = self._differ(route.result.objective, report.objective)
+                route.gap = (
+                    differs * (route.result.objective - report.objective) / abs(report.objective)
+                )
+        if report.failures:
+            report.verdict, report.objective = "disagree", None
+        elif report.interrupted:
+            report.verdict = "inconclusive"
+        elif len(proven) >= 2:
+            report.verdict = "agree"
+        elif self.expressible == len(proven) == 1 and (
+            report.infeasible or proven[0].repriced is not None
+        ):
+            report.verdict = "single-route"
+        elif not proven and self.confirmed is not None and (ends := self._verified_values()):
+            sense = -1 if report.routes[0].result.maximises else 1
+            low, high = sorted([self.confirmed, sense * min(sense * end for end in ends)])
+            report.verdict, report.bracket = "bracket", (low, high)
+        return report
+
+    def _verified_values(self) -> list[float]:
+        return [route.repriced for route in self.report.routes if route.repriced is not None]
+
+    def _compare(self) -> None:
+        """No route's solution may beat another's bound. An optimum is both."""
+        ran = self.report.routes
+        sense = -1 if any(route.result.maximises for route in ran) else 1
+        for one in ran:
+            for other in ran:
+                found, proof = one.result, other.result
+                if found.objective is None:
+                    continue
+                low, high = found.confidence_interval or (0.0, 0.0)
+                reached = found.objective + high - low  # four standard errors above an estimate
+                bound = proof.objective if proof.status == "optimal" else proof.bound
+                if proof.status == "infeasible":
+                    self.report.failures.append(
+                        f"{other.name} says infeasible, but {one.name} has a solution"
+                    )
+                elif bound is not None and self._exceeds(sense * bound, sense * reached):
+                    self.report.failures.append(
+                        f"{one.name} reaches {found.objective:.10g}, which beats the {bound:.10g} "
+                        f"that {other.name} claims as its limit"
+                    )
