@@ -1,7 +1,7 @@
 """Rows on expectations, for the formulations that have no tree: ``lattice`` and ``policy-mix``.
 
 - `item` builds such a block, and `reading` turns the user's model into `rows`.
-- `search` generates columns, with the `master` program and the `local` one.
+- `search` generates columns, for the `master` program. `newton` speeds it up with a `local` one.
 - `on_lattice` solves the same rows as one linear program on the lattices.
 - `rounding` finds a policy without coins, and `conflict` the rows that cannot hold together.
 - `room` bounds the orders, and `judge` says what some prices prove.

@@ -43,7 +43,7 @@ def _proof(rows: Rows, rooms: Sequence[Room], solver: Solver) -> Array | None:
     while True:
         with suppress(Regridded):
             search = Search(free.relaxed(), judge.pricers, solver, proven=judge.proves)
-            search.run(optimise=False)
+            search.run()
             if search.ray is None or not judge.proves(search.ray):
                 return None
             used = _thinned(search, judge, search.ray.duals) != 0 if search.ray.quotes else ~alone
@@ -73,5 +73,5 @@ def _needs_zeros(search: Search, rooms: Sequence[Room], used: Array) -> bool:
     others = Search(
         search.rows.without(~used), [Pricer(room.chains()) for room in rooms], search.solver
     )
-    others.run(optimise=False)
+    others.run()
     return others.ray is None

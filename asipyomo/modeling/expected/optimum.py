@@ -13,8 +13,8 @@ from asipyomo.core.policy.base import Policy
 from asipyomo.core.priced.blend import blended
 from asipyomo.core.priced.pricer import Regridded
 from asipyomo.core.runtime.progress import TimeUp, deadline, seconds_left
-from asipyomo.core.tolerances import PROVEN_GAP, SAME_PRICE
-from asipyomo.modeling.expected import on_lattice
+from asipyomo.core.tolerances import AGREEMENT, PROVEN_GAP, SAME_PRICE, TIE
+from asipyomo.modeling.expected import newton, on_lattice
 from asipyomo.modeling.expected.judge import Judge
 from asipyomo.modeling.expected.master import Mix, best_choice, own_values
 from asipyomo.modeling.expected.room import Room
@@ -27,6 +27,7 @@ from asipyomo.modeling.solver.shortages import REWARDED
 
 _RAISES = 4
 _FOR_THE_BOUND = 0.6  # of the time limit; the rest is for a policy without coins
+_RESCALE = "Rescale any row whose numbers are far apart."
 _REWARDS_SURPLUS = (
     "A row or the objective rewards stock beyond all demand, and larger orders may always be "
     "better. Limit the orders, or set order_bound."
@@ -122,7 +123,14 @@ class _Attempt:
                 self._on_lattices(self.networks)
             else:
                 self._by_columns(self.rows)
-        return self.found
+        found = self.found
+        if (
+            found.answer
+            and found.bound - found.answer.objective > AGREEMENT * abs(found.bound) + found.noise
+        ):
+            found.bound, found.converged = -math.inf, False
+            found.notes.append(f"The policy beats the bound, so that was dropped. {_RESCALE}")
+        return found
 
     @contextmanager
     def _stopping(self) -> Iterator[None]:
@@ -134,9 +142,7 @@ class _Attempt:
         except TimeUp:
             self.found.notes.append("The time limit passed before the search was complete.")
         except Stuck:
-            self.found.notes.append(
-                "HiGHS met numerical trouble. Rescale rows whose numbers are far apart."
-            )
+            self.found.notes.append(f"HiGHS met numerical trouble. {_RESCALE}")
         except TooLargeError as error:
             self.found.notes.append(f"The search needed a wider grid. {error}")
 
@@ -156,14 +162,14 @@ class _Attempt:
                 rows.relaxed(), self.judge.pricers, self.solver, self.may_toss, self.judge.proves
             )
             with suppress(Regridded), self._stopping(), deadline(share * seconds_left()):
-                search.run(start, optimise=optimise)
+                search.run(start, newton.improve if optimise else None)
                 return search
             if self.found.notes or self.solver.interrupted:
                 return search
 
     def _by_columns(self, rows: Rows, start: Array | None = None) -> None:
         found, search = self.found, self._search(rows, start)
-        found.noise = SAME_PRICE * search.unit * SAME_PRICE**0.5 if search.master else 0.0
+        found.noise = TIE * search.unit if search.master else 0.0
         if search.ray:
             found.infeasible, found.proof = self._note(self.judge.obstacles(search.ray)), search.ray
             return
@@ -187,16 +193,11 @@ class _Attempt:
             return
         chosen = best_choice(rows, self.solver, search.master.columns, [True] * len(self.rooms))
         x, own, tried = search.mix.own, rows.own, set()
-        for values in [
-            *([chosen.own] if chosen else []),
-            x,
-            np.ceil(x.round(6)),
-            np.floor(x.round(6)),
-        ]:
+        rounded = [x, np.ceil(x.round(6)), np.floor(x.round(6))]
+        for values in [chosen.own, *rounded] if chosen else rounded:
             whole = np.clip(np.rint(values), np.ceil(own.lower), np.floor(own.upper))
-            if (
-                key := (whole[own.integer] + 0.0).tobytes()
-            ) not in tried and not self.solver.interrupted:
+            key = tuple(whole[own.integer].tolist())
+            if key not in tried and not self.solver.interrupted:
                 tried.add(key)
                 yield replace(rows, own=own.fixing(own.integer, whole).relaxed())
 
@@ -237,7 +238,7 @@ class _Attempt:
                 flows.bound, flows.objective, rel_tol=PROVEN_GAP, abs_tol=SAME_PRICE
             )
         outcomes = [item.outcome for item in flows.items]
-        found.noise = SAME_PRICE**1.5 * sum(np.abs(p) @ np.abs(m) for p, m in zip(prices, outcomes))
+        found.noise = TIE * sum(np.abs(p) @ np.abs(m) for p, m in zip(prices, outcomes))
         allowed = all(may or not item.has_coins for may, item in zip(self.may_toss, flows.items))
         if allowed and (own := own_values(rows, self.solver, outcomes)) is not None:
             found.answer = Answer(

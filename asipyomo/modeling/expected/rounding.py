@@ -14,6 +14,7 @@ from asipyomo.core.runtime.progress import on_time, tick
 from asipyomo.core.tolerances import FIRST_MARGIN, GOOD_ENOUGH, ROW_MET, SAME_PRICE
 from asipyomo.modeling.expected.local import Local, Switches
 from asipyomo.modeling.expected.master import best_choice
+from asipyomo.modeling.expected.newton import local_model, radius_at
 from asipyomo.modeling.expected.search import Round, Search
 
 _ATTEMPTS, _AFTER_SUCCESS = 16, 2
@@ -31,8 +32,8 @@ def round_off(search: Search) -> None:
 
 
 def _by_switches(search: Search, here: Round) -> None:
-    rows, local = search.rows, search.local(here, 1.0)
-    local.set_radius(_LENGTH * search.radius(here.duals))
+    rows, local = search.rows, local_model(search, here, 1.0)
+    local.set_radius(_LENGTH * radius_at(search, here.duals))
     if (step := local.solve()) is not None:
         local.followed(step.shares)
     if (step := local.solve()) is None:

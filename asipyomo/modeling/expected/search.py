@@ -5,13 +5,13 @@ a lower bound, and a new column for the master, whose mix is an upper bound. The
 the two meet.
 
 Any duals give a valid bound, so the search is free in choosing them. The master's own converge
-for certain, but need many rounds for each row. Those of the `local` model usually need ten to
-twenty in all. So the two take turns, and the local model goes first.
+for certain, but need many rounds for each row. Those of `newton` usually need ten to
+twenty in all. So the two take turns, and Newton's go first.
 """
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,15 +22,12 @@ from asipyomo.core.priced.pricer import Column, Pricer, Quote
 from asipyomo.core.runtime import progress
 from asipyomo.core.runtime.solver_log import solver_log
 from asipyomo.core.tolerances import MIX_GAP, ROW_MET, SMALL_COST, TIE
-from asipyomo.modeling.expected.local import Local, Step
 from asipyomo.modeling.expected.master import Master, Mix, own_values
 from asipyomo.modeling.expected.rows import Rows
 from asipyomo.modeling.solver.highs import UNBOUNDED, Outcome, Solver
 
 _SMOOTHING = 0.7  # the weight of the best duals so far, against the master's
 _FIRST_TRIES = 3  # rounds that look for a feasible mix before the objective counts
-_FIRST_LENGTH, _SHORTEST, _MOST_TRIALS = 0.5, 0.02, 3  # of a step, in radii
-_MOST_STEPS, _MOST_MISSES, _MOST_CORRECTIONS = 40, 2, 8  # of Newton's method
 _EDGE_SHARE = 0.02  # of the gap that is left; the edges of the grids may cost this much
 
 
@@ -57,6 +54,8 @@ class Search:
         The round with the highest value, and the highest of those that are `proven`.
     mix, plain
         The best solution, and the best in which only the items that `may_toss` do so.
+    expected_gain
+        How much the next round may raise the bound. The grids need be no more exact than that.
     ray
         A round without the objective whose value is positive: no mix meets the rows.
     """
@@ -69,12 +68,8 @@ class Search:
         may_toss: list[bool] | None = None,
         proven: Callable[[Round], bool] = lambda found: True,
     ) -> None:
-        self.rows, self.free, self.pricers, self.solver = (
-            rows,
-            rows.without_objective(),
-            pricers,
-            solver,
-        )
+        self.rows, self.free = rows, rows.without_objective()
+        self.pricers, self.solver = pricers, solver
         self.may_toss, self._proven = may_toss or [True] * len(pricers), proven
         self.best: Round | None = None
         self.proof: Round | None = None
@@ -84,7 +79,7 @@ class Search:
         self.plain: Mix | None = None
         self.master: Master | None = None
         self.rounds, self.unit = 0, math.inf
-        self._expected_gain, self._shortfall = math.inf, 1.0
+        self.expected_gain, self._shortfall = math.inf, 1.0
         self._write: Callable[[str], None] = lambda text: None
 
     @property
@@ -106,16 +101,17 @@ class Search:
         """True if no coin would help."""
         return all(self.may_toss) or self._is_best(self.plain)
 
-    def run(self, start: Array | None = None, *, optimise: bool = True) -> None:
-        """From the duals `start`. Without `optimise`, it ends with the first feasible mix."""
-        with (
-            log.run("policy-mix, generating columns")
-            if (log := solver_log())
-            else nullcontext() as write
-        ):
-            self._write = write or self._write
-            self._run(np.zeros(len(self.rows)) if start is None else start, optimise)
-        self._write = lambda text: None
+    def run(
+        self, start: Array | None = None, improve: Callable[["Search"], None] | None = None
+    ) -> None:
+        """From the duals `start`, taking turns with `improve`.
+
+        Without that, the search ends with the first feasible mix.
+        """
+        with ExitStack() as stack:
+            if log := solver_log():
+                self._write = stack.enter_context(log.run("policy-mix, generating columns"))
+            self._run(np.zeros(len(self.rows)) if start is None else start, improve)
 
     def _report(self, source: str) -> None:
         bound = f"{self.proof.value:.10g}" if self.proof else "none"
@@ -124,15 +120,15 @@ class Search:
         progress.log.info(f"policy-mix, {text}")
         self._write(f"{text}\n")
 
-    def _run(self, start: Array, optimise: bool) -> None:
+    def _run(self, start: Array, improve: Callable[["Search"], None] | None) -> None:
         self._start(start)
         self._by_the_master(_FIRST_TRIES, until_feasible=True)
-        while not self.done and (optimise or not self.mix):
+        while not self.done and (improve or not self.mix):
             before = self.gap, self.best and self.best.value
-            if optimise and self._doubt is None:
-                self._by_newton()
+            if improve and self._doubt is None:
+                improve(self)
             more = self._by_the_master(
-                max(2 * len(self.rows), self.rounds), until_feasible=not optimise
+                max(2 * len(self.rows), self.rounds), until_feasible=not improve
             )
             if not more and before == (self.gap, self.best and self.best.value):
                 self.ray = None if self.mix else self.ray or self._doubt
@@ -142,7 +138,7 @@ class Search:
         """A round that is not recorded. `rows` are the search's own, or those without objective."""
         slack = _EDGE_SHARE * self._shortfall
         if rows is self.rows:
-            gap = min(self.gap, self._expected_gain, self.unit)
+            gap = min(self.gap, self.expected_gain, self.unit)
             slack = max(_EDGE_SHARE * gap, 0.1 * MIX_GAP * self.unit)
         duals = rows.signed(duals)
         quotes = [
@@ -160,9 +156,9 @@ class Search:
         sizes = (np.abs(cost) @ np.abs(own.outcome) for cost, own in zip(self.rows.costs, columns))
         self.unit = float(sum(sizes) + np.abs(self.rows.own.cost).sum()) or 1.0
         self.master = Master(self.rows, self.solver, self.unit)
-        self._record(first, "the start")
+        self.record(first, "the start")
 
-    def _record(self, found: Round, source: str) -> bool:
+    def record(self, found: Round, source: str) -> bool:
         """True if the round brought the master a new column."""
         self.rounds += 1
         if found.value == math.inf:
@@ -208,8 +204,6 @@ class Search:
         if self.plain is None or mix.objective < self.plain.objective or self._is_best(mix):
             self.plain = mix
 
-    # The master's duals
-
     def _by_the_master(self, rounds: int, *, until_feasible: bool) -> bool:
         """False if its duals have nothing more to give."""
         assert self.master is not None
@@ -228,14 +222,14 @@ class Search:
             center = self.best if feasible else center
             for weight in (_SMOOTHING, 0.0) if center and center.value > -math.inf else (0.0,):
                 tried = duals + weight * (center.duals - duals) if center and weight else duals
-                self._expected_gain, self._shortfall = math.inf, self._outcome.bound
+                self.expected_gain, self._shortfall = math.inf, self._outcome.bound
                 limits = self._outcome.duals[len(self.rows) :]
                 found = self.quotes(tried, self.rows if feasible else free)
                 prices = (self.rows if feasible else free).prices(duals)
                 costs = np.array([own @ q.column.outcome for own, q in zip(prices, found.quotes)])
                 improves = (costs < limits - TIE * (self.unit if feasible else 1)).any()
                 if feasible:
-                    improves &= self._record(found, "the master's duals")
+                    improves &= self.record(found, "the master's duals")
                 else:
                     center = found if center is None or found.value > center.value else center
                     improves &= self._record_shortfall(found)
@@ -258,92 +252,3 @@ class Search:
         rewards = sum((m.T.multiply(doubt.duals) > 0).sum(axis=0) for m in self.rows.items) > 0
         found = self.quotes(doubt.duals * ~rewards, self.free)
         return found if found.value > ROW_MET / 2 and self._proven(found) else None
-
-    # Newton's duals
-
-    def radius(self, duals: Array) -> Array:
-        """How far each dual may move in a step of ordinary length."""
-        count = max(len(self.rows.on_items), 1)
-        return np.abs(duals) + (np.abs(duals).sum() or self.unit / 4) / count
-
-    def local(self, here: Round, length: float) -> Local:
-        if here.quotes[0].response.best and not here.has_margins:
-            here = self.quotes(here.duals, self.rows, margins=True)
-        radius = length * self.radius(here.duals)
-        return Local(
-            self.rows, self.solver, self.pricers, here.quotes, here.duals, radius, self.unit
-        )
-
-    def _by_newton(self) -> None:
-        length, misses = _FIRST_LENGTH, 0
-        for count in range(_MOST_STEPS):
-            here = self.best
-            if self.done or misses > _MOST_MISSES or here is None or here.value == -math.inf:
-                return
-            step = self._corrected(self.local(here, length), here)
-            if step is None or self.done:
-                return
-            if not self.mix and np.abs(step.duals).sum() > 1000 * self.unit:
-                return  # the rows are probably in conflict
-            share = self._along(here, step.duals - here.duals)
-            moved = (np.abs(step.duals - here.duals) / self.radius(here.duals)).max(initial=0)
-            assert self.best is not None
-            gained = self.best.value - here.value > 0.05 * self._expected_gain
-            crawls = step.missed.any() and length < _SHORTEST
-            misses = 0 if gained and not crawls else misses + 1
-            if count in (0, 2) and not self.done:
-                self._overpriced(self.best)
-            if share < 1:
-                length = max(share, 0.1) * 2 * moved or length
-            elif step.missed.any():
-                length *= 2
-
-    def _overpriced(self, here: Round) -> None:
-        """Prices well above the best ones often meet every row: a fair answer if time runs out."""
-        if self.plain is None or self.plain.objective - here.value > 0.1 * self.unit:
-            duals = self.rows.signed(
-                2 * here.duals + np.abs(here.duals).mean() * np.sign(here.duals.sum())
-            )
-            self._expected_gain, expected = math.inf, self._expected_gain
-            self.offer([quote.column for quote in self.quotes(duals, self.rows).quotes])
-            self._expected_gain = expected
-
-    def _along(self, here: Round, direction: Array) -> float:
-        """Try the whole step, and shorter ones while it overshoots. Returns the best share."""
-        share = 1.0
-        for _ in range(_MOST_TRIALS):
-            there = self.quotes(here.duals + share * direction, self.rows, margins=True)
-            self._record(there, "Newton's duals")
-            outcomes = [quote.column.outcome for quote in there.quotes]
-            prices = self.rows.prices(self.rows.signed(here.duals))
-            # The policies found there, priced here, give the bound's tangent.
-            tangent = sum(p @ m for p, m in zip(prices, outcomes)) + self.rows.rest(here.duals)
-            slope, bend = there.value - tangent, tangent - here.value
-            top = 1 + slope / (2 * bend) if bend > 0 else 1.0  # of the parabola through both ends
-            if self.done or (there.value > here.value and top > 0.7):
-                return share
-            share *= min(max(top, 0.1), 0.7)
-            if self.best is not here and self.best is not there:
-                break
-        return share if self.best is not here else 0.0
-
-    def _corrected(self, local: Local, here: Round) -> Step | None:
-        """Solve the local model, and correct it by its policies until that changes little."""
-        margin = 0.05 * MIX_GAP * self.unit / max(np.abs(here.duals).sum(), self.unit)
-        step = local.solve(margin)
-        for _ in range(_MOST_CORRECTIONS):
-            if step is None:
-                break
-            self.offer(local.followed(step.shares))
-            if self.done:
-                break
-            step = local.solve(margin)
-            gain = step.objective - here.value if step else 0.0
-            final = gain < MIX_GAP * self.unit and local.surprise > margin
-            if not final and (
-                (step and step.missed.any())
-                or local.surprise * np.abs(here.duals).sum() < 10 * gain
-            ):
-                break
-        self._expected_gain = max(step.objective - here.value, 0) if step else math.inf
-        return step

@@ -194,10 +194,10 @@ def test_the_lattice_buys_a_surplus_up_to_its_capacity():
 
 @pytest.mark.parametrize("formulation", WITHOUT_TREE)
 def test_a_shadow_price_is_the_slope_of_the_bound(formulation):
-    problem = asipyomo.load(SMALL, fixed_cost=30, randomized_policy=True)
+    problem = asipyomo.load(EXAMPLE, backorder_cost=1, randomized_policy=True)
     here, there = (
         asipyomo.solve(problem.replace(min_fill_rate=share), formulation=formulation)
-        for share in (0.8, 0.8001)
+        for share in (0.9, 0.9001)
     )
     slope = (there.objective - here.objective) / 0.0001
     assert here.shadow_prices == {"min_fill_rate": pytest.approx(slope, rel=1e-2)} and slope > 0

@@ -99,12 +99,13 @@ class AsiChains:
             constant=self._before_first_arrival(levels[0].grid.noise),
             deep=deep,
             high=high,
-            sealed=self._sealed(levels, high),
+            sealed=self._sealed(high),
         )
 
-    def _sealed(self, levels: list[Levels], high: bool) -> Array:
-        terms, tops = self.terms, np.array([own.high + own.grid.noise for own in levels])
-        by_storage = (terms.highest <= tops) & ~self._late
+    def _sealed(self, high: bool) -> Array:
+        terms = self.terms
+        tops = np.inf if terms.speculates else terms.enough
+        by_storage = (terms.highest <= tops) & np.isfinite(terms.highest)
         by_capacity = terms.speculates & np.isfinite(terms.capacity)
         return np.asarray((by_storage | by_capacity) & high | ~self.problem.may_supply())
 
