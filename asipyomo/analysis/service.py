@@ -54,7 +54,10 @@ def solve_either(
     first = solve(tree, _TREE_SECONDS if time_limit is None else 0.8 * time_limit)
     if first.status in ("optimal", "infeasible") or first.interrupted:
         return first
-    second = solve("policy-mix", None if time_limit is None else 0.2 * time_limit)
+    try:
+        second = solve("policy-mix", None if time_limit is None else 0.2 * time_limit)
+    except Refusal:
+        return first
     if second.status in ("optimal", "infeasible"):
         return second
     found = [result for result in (first, second) if result.objective is not None]

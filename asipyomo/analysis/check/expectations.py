@@ -58,12 +58,11 @@ class RunOnExpectations(Run):
                 with limits(max_entries=limit("max_entries") * share):
                     for problem in problems:
                         family_of(problem).formulation(name).require_model(problem)
-                model = built(name, problems)
+                self._solve_copy(name, False, built(name, problems), verify_items)
             except Refusal as refusal:
                 too_slow = share < 1 and isinstance(refusal, TooLargeError)
                 report.skipped[name] = "It is too large for HiGHS." if too_slow else str(refusal)
                 continue
-            self._solve_copy(name, False, model, verify_items)
             if report.routes and (route := report.routes[-1]).name == name:
                 route.exact = route.result.status in ("optimal", "infeasible")
                 self.expressible += route.exact

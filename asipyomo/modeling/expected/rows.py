@@ -17,7 +17,7 @@ from scipy import sparse
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.measures import OF_STOCK, by_measure
-from asipyomo.core.tolerances import SAME_PRICE
+from asipyomo.core.tolerances import RULE_SLACK, SAME_PRICE
 from asipyomo.modeling.solver.program import Program, power_of_two
 
 
@@ -29,6 +29,7 @@ class Rows:
     items: Sequence[sparse.csr_array]
     costs: Sequence[Array]
     size: Array
+    too_fine: Array  # rows on items alone whose limit is not 0, but lost in the tolerances
 
     @classmethod
     def scaled(
@@ -44,8 +45,9 @@ class Rows:
         typical = sum(abs(matrix) @ unit for matrix, unit in zip(items, units))
         typical = np.where(typical > 0, typical, own.row_range()[1])
         size = power_of_two(
-            np.where(limit > SAME_PRICE * typical, np.minimum(limit, typical), typical)
+            np.where(limit >= RULE_SLACK * typical, np.minimum(limit, typical), typical)
         )
+        too_fine = (limit > 0) & (limit < RULE_SLACK * typical) & (np.diff(own.matrix.indptr) == 0)
         shrink = sparse.diags_array(1 / size)
         own = replace(
             own,
@@ -53,7 +55,7 @@ class Rows:
             row_lower=own.row_lower / size,
             row_upper=own.row_upper / size,
         )
-        return cls(own, [(shrink @ matrix).tocsr() for matrix in items], costs, size)
+        return cls(own, [(shrink @ matrix).tocsr() for matrix in items], costs, size, too_fine)
 
     def __len__(self) -> int:
         return len(self.size)

@@ -40,6 +40,11 @@ def solve_items(model: Any, items: Sequence[Item], options: Mapping[str, Any] | 
         first.policy = result.policy
         return result
     reading = read(model, items)
+    for row in np.flatnonzero(reading.rows.too_fine)[:1].tolist():
+        raise UnsupportedError(
+            f"The limit of {reading.labels[row]} is too close to 0 for the {first.formulation} "
+            "formulation. Use 0, a larger limit, or a tree."
+        )
     seconds, rooms = time.perf_counter() - began, [item.room for item in items]
     solver, networks = Solver({**(TIGHT if first.network else {}), **(options or {})}), None
     as_built = all(item.built.bound == room.bound for item, room in zip(items, rooms))

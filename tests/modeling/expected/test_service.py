@@ -70,6 +70,11 @@ def test_a_conflict_over_a_year_is_named_and_confirmed():
     assert "this row: max_stockout_probability in period 1." in " ".join(report.notes)
 
 
+def test_a_limit_that_is_lost_in_the_tolerances_is_refused():
+    with pytest.raises(asipyomo.UnsupportedError, match="in period 1 is too close to 0"):
+        asipyomo.solve(asipyomo.load(QUARTER, max_stockout_probability=1e-10))
+
+
 def test_a_budget_over_a_year_is_refused_with_the_reason():
     with pytest.raises(asipyomo.TooLargeError, match="budget is about whole paths"):
         asipyomo.solve(asipyomo.load(YEAR, budget=900, randomized_policy=False))
@@ -165,8 +170,8 @@ def test_order_tosses_the_coin_and_lists_the_choices(tmp_path, capsys):
     policy = asipyomo.solve(problem).policy
     table, state = policy.to_frame(), ["period", "inventory", "supply_ahead"]
     assert table.groupby(state).probability.sum().to_numpy() == pytest.approx(1)
-    _, choices = next(iter(table[table.probability.between(0.01, 0.99)].groupby(state)))
-    t, stock, ahead = choices[state].iloc[0]
+    t, stock, ahead = table[table.probability.between(0.01, 0.99)][state].iloc[0]
+    choices = table[(table[state] == [t, stock, ahead]).all(axis=1)]
     assert [policy.order(t, stock, ahead, coin=u) for u in (0, 1)] == [
         choices.order.iloc[k] for k in (0, -1)
     ]

@@ -286,11 +286,13 @@ def test_a_misspelt_option_is_refused():
         asipyomo.solve(asipyomo.load(EXAMPLE), solver_options={"mip_rel_gaap": 0})
 
 
-def test_the_lattice_refuses_additions_and_holds_its_solution():
+def test_the_lattice_refuses_rows_on_nodes_and_flows_and_holds_its_solution():
     model = asipyomo.build_model(asipyomo.load(EXAMPLE), "lattice")
     assert asipyomo.solve(model).objective == pytest.approx(pyo.value(model.expected_cost))
     with pytest.raises(asipyomo.UnsupportedError, match="big-m"):
         model.truck = every_node(model, lambda m, v: m.order[v] <= 30)
     model.cheap = pyo.Constraint(expr=model.expected_cost <= 100)
+    assert asipyomo.solve(model).conflicts == ("cheap",)
+    model.closed = pyo.Constraint(expr=model.flow[3] <= 0)
     with pytest.raises(asipyomo.UnsupportedError, match="changed"):
         asipyomo.solve(model)
