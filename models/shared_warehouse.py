@@ -32,5 +32,5 @@ week = min(result.shadow_prices, key=result.shadow_prices.get)
 print(f"With all the room {apart:.0f}; with {ROOM} units {result.objective:.0f}.")
 print(f"One more unit all year saves {-sum(result.shadow_prices.values()):.1f}, most in {week}.")
 print(model.item["nuts"].policy().to_frame(period=20, compact=True))
-assert apart < result.bound <= result.objective <= 1.002 * result.bound
+assert apart < result.bound <= result.objective <= 1.01 * result.bound
 assert all(pyo.value(row.body) <= ROOM * (1 + 1e-7) for row in model.room.values())

@@ -88,6 +88,10 @@ class Pricer:
         mass = [[x[:, below:] for x in own] for own, below in zip(followed.mass, followed.below)]
         return switches_with_effects(chain, quote.response, mass, rows)
 
+    def forget_guess(self) -> None:
+        """Let the next `switches` use the chances of their own policy."""
+        self._guess = None
+
     def with_switches(self, quote: Quote, taken: Columns) -> Column:
         chain, self._guess = quote.column.chain, None
         followed = follow(chain, switched(chain, quote.response, taken), keep=True)

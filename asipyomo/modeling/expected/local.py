@@ -146,7 +146,7 @@ class Local:
         costs = np.array([radius + self._duals, radius - self._duals])
         self._lp.set_costs(self._slacks, costs[:, self._rows.on_items].ravel())
 
-    def limit_shares(self, switches: Array, lower: Array, upper: Array) -> None:
+    def limit_shares(self, switches: Array, lower: Array | float, upper: Array | float) -> None:
         self._lp.set_bounds(self._shares[switches], lower, upper)
 
     def _limits(self, margin: float) -> tuple[Array, Array]:

@@ -5,6 +5,10 @@ turns single switches on and off. It charges a penalty for each row that is miss
 that penalty whenever no switch helps. A small charge keeps it from leaving holes in a range that
 orders. The policies are then followed forwards. If they miss a row after all, the model is
 corrected by what they did, and the search goes on with a little more room.
+
+Where one switch moves much probability, as in the first weeks, the model can be too far off for
+that. Then the prices of the missed rows are raised until the best policies meet them all, and the
+search starts from there and makes small moves only.
 """
 
 import numpy as np
@@ -18,7 +22,9 @@ from asipyomo.modeling.expected.newton import local_model, radius_at
 from asipyomo.modeling.expected.search import Round, Search
 
 _ATTEMPTS, _AFTER_SUCCESS = 16, 2
-_SWEEPS, _LATER_SWEEPS = 800, 120  # over all items; the first number is shared among them
+_SWEEPS, _LATER_SWEEPS = 800, 200  # over all items; the first number is shared among them
+_RAISES, _FIRST_RAISE = 60, 0.005  # the second is a share of the radius
+_SMALL_MOVE = 0.05  # of a row's limit
 _LENGTH = 100  # of the radius; a row that is missed must cost far more than any switch
 _SMALL_POOL = 200  # columns, among which HiGHS is asked for the best whole choice
 
@@ -26,15 +32,38 @@ _SMALL_POOL = 200  # columns, among which HiGHS is asked for the best whole choi
 def round_off(search: Search) -> None:
     """Improve `search.plain` as far as that is quick."""
     if search.best is not None and search.best.value > -np.inf and not search.settled:
-        _by_switches(search, search.best)
+        _by_switches(search, search.best, None)
+        gap = search.plain.objective - search.best.value if search.plain else np.inf
+        if gap > 4 * GOOD_ENOUGH * search.unit and (safe := _by_prices(search, search.best)):
+            _by_switches(search, search.best, safe)
     if search.master and len(search.master.columns) <= _SMALL_POOL and not search.settled:
         search.keep(best_choice(search.rows, search.solver, search.master.columns, search.may_toss))
 
 
-def _by_switches(search: Search, here: Round) -> None:
-    rows, local = search.rows, local_model(search, here, 1.0)
+def _by_prices(search: Search, here: Round) -> Round | None:
+    """A round near `here` whose policies meet every row."""
+    duals, rate = here.duals, np.full(len(search.rows), _FIRST_RAISE)
+    for count in range(_RAISES):
+        tick(f"policy-mix, raising the prices for a policy without coins, step {count + 1}")
+        found = search.quotes(duals, search.rows, margins=True)
+        columns = [quote.column for quote in found.quotes]
+        if search.consider(columns):
+            return found
+        below, above = search.rows.missed_by([column.outcome for column in columns]) > 0
+        duals = duals + rate * radius_at(search, duals) * (1.0 * below - above)
+        rate[below | above] *= 1.2
+    return None
+
+
+def _by_switches(search: Search, here: Round, safe: Round | None) -> None:
+    """From the local model's solution at the best round, or from a round that is `safe`."""
+    for pricer in search.pricers if safe else ():
+        pricer.forget_guess()
+    rows, local = search.rows, local_model(search, safe or here, 1.0)
     local.set_radius(_LENGTH * radius_at(search, here.duals))
-    if (step := local.solve()) is not None:
+    if safe:
+        local.limit_shares(np.arange(len(local.item)), 0, 0)
+    elif (step := local.solve()) is not None:
         local.followed(step.shares)
     if (step := local.solve()) is None:
         return
@@ -44,6 +73,7 @@ def _by_switches(search: Search, here: Round) -> None:
     for own, may in zip(rows.of_item, search.may_toss):
         gives[own] |= may
     descent = _Descent(local, here.duals, search.unit, np.array([~gives, ~gives]), search.may_toss)
+    descent.largest = _SMALL_MOVE if safe else np.inf
     shares, margin, successes = np.where(whole, step.shares > 0.5, step.shares), 0.0, 0
     for attempt in range(_ATTEMPTS):
         tick(f"policy-mix, attempt {attempt + 1} at a policy without coins")
@@ -58,6 +88,8 @@ def _by_switches(search: Search, here: Round) -> None:
         search.offer(columns := local.followed(shares))
         if (found := search.consider(columns)) is None:
             margin = max(1.5 * margin, FIRST_MARGIN, min(local.surprise / 20, 0.01))
+            if margin > _SMALL_MOVE:
+                return
             continue
         successes, margin = successes + 1, margin / 4
         if successes > _AFTER_SUCCESS or found.objective - here.value <= GOOD_ENOUGH * search.unit:
@@ -67,13 +99,15 @@ def _by_switches(search: Search, here: Round) -> None:
 class _Descent:
     """Arrays by row have a first axis for the lower and the upper limit.
 
-    `hard` marks the limits that must be met. The others only cost their penalty.
+    `hard` marks the limits that must be met. The others only cost their penalty. No move may
+    change a row by more than `largest`.
     """
 
     def __init__(
         self, local: Local, duals: Array, unit: float, hard: Array, may_toss: list[bool]
     ) -> None:
         self._local, self.hard, self._noise = local, hard, SAME_PRICE * unit
+        self.largest = np.inf
         self._for_a_break = GOOD_ENOUGH * unit / 10 / len(may_toss)
         size = np.abs(duals)
         self._least = np.tile(1.2 * size + (0.05 * size.mean() or 0.001 * unit), (2, 1))
@@ -116,6 +150,8 @@ class _Descent:
             if np.isfinite(before := excess[side, rows]).any():
                 after = np.maximum(sign * change + before, 0)
                 cost += (after - np.maximum(before, 0)) @ penalty[side, rows]
+        if self.largest < np.inf:
+            cost[np.abs(change).max(axis=1) > self.largest] = np.inf
         if cost[best := int(cost.argmin())] > -self._noise:
             return False
         taken[best] = 1 - taken[best]

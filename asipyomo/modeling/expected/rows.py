@@ -112,11 +112,11 @@ class Rows:
         return replace(self, own=replace(self.own, row_lower=lower, row_upper=upper))
 
     def missed_by(self, outcomes: Sequence[Array]) -> Array:
-        """By row, how far these outcomes are from it, whatever the user's variables are."""
+        """How far each row is below its lower limit, and above its upper one, at the least."""
         left, own = self.given(outcomes), self.own
         rises, falls = own.matrix.maximum(0), own.matrix.minimum(0)
         least, most = rises @ own.lower + falls @ own.upper, rises @ own.upper + falls @ own.lower
-        return np.maximum(np.maximum(left.row_lower - most, least - left.row_upper), 0)
+        return np.maximum([left.row_lower - most, least - left.row_upper], 0)
 
     @cached_property
     def at_zero(self) -> Array:
