@@ -119,10 +119,10 @@ class Local:
         program = program.with_rows(empty, np.full(count, -np.inf), np.ones(count))
         self._lp = Growing(solver, program, unit / 10_000)
         self._shares = self._lp.add(sparse.vstack([self._effects, groups]), self.cost, 1.0)
-        self.set_radius(radius)
+        self._set_radius(radius)
 
     def _shortlist(self, item: int, radius: Array) -> Switches:
-        """The switches that a step within `radius` is likeliest to take."""
+        """The switches that a step within `radius` is likeliest to take; odds above 1 bar one."""
         rows, first = self._rows.of_item[item], self.switches[-1].place.stop if item else 0
         wanted = self._rows.items[item][rows].toarray().T
         if not len(rows) or not (found := self._pricers[item].switches(self._quotes[item], wanted)):
@@ -130,7 +130,7 @@ class Local:
             return Switches({}, slice(first, first), rows, np.zeros((0, len(rows))), none, none)
         size = np.abs(found["effect"])
         odds = found["regret"] / (size @ radius[rows] + TINY)
-        useful = np.flatnonzero(size.max(axis=1) > SMALL_EFFECT)
+        useful = np.flatnonzero((size.max(axis=1) > SMALL_EFFECT) & (odds <= 1))
         periods = self._quotes[item].column.chain.periods
         states = sum(len(offer.states) for period in periods for offer in period.offers)
         each = max(_FOR_A_STATE // len(self._quotes), _FEWEST_FOR_A_STATE)
@@ -142,7 +142,7 @@ class Local:
         cost, place = found["regret"] + effect @ self._duals[rows], slice(first, first + len(kept))
         return Switches(found, place, rows, effect, cost, np.unique(group, return_inverse=True)[1])
 
-    def set_radius(self, radius: Array) -> None:
+    def _set_radius(self, radius: Array) -> None:
         costs = np.array([radius + self._duals, radius - self._duals])
         self._lp.set_costs(self._slacks, costs[:, self._rows.on_items].ravel())
 

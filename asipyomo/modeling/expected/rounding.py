@@ -22,7 +22,8 @@ from asipyomo.modeling.expected.newton import local_model, radius_at
 from asipyomo.modeling.expected.search import Round, Search
 
 _ATTEMPTS, _AFTER_SUCCESS = 16, 2
-_SWEEPS, _LATER_SWEEPS = 800, 200  # over all items; the first number is shared among them
+_SWEEPS = 800  # in the first attempt, shared among the items; a sweep moves each item once
+_MOVES_A_ROW, _LATER_SWEEPS = 80, (40, 200)
 _RAISES, _FIRST_RAISE = 60, 0.005  # the second is a share of the radius
 _SMALL_MOVE = 0.05  # of a row's limit
 _LENGTH = 100  # of the radius; a row that is missed must cost far more than any switch
@@ -59,8 +60,7 @@ def _by_switches(search: Search, here: Round, safe: Round | None) -> None:
     """From the local model's solution at the best round, or from a round that is `safe`."""
     for pricer in search.pricers if safe else ():
         pricer.forget_guess()
-    rows, local = search.rows, local_model(search, safe or here, 1.0)
-    local.set_radius(_LENGTH * radius_at(search, here.duals))
+    rows, local = search.rows, local_model(search, safe or here, _LENGTH)
     if safe:
         local.limit_shares(np.arange(len(local.item)), 0, 0)
     elif (step := local.solve()) is not None:
@@ -74,10 +74,11 @@ def _by_switches(search: Search, here: Round, safe: Round | None) -> None:
         gives[own] |= may
     descent = _Descent(local, here.duals, search.unit, np.array([~gives, ~gives]), search.may_toss)
     descent.largest = _SMALL_MOVE if safe else np.inf
+    later = int(np.clip(_MOVES_A_ROW * len(rows) // len(rows.items), *_LATER_SWEEPS))
     shares, margin, successes = np.where(whole, step.shares > 0.5, step.shares), 0.0, 0
     for attempt in range(_ATTEMPTS):
         tick(f"policy-mix, attempt {attempt + 1} at a policy without coins")
-        sweeps = max(_SWEEPS // len(rows.items) * (attempt == 0), _LATER_SWEEPS)
+        sweeps = max(_SWEEPS // len(rows.items) * (attempt == 0), later)
         shares = descent.run(shares, step.own, margin, sweeps)
         if gives.any():
             local.limit_shares(np.flatnonzero(whole), shares[whole], shares[whole])
