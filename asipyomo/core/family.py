@@ -11,7 +11,7 @@ from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, suggestion
 from asipyomo.core.forward.system import System
 from asipyomo.core.policy.base import Policy
-from asipyomo.core.problem.base import PATH_KEYS, SERVICE_KEYS, Problem
+from asipyomo.core.problem.base import PATH_KEYS, SERVICE_KEYS, Problem, may_toss_coins
 from asipyomo.core.problem.honouring import require_keys
 from asipyomo.core.process.tree import ScenarioTree
 from asipyomo.core.process.tree_building import require_tree
@@ -108,7 +108,7 @@ class Formulation:
 
     def needs_model(self, problem: Problem) -> bool:
         """False for a lattice that can be solved period by period."""
-        tied = problem.given(SERVICE_KEYS) or vars(problem).get("randomized_policy")
+        tied = problem.given(SERVICE_KEYS) or may_toss_coins(problem)
         return self.lattice is None or bool(tied)
 
     def require(self, problem: Problem) -> None:

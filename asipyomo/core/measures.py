@@ -27,3 +27,8 @@ def empty_outcome(periods: int) -> Array:
 def by_measure(vector: Array) -> Array:
     """A view of an outcome or of prices, without the cost, with a row for each measure."""
     return vector[1:].reshape(len(MEASURES), len(vector) // len(MEASURES), *vector.shape[1:])
+
+
+def first_place(measure: str, periods: int) -> int:
+    """Where a measure begins in an outcome."""
+    return 1 + list(MEASURES).index(measure) * periods

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
-from asipyomo.core.measures import MEASURES, by_measure, empty_outcome
+from asipyomo.core.measures import MEASURES, by_measure, empty_outcome, first_place
 from asipyomo.core.problem.base import PATH_KEYS, Problem
 from asipyomo.modeling.build import fill, own_model
 from asipyomo.modeling.costs import linear
@@ -141,7 +141,7 @@ def _with_stand_ins(layout: Layout) -> dict[int, Any]:
     block, periods = layout.block, layout.problem.periods
     named = {0: block.expected_cost}
     for name in _measures_in(layout):
-        named[1 + list(MEASURES).index(name) * periods] = block.expected.component(name)
+        named[first_place(name, periods)] = block.expected.component(name)
     variables = {}
     for first, expressions in named.items():
         variables[first] = variable = pyo.Var(range(len(expressions)))

@@ -7,7 +7,6 @@ import sys
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from importlib.metadata import version
 from itertools import product
 from typing import Any
@@ -129,7 +128,7 @@ def measure(
     }
     best = row["objective"] if optimum is None else optimum
     with deadline(max(time_limit, 10)):
-        relaxed = optimise(highs.Solver(), replace(program, integer=np.zeros_like(free)))
+        relaxed = optimise(highs.Solver(), program.relaxed())
     if best and relaxed.status == "optimal":
         yield {"root_gap": round(max(best - relaxed.bound, 0) / abs(best), 9)}
 

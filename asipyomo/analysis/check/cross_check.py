@@ -12,7 +12,6 @@ from asipyomo.analysis.check.expectations import (
     WITHOUT_TREE,
     RunOnExpectations,
     require_small,
-    tosses_coins,
 )
 from asipyomo.analysis.check.regret import regrets
 from asipyomo.analysis.check.verdict import CheckReport, Route
@@ -26,7 +25,7 @@ from asipyomo.analysis.models import build_model, is_model
 from asipyomo.analysis.routes import is_exact, naming_alternatives, routes
 from asipyomo.core.errors import AsipyomoError, InputError, TooLargeError
 from asipyomo.core.family import Lattice, family_of, system_of
-from asipyomo.core.problem.base import SIDE_KEYS, TREE_KEYS, Problem
+from asipyomo.core.problem.base import SIDE_KEYS, TREE_KEYS, Problem, may_toss_coins
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import TimeUp, deadline
 from asipyomo.core.tolerances import AGREEMENT, SUM_NOISE
@@ -100,7 +99,7 @@ class _Check(RunOnExpectations):
     def problem(self, problem: Problem) -> None:
         lattices, self.floor = {}, SUM_NOISE * family_of(problem).problem.cost_scale(problem)
         tied = family_of(problem).has_measures and bool(
-            problem.given(TREE_KEYS) or tosses_coins(problem)
+            problem.given(TREE_KEYS) or may_toss_coins(problem)
         )
         for method, formulation, require in routes(problem):
             name, exact = formulation or method, is_exact(problem, method)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from asipyomo.analysis import solving
 from asipyomo.analysis.check.bounds import on_the_lattices
@@ -18,18 +18,11 @@ from asipyomo.analysis.service import SMALL_TREE
 from asipyomo.core.errors import TooLargeError
 from asipyomo.core.family import family_of
 from asipyomo.core.limits import limit, limits
-from asipyomo.core.problem.base import Problem
+from asipyomo.core.problem.base import Problem, may_toss_coins
 from asipyomo.core.runtime.progress import TimeUp, deadline
-
-if TYPE_CHECKING:
-    pass
 
 WITHOUT_TREE = ("policy-mix", "lattice")
 _LATTICE_SHARE = 0.03  # of the limit on entries
-
-
-def tosses_coins(problem: Problem) -> bool:
-    return bool(vars(problem).get("randomized_policy"))
 
 
 def require_small(name: str, problems: Sequence[Problem]) -> None:
@@ -50,7 +43,7 @@ class RunOnExpectations(Run):
         own: str | None = None,
     ) -> None:
         """The routes without a tree. `bounds` are on orders, and None if all rows are keys."""
-        report, tosses = self.report, any(map(tosses_coins, problems))
+        report, tosses = self.report, any(map(may_toss_coins, problems))
         for name in sorted(WITHOUT_TREE, key=lambda name: name != own):
             # HiGHS needs minutes for a lattice near the limit, and its arcs serve as well.
             share = 1 if name != "lattice" or own == name else _LATTICE_SHARE / len(problems)

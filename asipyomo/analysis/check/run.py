@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from asipyomo.analysis import solving
 from asipyomo.analysis.check.verdict import CheckReport, Route
@@ -14,9 +14,6 @@ from asipyomo.core.errors import TooLargeError, UnsupportedError
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import TimeUp, deadline, log
 from asipyomo.core.tolerances import AGREEMENT, TIE
-
-if TYPE_CHECKING:
-    pass
 
 _PRICING_SECONDS = 120.0  # verification gets at least this long, whatever the time limit
 

@@ -13,6 +13,7 @@ from asipyomo.core.forward.plan import follow
 from asipyomo.core.forward.system import System
 from asipyomo.core.numbers import argument
 from asipyomo.core.policy.base import Policy, TreePolicy
+from asipyomo.core.problem.base import may_toss_coins
 
 
 @dataclass(frozen=True)
@@ -56,9 +57,7 @@ def read_state(system: System[Any], period: Any, given: Mapping[str, Any]) -> tu
         periods = "from 1 on" if process.endless else f"1 to {last}"
         raise InputError(f"period is {t}; the policy has periods {periods}. Give one of those.")
     start = system.observe(1, system.start())
-    names = ["supply", "supply_ahead", *start] + ["coin"] * bool(
-        vars(system.problem).get("randomized_policy")
-    )
+    names = ["supply", "supply_ahead", *start] + ["coin"] * may_toss_coins(system.problem)
     for name in given.keys() - names:
         raise InputError(f"This problem's state has no {name!r}. {suggestion(name, names)}")
     seen = {}

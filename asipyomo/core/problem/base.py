@@ -306,3 +306,8 @@ def _plain(value: Any) -> Any:
     if isinstance(value, tuple):
         return [_plain(entry) for entry in value]
     return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def may_toss_coins(problem: Problem) -> bool:
+    """Whether `randomized_policy` is set. A family without that key never tosses coins."""
+    return bool(vars(problem).get("randomized_policy"))

@@ -9,7 +9,7 @@ from pyomo.core.base.block import BlockData
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import UnsupportedError
-from asipyomo.core.measures import MEASURES
+from asipyomo.core.measures import MEASURES, first_place
 from asipyomo.core.numbers import argument
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.problem.base import Problem
@@ -102,7 +102,7 @@ class Item:
 
     def _add_measure(self, expected: Any, name: str) -> None:
         self.add_cost()
-        first = 1 + list(MEASURES).index(name) * self.problem.periods
+        first = first_place(name, self.problem.periods)
         self._add_variable(expected, name, MEASURES[name], first, expected.periods)
 
     def _add_variable(self, holder: Any, name: str, doc: str, first: int, index: Any) -> Any:

@@ -12,6 +12,7 @@ from asipyomo.core.errors import TooLargeError
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.priced.blend import blended
 from asipyomo.core.priced.pricer import Regridded
+from asipyomo.core.problem.base import may_toss_coins
 from asipyomo.core.runtime.progress import TimeUp, deadline, seconds_left
 from asipyomo.core.tolerances import AGREEMENT, PROVEN_GAP, SAME_PRICE, TIE
 from asipyomo.modeling.expected import newton, on_lattice
@@ -113,7 +114,7 @@ class _Attempt:
         networks: Sequence[LatticeNetwork] | None,
     ) -> None:
         self.rows, self.rooms, self.solver, self.networks = rows, rooms, solver, networks
-        self.may_toss = [bool(vars(room.problem)["randomized_policy"]) for room in rooms]
+        self.may_toss = [may_toss_coins(room.problem) for room in rooms]
         self.judge = Judge(rows, rooms)
         self.found = Optimum()
 

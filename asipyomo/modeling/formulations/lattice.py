@@ -85,9 +85,6 @@ class LatticeNetwork(Network):
     def arc_count(self) -> int:
         return self._arcs
 
-    def _of_arcs(self) -> list[Array]:
-        return [np.concatenate(part) for part in zip(*self._columns)]
-
     def discounting(self, *, of_states: bool = False) -> Array:
         """By arc or by state, the flow that a probability of 1 amounts to."""
         weight = self.problem.process().discount ** (np.concatenate(self._periods) - 1.0)

@@ -51,9 +51,12 @@ class Network:
     def enter(self, states: Array, probability: Array) -> None:
         self._start.append((states, probability))
 
+    def _of_arcs(self) -> list[Array]:
+        return [np.concatenate(part) for part in zip(*self._columns)]
+
     def program(self) -> Program:
         """What leaves a state equals what arrives, plus its starting probability."""
-        source, _, cost, *_ = (np.concatenate(part) for part in zip(*self._columns))
+        source, _, cost, *_ = self._of_arcs()
         state, arc, share = (np.concatenate(part) for part in zip(*self._entries))
         count, start = self._arcs, np.zeros(self._states)
         entries = (
@@ -92,7 +95,7 @@ class Network:
 
     def units(self, choice: Array) -> Array:
         """By state, the units ordered along the chosen arcs until the period ends."""
-        _, target, _, units, _ = (np.concatenate(part)[choice] for part in zip(*self._columns))
+        _, target, _, units, _ = (part[choice] for part in self._of_arcs())
         while (moving := np.flatnonzero(target >= 0)).size:  # each pass doubles the distance
             units[moving] += units[target[moving]]
             target[moving] = target[target[moving]]

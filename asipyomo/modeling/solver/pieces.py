@@ -1,7 +1,5 @@
 """Optimises a program piece by piece: the relaxations first, then what stays fractional."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from asipyomo.core.arrays import Array
@@ -72,7 +70,7 @@ class _Search:
         return outcomes
 
     def relax(self) -> None:
-        relaxed = replace(self.program, integer=np.zeros_like(self.program.integer))
+        relaxed = self.program.relaxed()
         sizes = np.bincount(self.pieces.of_column, minlength=self.pieces.count)
         batches = self.pieces.batches(np.cumsum(sizes) // _BATCH)
         what = "the relaxation" if self.program.integer.any() else "the linear program"
