@@ -8,6 +8,8 @@ import pyomo.environ as pyo
 from asipyomo.core.arrays import Array
 from asipyomo.modeling.costs import ByNode
 from asipyomo.modeling.layout import Layout
+from asipyomo.modeling.packed import PackedConstraint
+from asipyomo.modeling.sums import Rows
 
 # "link" rows only tie an order to its setup; a "limit" can be named in a conflict.
 Role = Literal["structure", "link", "limit"]
@@ -66,3 +68,13 @@ def add_rows(
     for index, row in rows.items():
         constraint[index] = row
     return constraint
+
+
+def add_packed(
+    layout: Layout, name: str, doc: str, index: Array, rows: Rows, *, role: Role = "structure"
+) -> None:
+    """`add_rows`, for rows that are given all at once. `index` has the key of each."""
+    constraint = PackedConstraint(doc)
+    layout.target.add_component(name, constraint)
+    constraint._asipyomo = role
+    constraint.pack(rows, index)

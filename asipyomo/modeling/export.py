@@ -2,6 +2,7 @@
 
 import gzip
 import shutil
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -63,8 +64,9 @@ def _is_contradictory(transfer: Transfer) -> bool:
     fixed = np.array([variable.fixed for variable in transfer.variables])
     constant = np.diff(program.matrix[:, np.flatnonzero(~fixed)].indptr) == 0
     broken = constant & program.broken_rows(np.where(fixed, program.lower, 0))
-    for row in np.flatnonzero(constant).tolist():
-        transfer.constraints[row].deactivate()
+    for group in transfer.groups:
+        for row in compress(group.constraints, constant[group.rows]):
+            row.deactivate()
     empty = program.lower > program.upper
     for column in np.flatnonzero(empty).tolist():
         transfer.variables[column].domain = pyo.Reals

@@ -2,12 +2,14 @@
 
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from asipyomo.core.arrays import Array
-from asipyomo.modeling.components import add_decision, add_rows
+from asipyomo.modeling.components import add_decision, add_packed
 from asipyomo.modeling.costs import ByNode
 from asipyomo.modeling.layout import Layout
+from asipyomo.modeling.sums import Sums
 
 
 def add_order_bound(layout: Layout, need: float, spare: float = 0.0) -> None:
@@ -40,15 +42,21 @@ def add_setup(layout: Layout, order: ByNode, allowed: Array) -> None:
 def add_needs_setup(layout: Layout, times: int = 1) -> None:
     """q <= U z; `times` is how many orders share the setup."""
     bound = layout.block.order_bound if times == 1 else times * layout.block.order_bound
-    nodes = [u for u in layout.decisions if layout.tree.supply[u]]
-    rows = {u: layout.total[u] <= bound * layout.setup[u] for u in nodes}
-    add_rows(layout, "needs_setup", "Nothing is ordered without a setup", rows, role="link")
+    nodes = _deciding(layout, layout.tree.supply)
+    rows = Sums.of(layout.total)[nodes] <= Sums.of(layout.setup)[nodes].times(bound)
+    doc = "Nothing is ordered without a setup"
+    add_packed(layout, "needs_setup", doc, nodes, rows, role="link")
 
 
 def _forbid(layout: Layout, name: str, variables: ByNode, allowed: Array) -> None:
     """Hold variables at 0, by rows since a user may overwrite bounds."""
-    closed = [u for u in layout.decisions if not allowed[u]]
-    for u in closed:
+    closed = _deciding(layout, ~allowed)
+    for u in closed.tolist():
         variables[u].setub(0)
-    rows = {u: variables[u] <= 0 for u in closed}
-    add_rows(layout, f"no_{name}", f"{name} is 0 where it cannot be placed", rows, role="link")
+    doc = f"{name} is 0 where it cannot be placed"
+    add_packed(layout, f"no_{name}", doc, closed, Sums.of(variables)[closed] <= 0, role="link")
+
+
+def _deciding(layout: Layout, chosen: Array) -> Array:
+    """Of the `chosen` nodes, one for each decision."""
+    return np.flatnonzero(chosen & (layout.tree.decision == np.arange(len(layout.tree))))

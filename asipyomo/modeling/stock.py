@@ -7,9 +7,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from asipyomo.core.arrays import Array
-from asipyomo.modeling.components import add_by_node, add_rows, add_variable
+from asipyomo.modeling.components import add_by_node, add_packed, add_rows, add_variable
 from asipyomo.modeling.costs import ByNode
 from asipyomo.modeling.layout import Layout, Split
+from asipyomo.modeling.sums import Sums
 
 
 def add_stock(layout: Layout, idle: Array, orders: Array) -> Split:
@@ -21,10 +22,11 @@ def add_stock(layout: Layout, idle: Array, orders: Array) -> Split:
     inventory = add_by_node(layout, "inventory", "I: net stock at the end", domain=pyo.Reals)
     on_hand = add_by_node(layout, "on_hand", "H: units in stock at the end")
     backlog = add_by_node(layout, "backlog", "B: units short at the end")
-    rows = {v: on_hand[v] == inventory[v] + backlog[v] for v in layout.block.nodes}
-    add_rows(layout, "net_stock", "Net stock is on hand minus backlog", rows)
+    nodes = np.arange(len(layout.tree))
+    rows = Sums.of(on_hand) == Sums.of(inventory) + Sums.of(backlog)
+    add_packed(layout, "net_stock", "Net stock is on hand minus backlog", nodes, rows)
     layout.inventory = inventory
-    return add_split(layout, "stock", np.arange(len(layout.tree)), on_hand, backlog, idle, orders)
+    return add_split(layout, "stock", nodes, on_hand, backlog, idle, orders)
 
 
 def add_balance(layout: Layout, start: float, change: Sequence[Any]) -> None:

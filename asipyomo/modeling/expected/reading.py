@@ -70,7 +70,7 @@ def on_outcomes(transfer: Transfer, items: Sequence[tuple[Problem, Mapping[int, 
     program = program.with_rows(bounds, program.lower[bounded], program.upper[bounded])
     names, labels = [], []
     for group in transfer.groups:
-        name, rows = group_name(group), transfer.constraints[group.rows]
+        name, rows = group_name(group), group.constraints
         names += [name] * len(rows)
         own = getattr(group.component, "_labels", None)
         labels += [f"{name}{label}" for label in own] if own else [row.name for row in rows]

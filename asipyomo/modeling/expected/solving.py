@@ -98,7 +98,7 @@ def _loaded(model: Any, items: Sequence[Item], reading: Reading, found: Optimum)
         parts = priced.prices(proof.duals), least, priced.rest(proof.duals), found.converged, zeros
         result = replace(result, certificate=Certificate(*parts))
         if found.converged and not found.infeasible:
-            duals = (proof.duals / rows.size)[: len(transfer.constraints)]
+            duals = (proof.duals / rows.size)[: len(transfer.program.row_lower)]
             suffixes.fill(model, transfer, duals, reduced_costs=False)
             prices = (
                 {} if zeros else shadow_prices(transfer, sense * duals)

@@ -37,7 +37,7 @@ def conflicts(
     Each is dropped in turn, and stays out if the rest is still infeasible. `is_feasible` takes
     the masks of the dropped rows and of the columns whose bounds are dropped.
     """
-    rows, bounds = len(transfer.constraints), _bounded(transfer, blocks)
+    rows, bounds = len(transfer.program.row_lower), _bounded(transfer, blocks)
     suspects = {name: rows + columns for name, columns in bounds.items()}
     dropped = np.zeros(rows + len(transfer.variables), dtype=bool)
     for places in suspects.values():
@@ -85,13 +85,13 @@ def shadow_prices(transfer: Transfer, duals: Array) -> dict[str, float]:
     noise = TIE * np.abs(duals).max(initial=0)
     for name, groups in _named(transfer).items():
         for group in groups:
-            rows = transfer.constraints[group.rows]
             if group.role == "limit":
                 if (per_unit := getattr(group.component, "_per_unit", None)) is not None:
                     prices[name] = prices.get(name, 0.0) + float(
                         (duals[group.rows] * per_unit).sum()
                     )
                 continue
+            rows = group.constraints
             signs = [direction(row) for row in rows]
             values = (duals[group.rows] * signs).tolist()
             prices |= {row.name: value for row, value in zip(rows, values) if abs(value) > noise}

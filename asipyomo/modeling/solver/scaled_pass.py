@@ -103,7 +103,7 @@ class ScaledPass:
         x, rewarded = honest, not closed(program, honest, program.objective(x))
         if (broken := np.flatnonzero(program.broken_rows(x))).size:
             note = (
-                f"The solver's answer breaks {transfer.constraints[broken[0]].name}, so it was "
+                f"The solver's answer breaks {transfer.name_of(broken[0])}, so it was "
                 "dropped. The numbers in that row are too far apart; rescale them."
             )
             return Result(status="no-solution", bound=bound, notes=(note,))

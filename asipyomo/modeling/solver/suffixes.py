@@ -22,7 +22,8 @@ def forget(model: Any) -> None:
 def fill(model: Any, transfer: Transfer, duals: Array, *, reduced_costs: bool = True) -> None:
     """`duals` belong to the rows of `transfer.program`, which minimises."""
     for suffix in _suffixes(model, "dual")[:1]:
-        rows = zip(transfer.constraints, (transfer.sense * duals).tolist())
+        constraints = (row for group in transfer.groups for row in group.constraints)
+        rows = zip(constraints, (transfer.sense * duals).tolist())
         suffix.update((row, direction(row) * dual + 0.0) for row, dual in rows)
     for suffix in _suffixes(model, "rc")[: int(reduced_costs)]:
         reduced = transfer.sense * (transfer.program.cost - transfer.program.matrix.T @ duals)

@@ -25,7 +25,7 @@ _MENDS = {
 
 
 def require_known_components(model: Any) -> None:
-    for kind in sorted(model.collect_ctypes(active=True), key=lambda kind: kind.__name__):
+    for kind in sorted(model.collect_ctypes(), key=lambda kind: kind.__name__):
         name = kind.__name__
         if name in (*_READ, *_INERT) and kind.__module__.startswith("pyomo."):
             continue

@@ -24,6 +24,7 @@ from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.numbers import LARGEST
 from asipyomo.modeling.solver.program import Program, power_of_two
 from asipyomo.modeling.solver.supported import read_variables, reading, require_known_components
+from asipyomo.modeling.sums import Rows
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,11 @@ class Group:
     component: Any
     role: str
     rows: slice
+
+    @property
+    def constraints(self) -> list[Any]:
+        """Pyomo's object for each of the rows."""
+        return [row for row in self.component.values() if row.active]
 
 
 class Transfer:
@@ -52,9 +58,9 @@ class Transfer:
             )
         self.sense = 1 if objectives[0].sense == pyo.minimize else -1
         self.variables: list[Any] = []
-        self.constraints: list[Any] = []
         self.groups: list[Group] = []
         self._column: dict[int, int] = {}
+        self._listed: dict[int, Array] = {}  # the columns of each list that packed rows use
         self._columns: list[int] = []
         self._values: list[float] = []
         with PauseGC():
@@ -77,8 +83,12 @@ class Transfer:
     def columns(self, variables: Any) -> Array:
         return np.array([self._column[id(variable)] for variable in variables], dtype=int)
 
+    def name_of(self, row: int) -> str:
+        group = next(group for group in self.groups if row < group.rows.stop)
+        return str(group.constraints[row - group.rows.start].name)
+
     def rows_with(self, *roles: str) -> Array:
-        mask = np.zeros(len(self.constraints), dtype=bool)
+        mask = np.zeros(len(self.program.row_lower), dtype=bool)
         for group in self.groups:
             mask[group.rows] = group.role in roles
         return mask
@@ -117,38 +127,63 @@ class Transfer:
         return units, weights
 
     def _read_rows(self, model: Any) -> tuple[sparse.csr_array, Array, Array]:
-        starts, lower, upper = [0], [], []
-        collect, values, seen = self._collect, self._values, self.constraints
+        read, first = [(sparse.csr_array((0, 0)), np.zeros(0), np.zeros(0))], 0
         for component in model.component_objects(pyo.Constraint, active=True):
             if id(component) in self._left_out:
                 continue
-            first = len(seen)
             with reading(component.name):
-                for row in component.values():
-                    if not row.active:
-                        continue
-                    expression = row.expr
-                    kind = type(expression)
-                    if kind is EqualityExpression or (
-                        kind is InequalityExpression and not expression.strict
-                    ):
-                        left, right = expression.args
-                        limit = -collect(left, 1.0, row) - collect(right, -1.0, row)
-                        lower.append(limit if kind is EqualityExpression else -math.inf)
-                        upper.append(limit)
-                    else:
-                        low, body, high = row.to_bounded_expression(evaluate_bounds=True)
-                        constant = collect(body, 1.0, row)
-                        lower.append(-math.inf if low is None else low - constant)
-                        upper.append(math.inf if high is None else high - constant)
-                    starts.append(len(values))
-                    seen.append(row)
-            role = getattr(component, "_asipyomo", "user")
-            self.groups.append(Group(component, role, slice(first, len(seen))))
-        arrays = (np.array(values, dtype=float), np.array(self._columns, dtype=np.int32), starts)
-        matrix = sparse.csr_array(arrays, (len(seen), len(self.variables)))
+                packed = getattr(component, "packed", None)
+                read.append(self._read_packed(packed) if packed else self._read_each(component))
+            stop, role = first + len(read[-1][1]), getattr(component, "_asipyomo", "user")
+            self.groups.append(Group(component, role, slice(first, stop)))
+            first = stop
+        matrices, lower, upper = zip(*read)
+        for part in matrices:
+            part.resize((part.shape[0], len(self.variables)))
+        matrix = sparse.vstack(matrices, format="csr")
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
+        return matrix, np.concatenate(lower), np.concatenate(upper)
+
+    def _read_packed(self, rows: Rows) -> tuple[sparse.csr_array, Array, Array]:
+        body = rows.left - rows.right
+        entries = []
+        for matrix, variables, factor in body.parts:
+            if id(variables) not in self._listed:
+                self._listed[id(variables)] = np.array([*map(self._column_of, variables)], np.int32)
+            own = matrix.tocoo()
+            entries.append(
+                (own.data * pyo.value(factor), own.row, self._listed[id(variables)][own.col])
+            )
+        values, *places = map(np.concatenate, zip(*entries))
+        limit = -body.constant
+        matrix = sparse.csr_array((values, tuple(places)), (len(limit), len(self.variables)))
+        return matrix, limit if rows.equal else np.full(len(limit), -np.inf), limit
+
+    def _read_each(self, component: Any) -> tuple[sparse.csr_array, Array, Array]:
+        self._columns, self._values = [], []
+        starts, lower, upper, collect = [0], [], [], self._collect
+        for row in component.values():
+            if not row.active:
+                continue
+            expression = row.expr
+            kind = type(expression)
+            if kind is EqualityExpression or (
+                kind is InequalityExpression and not expression.strict
+            ):
+                left, right = expression.args
+                limit = -collect(left, 1.0, row) - collect(right, -1.0, row)
+                lower.append(limit if kind is EqualityExpression else -math.inf)
+                upper.append(limit)
+            else:
+                low, body, high = row.to_bounded_expression(evaluate_bounds=True)
+                constant = collect(body, 1.0, row)
+                lower.append(-math.inf if low is None else low - constant)
+                upper.append(math.inf if high is None else high - constant)
+            starts.append(len(self._values))
+        columns, rows = (np.array(x, dtype=np.int32) for x in (self._columns, starts))
+        arrays = (np.array(self._values, dtype=float), columns, rows)
+        matrix = sparse.csr_array(arrays, (len(lower), len(self.variables)))
         return matrix, np.array(lower, dtype=float), np.array(upper, dtype=float)
 
     def _collect(self, expression: Any, sign: float, owner: Any) -> float:
@@ -169,7 +204,7 @@ class Transfer:
                 constant += self._collect_any(term, sign, owner)
                 continue
             index = column.get(id(variable))
-            self._columns.append(self._add_column(variable) if index is None else index)
+            self._columns.append(self._column_of(variable) if index is None else index)
             self._values.append(sign * factor)
         return sign * constant
 
@@ -184,15 +219,16 @@ class Transfer:
                 "binaries, or solve the model with a nonlinear Pyomo solver."
             )
         for factor, variable in zip(form.linear_coefs, form.linear_vars):
-            index = self._column.get(id(variable))
-            self._columns.append(self._add_column(variable) if index is None else index)
+            self._columns.append(self._column_of(variable))
             self._values.append(sign * factor)
         return float(form.constant)
 
-    def _add_column(self, variable: Any) -> int:
-        self._column[id(variable)] = len(self.variables)
-        self.variables.append(variable)
-        return len(self.variables) - 1
+    def _column_of(self, variable: Any) -> int:
+        """A variable that is new gets the next column."""
+        column = self._column.setdefault(id(variable), len(self.variables))
+        if column == len(self.variables):
+            self.variables.append(variable)
+        return column
 
     def _check_numbers(self, objective: str) -> None:
         """HiGHS would drop every row for one huge entry, and let a NaN pass."""
@@ -200,7 +236,7 @@ class Transfer:
         bad = np.isnan(program.row_lower) | np.isnan(program.row_upper)
         entries = np.flatnonzero(~(np.abs(program.matrix.data) < LARGEST))
         bad[np.searchsorted(program.matrix.indptr, entries, side="right") - 1] = True
-        names = [self.constraints[row].name for row in np.flatnonzero(bad)[:1]]
+        names = [self.name_of(row) for row in np.flatnonzero(bad)[:1]]
         if not np.isfinite(np.append(program.cost, program.offset)).all():
             names.append(objective)
         if names:
