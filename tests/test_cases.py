@@ -30,8 +30,8 @@ def test_every_exact_route_finds_the_reference_optimum(instance, objective):
         ("known_demand", {"dp", "big-m", "facility-location", "lattice"}),
         ("information", {"dp", "big-m", "facility-location", "lattice"}),
         ("order_rules", {"dp", "big-m", "facility-location", "lattice"}),
-        ("random_demand", {"dp", "big-m", "lattice"}),
-        ("open_orders", {"dp", "big-m", "lattice"}),
+        ("random_demand", {"dp", "big-m", "facility-location", "lattice"}),
+        ("open_orders", {"dp", "big-m", "facility-location", "lattice"}),
         ("service_and_risk", {"big-m", "facility-location"}),
     ],
 )

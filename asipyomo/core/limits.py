@@ -8,7 +8,7 @@ from decimal import Decimal
 
 from asipyomo.core.errors import InputError, TooLargeError
 
-DEFAULTS = {"max_nodes": 250_000, "max_entries": 6_000_000, "max_megabytes": 2_000}
+DEFAULTS = {"max_nodes": 250_000, "max_entries": 7_000_000, "max_megabytes": 2_000}
 # What a machine with 250 GB of memory could hold; past it, raising a limit is no advice.
 _ATTAINABLE = {"max_nodes": 25_000_000, "max_entries": 750_000_000, "max_megabytes": 250_000}
 UNCOUNTED = 10**30  # counting stops here

@@ -196,11 +196,6 @@ def test_rolling_uses_the_whole_window_and_beats_algorithm_b(availability):
     [
         ({}, {"method": "closed-form"}, "fixed_cost.*--method dp"),
         ({"fixed_cost": 0, "lead_time": 1}, {"method": "closed-form"}, "lead_time"),
-        (
-            {"demand": {"uniform": [1, 2]}},
-            {"formulation": "facility-location"},
-            "random demand.*big-m",
-        ),
         ({"budget": 50}, {"method": "dp"}, "budget"),
         ({"budget": 50}, {"formulation": "lattice"}, "budget"),
         ({"unit_cost": 1}, {"method": "heuristic"}, "unit_cost"),

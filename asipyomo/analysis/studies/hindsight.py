@@ -20,7 +20,7 @@ from asipyomo.core.runtime.progress import TimeUp, seconds_left, tick
 
 _MOST_NODES = 6_000  # in the separate paths that a solver gets
 _RECURSION_NODES = 26_000  # and in those that a recursion gets
-_BATCH_NODES = 200  # in one model; facility location grows with their square
+_BATCH_NODES = 200  # in one model, so that a deadline leaves most of the sample solved
 _SHORT = 12  # periods; up to here the solver takes many paths faster than a recursion takes each
 _FEWEST = 30  # scenarios in a sample
 

@@ -26,6 +26,7 @@ from asipyomo.core.problem.fields import (
     optional,
     real,
 )
+from asipyomo.core.process.branching import branched
 from asipyomo.core.process.distribution import Distribution
 from asipyomo.core.process.distribution_forms import rounding_to
 from asipyomo.core.process.information import Process
@@ -148,7 +149,7 @@ class Problem(BaseModel):
         """Where rounding has moved a mean or a standard deviation by more than 1 %."""
         has_step = "demand_step" in type(self).model_fields
         notes = (
-            rounding_note(key, self.tables(key), has_step=has_step)
+            rounding_note(key, self._rounded(key), has_step=has_step)
             for key, kind in self._kinds().items()
             if kind.rounded
         )
@@ -225,7 +226,14 @@ class Problem(BaseModel):
         return np.broadcast_to(np.asarray(getattr(self, key), dtype=float), self.periods)
 
     def tables(self, key: str) -> list[Distribution]:
-        """Each entry of a random key as a distribution, rounded to any `demand_step`."""
+        """Each entry of a random key as a distribution, under any `demand_step` and branches."""
+        most, step = vars(self).get("demand_branches"), vars(self).get("demand_step")
+        return [
+            branched(table, most, step) if most and len(table) > most else table
+            for table in self._rounded(key)
+        ]
+
+    def _rounded(self, key: str) -> list[Distribution]:
         value, step = getattr(self, key), vars(self).get("demand_step")
         return [Distribution.of(x, step) for x in (value if isinstance(value, tuple) else [value])]
 

@@ -154,6 +154,7 @@ Share = Annotated[float, SHARE]
 Discount = Annotated[float, excluding(SHARE, 0, "ignores the future; use 1 for no discounting")]
 Costs = Annotated[float | tuple[float, ...], by_period(AMOUNT)]
 DemandStep = Annotated[float | None, optional(STEP)]
+DemandBranches = Annotated[int | None, optional(real(1, whole=True))]
 Quantity = float | Distribution
 Demands = Annotated[Quantity | tuple[Quantity, ...], by_period(random())]
 WholeDemands = Annotated[Quantity | tuple[Quantity, ...], by_period(random(whole=True))]

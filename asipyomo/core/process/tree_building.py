@@ -22,13 +22,6 @@ def require_tree(process: Process) -> int:
     return nodes
 
 
-def require_layers(process: Process, layers: int) -> None:
-    """Refuse a facility-location model with too many shares of demand."""
-    entries = 5 * layers * require_tree(process)
-    what = f"The facility-location model has about {count_text(entries)} matrix entries"
-    require_size("max_entries", entries, what)
-
-
 def build_tree(process: Process) -> ScenarioTree:
     """Every history of `process` that has a positive probability."""
     require_tree(process)

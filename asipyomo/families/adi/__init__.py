@@ -4,18 +4,10 @@ from asipyomo.core.family import Family, Method, register
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.problem.supply_keys import SUPPLY_KEYS
 from asipyomo.core.process.distribution import total
-from asipyomo.core.process.tree_building import require_layers
 from asipyomo.families.adi import closed_form, dp, on_demand
-from asipyomo.families.adi.problem import MODEL_KEYS, AdiProblem
+from asipyomo.families.adi.problem import MODEL_KEYS, AdiProblem, net_demand
 from asipyomo.families.adi.system import AdiSystem
 from asipyomo.modeling.formulations import lot_sizing_formulations
-
-
-def _require_facility_location(problem: AdiProblem) -> None:
-    """A layer lies between two values that the demand so far can take."""
-    process = problem.process()
-    spread = sum(d.high - d.low for draws in process.draws for d in draws.values())
-    require_layers(process, min(int(spread) + process.periods, sum(process.nodes_by_period())))
 
 
 def _windows(problem: AdiProblem, longest: int | None) -> tuple[str, dict[int, Problem]]:
@@ -25,7 +17,8 @@ def _windows(problem: AdiProblem, longest: int | None) -> tuple[str, dict[int, P
     given = problem.bookings[: len(problem.demand_by_lead)]
     leads = range(len(given) if longest is None else min(longest + 1, len(given)))
     return "booking_horizon", {
-        n: problem.replace(demand_by_lead=[*given[:n], total(given[n:])]) for n in leads
+        n: problem.replace(demand_by_lead=[*given[:n], total(given[n:])], demand_branches=None)
+        for n in leads
     }
 
 
@@ -52,7 +45,7 @@ register(
             ),
         },
         add_variables=on_demand.add_variables,
-        formulations=lot_sizing_formulations(MODEL_KEYS, _require_facility_location),
+        formulations=lot_sizing_formulations(MODEL_KEYS, net_demand),
         mean_value=_mean_value,
         windows=_windows,
         theorems=closed_form.theorems,

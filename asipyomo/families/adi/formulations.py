@@ -1,8 +1,6 @@
 """The model on a tree of bookings, with a physical stock balance and no state reduction."""
 
-import numpy as np
-
-from asipyomo.families.adi.problem import AdiProblem
+from asipyomo.families.adi.problem import AdiProblem, net_demand
 from asipyomo.modeling.formulations.lot_sizing import add_lot_sizing
 from asipyomo.modeling.layout import Layout
 from asipyomo.modeling.stock import charge_stock
@@ -12,10 +10,7 @@ def add_variables(layout: Layout) -> None:
     problem = layout.problem
     assert isinstance(problem, AdiProblem)
     tree = layout.tree
-    due = np.array([problem.booked(t) for t in range(1, tree.periods + 1)])[tree.period - 1]
-    for name, values in tree.draws.items():
-        booking_node = tree.ancestor(int(name.removeprefix("booked_")))
-        due = due + np.where(booking_node >= 0, values[booking_node], 0)
+    due = net_demand(problem, tree)
     stock = add_lot_sizing(
         layout, problem.initial_inventory, due, problem.lead_time, problem.speculative_order()
     )

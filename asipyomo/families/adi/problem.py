@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Required, Unpack
 import numpy as np
 from pydantic import Field
 
+from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError
 from asipyomo.core.problem.base import SIDE_KEYS
 from asipyomo.core.problem.fields import (
@@ -14,6 +15,7 @@ from asipyomo.core.problem.fields import (
     PERIODS,
     Amount,
     Count,
+    DemandBranches,
     DemandStep,
     Discount,
     Quantity,
@@ -26,6 +28,7 @@ from asipyomo.core.problem.key_types import ByPeriod, Random, SupplyKeys
 from asipyomo.core.problem.supply_keys import SUPPLY_KEYS, SupplyProblem
 from asipyomo.core.process.distribution import Distribution, total
 from asipyomo.core.process.information import Process
+from asipyomo.core.process.tree import ScenarioTree
 from asipyomo.core.tolerances import FORGOTTEN, TIE
 
 # What every exact route of the family honours. A new key is listed by each route that takes it up.
@@ -33,6 +36,7 @@ MODEL_KEYS = (
     "demand_by_lead",
     "observed_demand",
     "demand_step",
+    "demand_branches",
     "holding_cost",
     "backorder_cost",
     "fixed_cost",
@@ -58,6 +62,7 @@ class AdiKeys(SupplyKeys, total=False):
     observed_demand: ByPeriod
     salvage_value: float
     demand_step: float | None
+    demand_branches: int | None
 
 
 class AdiProblem(SupplyProblem):
@@ -90,6 +95,9 @@ class AdiProblem(SupplyProblem):
     salvage_value: Real = Field(default=0.0, description="Credit for a unit left at the end")
     demand_step: DemandStep = Field(
         default=None, description="All demand is rounded to multiples of this"
+    )
+    demand_branches: DemandBranches = Field(
+        default=None, description="Each distribution is replaced by at most this many values"
     )
 
     if TYPE_CHECKING:
@@ -188,3 +196,12 @@ class AdiProblem(SupplyProblem):
         draws = [dict(named if self.endless else named[: last - t]) for t in range(last)]
         supply = self._supply(self._supply_periods)
         return Process(supply, draws, self.discount, self.lead_time + 1, self.endless)
+
+
+def net_demand(problem: AdiProblem, tree: ScenarioTree) -> Array:
+    """By node, all the bookings that fall due."""
+    due = np.array([problem.booked(t) for t in range(1, tree.periods + 1)])[tree.period - 1]
+    for name, values in tree.draws.items():
+        booking_node = tree.ancestor(int(name.removeprefix("booked_")))
+        due = due + np.where(booking_node >= 0, values[booking_node], 0)
+    return due

@@ -1,24 +1,18 @@
 """Advance supply information: Atasoy, Güllü and Tan; Jakšič and Rusjan; Li, chapter 3."""
 
-from asipyomo.core.family import Family, Formulation, Lattice, Method, refuse, register
+from asipyomo.core.family import Family, Formulation, Lattice, Method, register
 from asipyomo.core.problem.base import ORDER_RULES, SERVICE_KEYS, Problem
 from asipyomo.core.problem.supply_keys import SUPPLY_KEYS
 from asipyomo.core.process.tree import ScenarioTree
-from asipyomo.core.process.tree_building import require_layers
 from asipyomo.families.asi import closed_form, dp, heuristic, on_demand, rolling
 from asipyomo.families.asi.lattice import states as lattice_states
-from asipyomo.families.asi.problem import MODEL_KEYS, AsiProblem
+from asipyomo.families.asi.problem import MODEL_KEYS, AsiProblem, net_demand
 from asipyomo.families.asi.scope import BASIC_KEYS
 from asipyomo.families.asi.system import AsiSystem
 from asipyomo.modeling.formulations import lot_sizing_formulations
 
 _UNTIED = (*MODEL_KEYS, *ORDER_RULES, "randomized_policy")  # without limits no coin is needed
 _BY_STATE = (*_UNTIED, *SERVICE_KEYS)
-
-
-def _require_facility_location(problem: AsiProblem) -> None:
-    refuse("The facility-location model", {"random demand": not problem.known_demand})
-    require_layers(problem.process(), problem.periods)
 
 
 def _clairvoyant(problem: AsiProblem) -> Problem | None:
@@ -63,7 +57,7 @@ register(
         },
         add_variables=on_demand.add_variables,
         formulations={
-            **lot_sizing_formulations(MODEL_KEYS, _require_facility_location),
+            **lot_sizing_formulations(MODEL_KEYS, net_demand),
             "lattice": Formulation(
                 _BY_STATE,
                 test=lattice_states.require,

@@ -8,7 +8,7 @@ The variables, and the rows of each formulation, are in `asipyomo.modeling.formu
 
 import numpy as np
 
-from asipyomo.families.asi.problem import AsiProblem
+from asipyomo.families.asi.problem import AsiProblem, net_demand
 from asipyomo.modeling.components import add_rows
 from asipyomo.modeling.costs import linear
 from asipyomo.modeling.formulations.lot_sizing import add_lot_sizing
@@ -21,13 +21,8 @@ def add_variables(layout: Layout) -> None:
     problem = layout.problem
     assert isinstance(problem, AsiProblem)
     tree = layout.tree
-    demand, start, largest = (
-        tree.draws["demand"],
-        problem.initial_inventory,
-        problem.speculative_order(),
-    )
-    arriving = np.append(problem.arrivals, np.zeros(problem.periods))[tree.period - 1]
-    stock = add_lot_sizing(layout, start, demand - arriving, problem.lead_time, largest)
+    demand, largest = net_demand(problem, tree), problem.speculative_order()
+    stock = add_lot_sizing(layout, problem.initial_inventory, demand, problem.lead_time, largest)
 
     def by_node(key: str) -> np.ndarray:
         return problem.by_period(key)[tree.period - 1]

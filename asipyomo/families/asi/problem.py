@@ -15,6 +15,7 @@ from asipyomo.core.problem.fields import (
     SWITCH,
     Costs,
     Count,
+    DemandBranches,
     Demands,
     DemandStep,
     Discount,
@@ -25,12 +26,14 @@ from asipyomo.core.problem.fields import (
 from asipyomo.core.problem.key_types import ByPeriod, Random, SupplyKeys
 from asipyomo.core.problem.supply_keys import SUPPLY_KEYS, SupplyProblem
 from asipyomo.core.process.information import Process
+from asipyomo.core.process.tree import ScenarioTree
 from asipyomo.core.tolerances import TIE
 
 # What every exact route of the family honours. A new key is listed by each route that takes it up.
 MODEL_KEYS = (
     "demand",
     "demand_step",
+    "demand_branches",
     "holding_cost",
     "backorder_cost",
     "fixed_cost",
@@ -59,6 +62,7 @@ class AsiKeys(SupplyKeys, total=False):
     salvage_value: float
     open_orders: ByPeriod
     demand_step: float | None
+    demand_branches: int | None
     min_fill_rate: float | None
     randomized_policy: bool
 
@@ -94,6 +98,9 @@ class AsiProblem(SupplyProblem):
     )
     demand_step: DemandStep = Field(
         default=None, description="All demand is rounded to multiples of this"
+    )
+    demand_branches: DemandBranches = Field(
+        default=None, description="Each distribution is replaced by at most this many values"
     )
     min_fill_rate: Annotated[float | None, optional(SHARE)] = Field(
         default=None, description="Least share of all demand that stock serves at once"
@@ -173,3 +180,9 @@ class AsiProblem(SupplyProblem):
             return 0.0
         short = sum(d.high for d in self.distributions("demand")) + abs(self.initial_inventory)
         return self.largest_order(prices, short)
+
+
+def net_demand(problem: AsiProblem, tree: ScenarioTree) -> Array:
+    """By node, the demand less the open order that arrives."""
+    arriving = np.append(problem.arrivals, np.zeros(problem.periods))
+    return tree.draws["demand"] - arriving[tree.period - 1]

@@ -6,7 +6,8 @@ from asipyomo.families.asi.problem import AsiProblem
 
 # Some of these are honoured only at the values that `extensions` lets pass.
 BASIC_KEYS = (
-    *("demand", "demand_step", "holding_cost", "backorder_cost", "initial_inventory"),
+    *("demand", "demand_step", "demand_branches"),
+    *("holding_cost", "backorder_cost", "initial_inventory"),
     *SUPPLY_KEYS,
     "max_orders",
 )

@@ -1,95 +1,92 @@
 """The facility-location formulation, in the variables of `lot_sizing` and two more.
 
-What must be bought is cut into layers k of size D_k. With known demand, a layer is one period's
-demand, net of the starting stock. At a node u with supply, and with u' the last such node before
-it, x_uk in [0, 1] is the ``share`` of layer k bought so far. s_u >= 0 is the ``surplus`` beyond
-all layers: no cost calls for it, but a user's constraint may.
+What a buyer u may need is cut into layers k of size D_uk; `asipyomo.core.process.layers` says
+where. With known demand, a layer is one period's demand, and the first holds all that was due
+earlier. x_uk in [0, 1] is the ``share`` of layer k bought so far. s_u >= 0 is the ``surplus``
+beyond all layers. With u' the buyer before u, x'_uk and s'_u are what u' had bought of the same
+goods: its layers may be finer, so these are sums of its variables.
 
-    order_size             q_u = sum_k D_k (x_uk - x_u'k) + s_u - s_u'
-    stays_bought           x_u'k <= x_uk,  and  s_u' <= s_u
-    share_needs_setup      x_uk <= x_u'k + z_u
-    surplus_needs_setup    s_u <= s_u' + U z_u
-    stock_held             H_v = sum over k not due of D_k x_uk  +  s_u  +  starting stock left
-    stock_owed             B_v = sum over k due of D_k (1 - x_uk)
+    order_size             q_u = sum_k D_uk (x_uk - x'_uk) + s_u - s'_u
+    stays_bought           x'_uk <= x_uk,  and  s'_u <= s_u
+    share_needs_setup      x_uk <= x'_uk + z_u
+    surplus_needs_setup    s_u <= s'_u + U z_u
+    stock_held             H_v = sum over k not due of D_uk x_uk  +  s_u  +  starting stock left
+    stock_owed             B_v = sum over k due of D_uk (1 - x_uk)
     needs_setup            q_u <= U z_u
 
 In the rows on stock, u is the last order that has arrived at v. A share can rise only with a
 setup, which is far tighter than a big M.
 """
 
-from typing import Any
-
 import numpy as np
+from scipy import sparse
 
-from asipyomo.modeling.components import add_rows, add_variable
-from asipyomo.modeling.costs import ByNode, linear
+from asipyomo.core.arrays import Array
+from asipyomo.core.process.layers import Layers, cut_layers
+from asipyomo.modeling.components import add_packed, add_variable
 from asipyomo.modeling.formulations.lot_sizing import LotSizing
 from asipyomo.modeling.layout import Layout
 from asipyomo.modeling.orders import add_needs_setup
+from asipyomo.modeling.sums import Sums
 
 
 def facility_location(layout: Layout) -> None:
-    item, tree = layout.handed(LotSizing), layout.tree
-    q, z, bound, stock = layout.total, layout.setup, layout.block.order_bound, item.stock
-    tops = np.unique(-stock.idle[stock.idle < 0])  # the demand so far at which each layer ends
-    size = np.diff(tops, prepend=0).tolist()
-    layers = range(len(size))
-    buyers = np.unique(item.sender[item.sender >= 0]).tolist()
-    x, s = _add_share_and_surplus(layout, buyers, len(size))
+    item = layout.handed(LotSizing)
+    idle, bound = item.stock.idle, layout.block.order_bound
+    layers = cut_layers(layout.tree, -idle, item.sender)
+    u, before, node = layers.buyers, layers.before[layers.owner], layers.buyers[layers.owner]
+    is_share, key = layers.end < np.inf, np.column_stack([node, layers.place])
+    size = np.where(is_share, layers.end - layers.begin, 1.0)
 
-    # The shares and the surplus at u, and at u'. The first order on a path has no u'.
-    last = tree.accumulate(np.where(tree.supply, tree.decision, -1), np.maximum)
-    earlier = np.where(tree.parent >= 0, last[tree.parent], -1).tolist()
-    bought = {u: [*x[u], s[u]] for u in buyers}
-    before = {u: bought[earlier[u]] if earlier[u] >= 0 else [] for u in buyers}
+    # x has an entry for each layer of each buyer, the surplus included, and `earlier` is x'.
+    q, z = Sums.of(layout.total)[u], Sums.of(layout.setup)[node]
+    x = _add_share_and_surplus(layout, layers, key, is_share)
+    finer = _runs(size, layers.after(before, layers.begin), layers.after(before, layers.end))
+    finer.data /= np.repeat(size, np.diff(finer.indptr))
+    earlier = finer @ x
 
-    plus, minus = [*size, 1.0], [*(-d for d in size), -1.0]
-    rows: dict[object, object] = {
-        u: q[u] == linear(plus + minus if before[u] else plus, bought[u] + before[u])
-        for u in buyers
-    }
-    add_rows(layout, "order_size", "An order is what it adds to the layers and the surplus", rows)
+    def bought(buyer: Array, low: Array | float = 0.0, high: Array | float = np.inf) -> Sums:
+        """The goods that each `buyer` has in its layers between two needs."""
+        return _runs(size, layers.after(buyer, low), layers.after(buyer, high)) @ x
 
-    rows = {(u, k): then <= bought[u][k] for u in buyers for k, then in enumerate(before[u])}
-    add_rows(layout, "stays_bought", "No share falls, nor the surplus (the last index)", rows)
+    places = np.arange(len(u))
+    doc = "An order is what it adds to the layers and the surplus"
+    add_packed(layout, "order_size", doc, u, q == bought(places) - bought(layers.before))
 
-    rows = {
-        (u, k): x[u][k] <= (before[u][k] + z[u] if before[u] else z[u])
-        for u in buyers
-        for k in layers
-    }
-    add_rows(layout, "share_needs_setup", "A share rises only with a setup", rows, role="link")
+    k = before >= 0
+    doc = "No share falls, nor the surplus (the last index)"
+    add_packed(layout, "stays_bought", doc, key[k], earlier[k] <= x[k])
 
-    rows = {u: s[u] <= (before[u][-1] if before[u] else 0) + bound * z[u] for u in buyers}
-    add_rows(layout, "surplus_needs_setup", "A surplus rises only with a setup", rows, role="link")
+    k = is_share
+    doc = "A share rises only with a setup"
+    add_packed(layout, "share_needs_setup", doc, key[k], x[k] <= earlier[k] + z[k], role="link")
 
-    # By node: the last order that has arrived, how many layers are due, and the idle stock.
-    arrived = tree.accumulate(item.sender, np.maximum).tolist()
-    due = np.searchsorted(tops, -stock.idle, side="right").tolist()
-    nodes = list(zip(arrived, due, stock.idle.tolist()))
+    k = ~is_share
+    doc, rows = "A surplus rises only with a setup", x[k] <= earlier[k] + z[k].times(bound)
+    add_packed(layout, "surplus_needs_setup", doc, u, rows, role="link")
 
-    rows = {}
-    for v, (u, k, idle) in enumerate(nodes):
-        sizes, shares = (plus[k:], bought[u][k:]) if u >= 0 else ([], [])
-        rows[v] = stock.over[v] == linear(sizes, shares, max(idle, 0))
-    add_rows(layout, "stock_held", "On hand is what has arrived and is not yet due", rows)
+    v, due = np.arange(len(idle)), np.maximum(-idle, 0)
+    rows = Sums.of(item.stock.over) == bought(layers.arrived, low=due) + np.maximum(idle, 0)
+    add_packed(layout, "stock_held", "On hand is what has arrived and is not yet due", v, rows)
 
-    rows = {}
-    for v, (u, k, idle) in enumerate(nodes):
-        sizes, shares = (size[:k], x[u][:k]) if u >= 0 else ([], [])
-        rows[v] = linear([1.0, *sizes], [stock.under[v], *shares]) == max(-idle, 0)
-    add_rows(layout, "stock_owed", "The backlog is what is due and has not arrived", rows)
+    rows = Sums.of(item.stock.under) + bought(layers.arrived, high=due) == due
+    add_packed(layout, "stock_owed", "The backlog is what is due and has not arrived", v, rows)
 
     add_needs_setup(layout)
 
 
-def _add_share_and_surplus(
-    layout: Layout, buyers: list[int], layers: int
-) -> tuple[dict[int, ByNode], Any]:
-    """The shares come back as a list for each node, which is faster to index than a Var."""
-    weight, index = layout.costs.decision_weight, [(u, k) for u in buyers for k in range(layers)]
+def _add_share_and_surplus(layout: Layout, layers: Layers, key: Array, is_share: Array) -> Sums:
+    weight, index = layout.costs.decision_weight, zip(*key[is_share].T.tolist())
     doc = "x: the share of a layer of demand that has been bought"
     share = add_variable(layout, "share", doc, index, bounds=(0, 1), quantity=False, weight=weight)
-    surplus = add_variable(layout, "surplus", "s: units beyond all demand", buyers, weight=weight)
-    shares = list(share.values())
-    return {u: shares[i * layers : (i + 1) * layers] for i, u in enumerate(buyers)}, surplus
+    doc = "s: units beyond all layers"
+    surplus = add_variable(layout, "surplus", doc, layers.buyers.tolist(), weight=weight)
+    places = np.where(is_share, np.cumsum(is_share) - 1, len(share) + layers.owner)
+    return Sums.of([*share.values(), *surplus.values()])[places]
+
+
+def _runs(values: Array, first: Array, stop: Array) -> sparse.csr_array:
+    """A matrix with a row for each run, which holds ``values[first:stop]`` in those columns."""
+    starts = np.append(0, np.cumsum(stop - first))
+    columns = np.arange(starts[-1]) + np.repeat(first - starts[:-1], stop - first)
+    return sparse.csr_array((values[columns], columns, starts), (len(first), len(values)))

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from asipyomo.core.arrays import Array, tidy
+from asipyomo.core.arrays import Array
+from asipyomo.core.process.layers import idle_stock, senders
 from asipyomo.modeling.layout import Deliveries, Layout, Split
 from asipyomo.modeling.orders import add_order, add_order_bound, add_setup
 from asipyomo.modeling.stock import add_stock
@@ -37,12 +38,10 @@ def add_lot_sizing(
     tree = layout.tree
     so_far = tree.accumulate(demand)
     layout.unit = float(np.abs(demand).max()) or abs(start) or 1.0
-    idle = tidy(start - so_far, 0.01 * max(np.abs(so_far).max(), abs(start)))
+    idle, sender = idle_stock(tree, start, demand), senders(tree, lead_time)
     need = max(so_far.max(initial=0) + max(-start, 0), largest_order)
     add_order_bound(layout, need, spare=need)
     add_setup(layout, add_order(layout, "order", "q: units ordered", tree.supply), tree.supply)
-    sender = tree.ancestor(lead_time)
-    sender = np.where((sender >= 0) & tree.supply[sender], tree.decision[sender], -1)
     arrivals = tree.accumulate((sender >= 0).astype(int))
     stock = add_stock(layout, idle, arrivals)
     inventory = layout.block.inventory

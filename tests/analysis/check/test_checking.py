@@ -15,7 +15,7 @@ from asipyomo.families.asi.dp import grid_choice, grid_solution
 from asipyomo.families.asi.lattice.states import States
 from asipyomo.families.asi.published import PrintedRecursion
 from asipyomo.modeling import build, constraints
-from tests.instances import EXAMPLE, year
+from tests.instances import EXAMPLE, ROOT, year
 
 RARE = EXAMPLE | {"demand": [7, 12, 4, 15, 9, 11], "availability": 0.999, "info_horizon": 1}
 
@@ -139,9 +139,7 @@ def test_the_other_verdicts():
         report = asipyomo.check(asipyomo.load(EXAMPLE))
     assert (report.verdict, report.ok) == ("inconclusive", False)
     assert "56 nodes" in report.to_frame().set_index("route").reason["big-m"]
-    report = asipyomo.check(
-        asipyomo.load(EXAMPLE, demand={"uniform": [1, 2]}, budget=20, periods=2, availability=0.5)
-    )
+    report = asipyomo.check(asipyomo.load(ROOT / "instances/two_modes.toml", budget=1000))
     assert (report.verdict, report.ok) == ("single-route", True)
     assert "not cross-checked" in report.remarks()[-1]
 

@@ -51,7 +51,7 @@ def test_all_policies_and_windows_meet_the_same_paths():
 
 
 def test_a_tree_policy_meets_the_same_paths_too():
-    problem = asipyomo.load(ROOT / "instances/lead_time.toml")
+    problem = asipyomo.load(ROOT / "instances/lead_time.toml", backorder_cost=9.3)  # without ties
     by_tree, by_dp = (
         asipyomo.simulate(problem, asipyomo.solve(problem, m), paths=300) for m in ("mip", "dp")
     )
