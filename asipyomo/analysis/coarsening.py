@@ -1,4 +1,4 @@
-"""Finds a `demand_step` with which a problem that is too large would fit."""
+"""Finds a `demand_step` or `demand_branches` with which a problem that is too large would fit."""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -8,8 +8,10 @@ from itertools import takewhile
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError
 from asipyomo.core.limits import limit, limits
 from asipyomo.core.problem.base import Problem
+from asipyomo.core.process.tree_building import require_tree
 from asipyomo.core.steps import round_steps
 
+_MOST_BRANCHES = 9
 _SPARE = 4  # a grid may have to be widened, and `check` needs room for a second one
 
 
@@ -25,7 +27,7 @@ def step_advice(problem: Problem, tests: Sequence[Callable[[Problem], object]]) 
     steps = [*takewhile(lambda step: step <= mean, round_steps(finest))]
     found = None
     for step in reversed(steps):  # coarse tables are quick to make
-        if (coarse := _fitting(problem, step, tests)) is None:
+        if (coarse := _fitting(problem, tests, demand_step=step)) is None:
             break
         found = step, bool(coarse.rounding_notes())
     if found is None:
@@ -38,11 +40,27 @@ def step_advice(problem: Problem, tests: Sequence[Callable[[Problem], object]]) 
     return f"It fits with demand_step = {found[0]:g}, {cost}."
 
 
+def branch_advice(problem: Problem, tests: Sequence[Callable[[Problem], object]]) -> str:
+    """A sentence with the most branches at which the tree fits and a test passes, or nothing."""
+    if "demand_branches" not in type(problem).model_fields:
+        return ""
+    values = max(len(draw) for own in problem.process().draws for draw in own.values())
+    found = None
+    for most in range(2, min(values, _MOST_BRANCHES + 1)):
+        few = _fitting(problem, [lambda own: require_tree(own.process())], demand_branches=most)
+        if few is None or _fitting(few, tests) is None:
+            break
+        found = most
+    if found is None:
+        return ""
+    return f"It fits with demand_branches = {found} or fewer, which simplifies each distribution."
+
+
 def _fitting(
-    problem: Problem, step: float, tests: Sequence[Callable[[Problem], object]]
+    problem: Problem, tests: Sequence[Callable[[Problem], object]], **keys: float
 ) -> Problem | None:
     with suppress(InputError), warnings.catch_warnings(action="ignore"):
-        coarse = problem.replace(demand_step=step)
+        coarse = problem.replace(**keys)
         for test in tests:
             with (
                 suppress(TooLargeError, UnsupportedError),

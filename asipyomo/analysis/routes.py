@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, cast
 
-from asipyomo.analysis.coarsening import step_advice
+from asipyomo.analysis.coarsening import branch_advice, step_advice
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, suggestion
 from asipyomo.core.family import FormulationName, Method, MethodName, families, family_of
 from asipyomo.core.problem.base import PATH_KEYS, SERVICE_KEYS, Problem
@@ -67,9 +67,9 @@ def fastest(problem: Problem) -> tuple[MethodName, FormulationName | None]:
 def naming_alternatives(
     problem: Problem, wanted: Callable[[Any], object] | str | None = None
 ) -> Iterator[None]:
-    """Add to a refusal the routes that do fit, and a `demand_step` that would.
+    """Add to a refusal the routes that do fit, and a coarser demand that would.
 
-    The step is for the `wanted` route, given by its test or its name; else for any exact one.
+    The demand is for the `wanted` route, given by its test or its name; else for any exact one.
     """
     family_of(problem)
     try:
@@ -87,7 +87,9 @@ def naming_alternatives(
                 fitting.append(
                     f"--formulation {formulation}" if formulation else f"--method {method}"
                 )
-        advice = [step_advice(problem, tests)] if isinstance(refusal, TooLargeError) else []
+        advice = []
+        if isinstance(refusal, TooLargeError):
+            advice.append(branch_advice(problem, tests) or step_advice(problem, tests))
         if isinstance(refusal, TooLargeError) and family_of(problem).has_measures:
             advice += [
                 f"{key} is about whole paths, so it needs a tree; limits on expectations do not."

@@ -15,6 +15,7 @@ from asipyomo.analysis.pricing.by_sampling import SAMPLED_PATHS, run_paths
 from asipyomo.analysis.pricing.by_state import evaluate
 from asipyomo.analysis.routes import fastest, method_named, naming_alternatives
 from asipyomo.analysis.service import has_choice, solve_either
+from asipyomo.analysis.simplifying import simplification
 from asipyomo.core.arrays import tidy
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError
 from asipyomo.core.family import FormulationName, MethodName, family_of, system_of
@@ -109,7 +110,13 @@ def solve(
         if (log := solver_log()) and not log.runs:
             with log.run(f"method {result.method}, for which no solver had to run") as add:
                 add(f"Status {result.status}, objective {result.objective}\n")
+    if result.problem is None:
         return result
+    own_rows = is_model(problem) or bool(constraints)
+    notes = simplification(
+        result.problem, 0 if result.interrupted else time_limit, own_rows=own_rows
+    )
+    return replace(result, notes=(*result.notes, *notes))
 
 
 def _solve(
@@ -237,6 +244,10 @@ def solve_model(
             result.policy.method = "dp"  # which then decides the states that the tree lacks
     else:
         raise InputError("The model holds no asipyomo problem. Use build_model or InventoryBlock.")
+    if problem is None:  # several items
+        parts = [part.problem for part in items] or [part.problem for part in blocks]
+        notes = dict.fromkeys(note for part in parts for note in simplification(part, 0))
+        result = replace(result, notes=(*result.notes, *notes))
     return _finished(replace(result, method="mip", formulation=name, problem=problem))
 
 

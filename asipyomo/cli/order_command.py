@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from asipyomo.analysis import solving
+from asipyomo.analysis.simplifying import OPENING
 from asipyomo.cli import options as o
 from asipyomo.cli.output import say, show_figures, show_json
 from asipyomo.cli.solve_commands import exit_code
@@ -49,6 +50,7 @@ def order(
         raise typer.Exit(exit_code(result))
     decision = ask(result.policy, period, given)
     sentence = explained(result.policy, decision, optimal=result.status == "optimal")
+    notes = [note for note in result.notes if note.startswith(OPENING)]
     if as_json:
         answer = (
             decision.answer if isinstance(decision.answer, dict) else {"order": decision.answer}
@@ -56,7 +58,9 @@ def order(
         facts = {"status": result.status, "period": decision.period, **decision.state}
         if decision.choices:
             facts["choices"] = [{"order": q, "probability": p} for q, p in decision.choices]
+        if notes:
+            facts["notes"] = notes
         show_json({**decision.actions, **answer, "reason": sentence, **facts})
     else:
-        say(sentence)
+        say("\n".join([sentence, *notes]))
     raise typer.Exit(exit_code(result))

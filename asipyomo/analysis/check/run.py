@@ -10,6 +10,7 @@ from asipyomo.analysis.check.verification import (
     Verified,
 )
 from asipyomo.analysis.routes import Refusal
+from asipyomo.analysis.simplifying import OPENING
 from asipyomo.core.errors import TooLargeError, UnsupportedError
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import TimeUp, deadline, log
@@ -51,7 +52,11 @@ class Run:
             return
         result, report = route.result, self.report
         report.routes.append(route)
-        report.notes += [f"{name}: {note}" for note in result.notes]
+        for note in result.notes:
+            if not note.startswith(OPENING):
+                report.notes.append(f"{name}: {note}")
+            elif not any(other.startswith(OPENING) for other in report.notes):  # it holds for all
+                report.notes.append(note)
         if result.interrupted:
             raise KeyboardInterrupt
         if result.objective is None or result.confidence_interval:

@@ -11,6 +11,7 @@ import numpy as np
 from asipyomo.analysis.pricing.by_sampling import KEPT, on_tree_of, run_paths
 from asipyomo.analysis.pricing.by_state import Priced, evaluate
 from asipyomo.analysis.routes import Refusal
+from asipyomo.analysis.simplifying import simplification
 from asipyomo.analysis.solving import solve
 from asipyomo.core.arrays import Columns, distinct, take, window_text
 from asipyomo.core.errors import InputError, UnsupportedError
@@ -240,7 +241,7 @@ def simulate(
         exact_cost=exact,
         optimum=optimum,
         gap=gap,
-        notes=_broken_limits(system, rule, priced),
+        notes=(*_broken_limits(system, rule, priced), *simplification(problem)),
         costs=run.costs,
         _records=run.records,
     )

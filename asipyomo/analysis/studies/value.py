@@ -10,6 +10,7 @@ from asipyomo.analysis.check.verification import verify_policy
 from asipyomo.analysis.pricing.by_sampling import SAMPLED_PATHS, run_paths
 from asipyomo.analysis.pricing.by_state import evaluate
 from asipyomo.analysis.routes import Refusal
+from asipyomo.analysis.simplifying import simplification
 from asipyomo.analysis.solving import solve
 from asipyomo.analysis.studies.hindsight import wait_and_see
 from asipyomo.core.arrays import Columns
@@ -114,6 +115,7 @@ def value_of_information(
     """
     solved = solve(problem, time_limit=time_limit)
     value = InformationValue(_optimum(solved))
+    value.notes += simplification(problem, time_limit)
     value.rows = window_rows(problem, max_window, time_limit, value.notes, solved)
     if value.optimum is None:
         value.notes.append("The problem itself was not solved to optimality.")

@@ -10,6 +10,7 @@ from typing import Any
 from asipyomo.analysis.check.verdict import CheckReport
 from asipyomo.analysis.pricing.by_sampling import run_paths
 from asipyomo.analysis.routes import Refusal
+from asipyomo.analysis.simplifying import simplification
 from asipyomo.core.arrays import length, take
 from asipyomo.core.errors import TooLargeError
 from asipyomo.core.family import system_of
@@ -101,7 +102,8 @@ def _answer(problem: Problem, result: Result) -> str:
     html = "".join(f"<div><b>{escape(v)}</b>{escape(name)}</div>" for name, v in cards.items())
     html = f'<div class="figures">{html}</div>'
     html += _aside(f"The shares are from {_PATHS:,} simulated paths.")
-    html += "".join(f'<p class="verdict">{escape(note)}</p>' for note in problem.rounding_notes())
+    notes = [*problem.rounding_notes(), *simplification(problem)]
+    html += "".join(f'<p class="verdict">{escape(note)}</p>' for note in notes)
     with suppress(TooLargeError):
         if lines := sentences(result.policy, _MOST_SENTENCES):
             items = "".join(f"<li>{escape(line)}</li>" for line in lines)

@@ -1,0 +1,47 @@
+"""Tells the user that `demand_branches` has changed the problem, and by how much."""
+
+from functools import lru_cache
+
+from asipyomo.analysis.routes import certified_optimum
+from asipyomo.core.problem.base import TREE_KEYS, Problem
+from asipyomo.core.runtime.progress import TimeUp, deadline
+
+OPENING = "demand_branches = "
+_KEY = ("demand_branches",)
+_SECONDS = 20.0  # for both recursions of a comparison
+
+
+def simplification(
+    problem: Problem, seconds: float | None = None, *, own_rows: bool = False
+) -> list[str]:
+    """The note, if any. It compares the optima if that takes no more than `seconds`."""
+    if not problem.given(_KEY) or problem.process().draws == problem.without(_KEY).process().draws:
+        return []
+    most = vars(problem)["demand_branches"]
+    note = (
+        f"{OPENING}{most} has replaced each distribution of demand by "
+        f"{'one value' if most == 1 else f'at most {most} values'}, so this is the answer to a "
+        "simpler problem."
+    )
+    seconds = _SECONDS if seconds is None else min(seconds, _SECONDS)
+    if not seconds or (optima := _optima(problem.without(TREE_KEYS), seconds)) is None:
+        return [note]
+    simple, full = optima
+    left_out = problem.given(TREE_KEYS) + ["any rows of your own"] * own_rows
+    aside = f", which leaves out {' and '.join(left_out)}" if left_out else ""
+    change = f" ({simple / full - 1:+.2%})" if full > 0 else ""
+    return [
+        f"{note} By the dynamic program{aside}, the optimum is {full:.7g} with the full "
+        f"distributions and {simple:.7g} with the branches{change}."
+    ]
+
+
+@lru_cache(maxsize=8)  # `check` asks once for each route
+def _optima(problem: Problem, seconds: float) -> tuple[float, float] | None:
+    try:
+        with deadline(seconds):
+            full = certified_optimum(problem.without(_KEY))
+            simple = None if full is None else certified_optimum(problem)
+    except TimeUp:
+        return None
+    return None if full is None or simple is None else (simple, full)
