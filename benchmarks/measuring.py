@@ -26,6 +26,12 @@ def timed(work, repeats=1):
     return min(seconds), value
 
 
+def spread(values, unit):
+    """The geometric mean, and the unit with the range."""
+    low, high = (f"{float(f'{value:.3g}'):,g}" for value in (min(values), max(values)))
+    return float(np.exp(np.mean(np.log(values)))), f"{unit} ({low} to {high})"
+
+
 def megabytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         1e6 if sys.platform == "darwin" else 976.5

@@ -17,6 +17,7 @@ import service  # noqa: F401 (registers its benchmarks)
 import tables  # noqa: F401 (likewise)
 import year  # noqa: F401 (likewise)
 from measuring import BENCHMARKS, benchmark, megabytes, timed, used
+from trees import paper, proven
 
 import asipyomo
 from asipyomo.core.published import published
@@ -24,39 +25,10 @@ from asipyomo.core.published import published
 NORMAL = {"periods": 52, "demand": {"normal": [100, 20]}, "holding_cost": 1, "backorder_cost": 10}
 
 
-def paper(periods, window, availability=0.5, fixed_cost=50):
-    demand = np.rint(np.random.default_rng(1).gamma(4, 2.5, periods))
-    keys = {"info_horizon": window, "availability": availability, "fixed_cost": fixed_cost}
-    return asipyomo.load(keys, demand=demand, holding_cost=1, backorder_cost=5)
-
-
-def proven(problem, formulation):
-    """Seconds to a proof, which must equal the DP's optimum; and the result."""
-    asipyomo.solve(paper(2, 0), formulation=formulation)  # loads Pyomo
-    seconds, result = timed(lambda: asipyomo.solve(problem, formulation=formulation))
-    assert result.status == "optimal"
-    assert math.isclose(result.objective, asipyomo.solve(problem, "dp").objective, rel_tol=1e-8)
-    return seconds, result
-
-
 @benchmark
 def papers_size():
     yield "Tree, N = 12, M = 1", proven(paper(12, 1), "facility-location")[0], "s", "<=", 15
     yield "Lattice, N = 12, M = 1", proven(paper(12, 1), "lattice")[0], "s", "<=", 1
-
-
-@benchmark
-def formulations():
-    weak, strong = (
-        proven(paper(10, 1), name)[1].timings["solve"] for name in ("big-m", "facility-location")
-    )
-    yield "`facility-location` against `big-m`, N = 10", weak / strong, "times", ">=", 20
-
-
-@benchmark
-def large_tree():
-    yield "Tree, N = 14, M = 2", proven(paper(14, 2), "facility-location")[0], "s", "<=", 40
-    yield "... its memory", megabytes(), "MB", "<=", 3000
 
 
 @benchmark

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
-from measuring import benchmark, megabytes, timed
+from measuring import benchmark, megabytes, spread, timed
 from year import PLANS
 
 import asipyomo
@@ -91,9 +91,8 @@ def warehouse(count, seed):
 @benchmark
 def shared_warehouse():
     runs = [warehouse(20, seed) for seed in range(3)]
-    times = [seconds for seconds, _ in runs]
-    mean, ends = math.prod(times) ** (1 / len(times)), f"({min(times):.0f} to {max(times):.0f})"
-    yield "20 items of 52 weeks in one warehouse", mean, f"s {ends}", "<=", 30
+    mean, unit = spread([seconds for seconds, _ in runs], "s")
+    yield "20 items of 52 weeks in one warehouse", mean, unit, "<=", 30
     yield "... the most above the bound", max(gap(result) for _, result in runs), "%", None, None
     seconds, result = warehouse(200, 0)
     yield "200 items, against 20", seconds / mean, "times", "<=", 12

@@ -5,7 +5,7 @@ import math
 from pathlib import Path
 
 import numpy as np
-from measuring import BENCHMARKS, benchmark, megabytes, timed, used
+from measuring import BENCHMARKS, benchmark, megabytes, spread, timed, used
 
 import asipyomo
 
@@ -71,8 +71,7 @@ def horizon():
             )
             ratios.append(long / short)
         for what, values in zip(("time", "memory"), np.transpose(ratios)):
-            mean, ends = np.exp(np.log(values).mean()), f"({min(values):.1f} to {max(values):.1f})"
-            yield f"Ten times the horizon, with {name}: {what}", mean, f"times {ends}", "<=", 12
+            yield f"Ten times the horizon, with {name}: {what}", *spread(values, "times"), "<=", 12
 
 
 @benchmark

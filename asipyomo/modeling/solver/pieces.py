@@ -7,7 +7,7 @@ from asipyomo.core.tolerances import INTEGRAL
 from asipyomo.modeling.solver.highs import Job, Outcome, Solver
 from asipyomo.modeling.solver.program import Pieces, Program
 
-_BATCH = 5_000  # columns; smaller linear pieces are solved together
+_BATCH = 1_000  # columns; smaller linear pieces are solved together
 
 
 def optimise(
@@ -20,9 +20,9 @@ def optimise(
         return Outcome("infeasible")
     search = _Search(solver, pieces, urgent)
     search.relax()
-    branched = search.failure is None and search.fractional().any()
-    if branched:
-        search.branch(None if start is None else start[pieces.columns])
+    branched = search.fractional()
+    if search.failure is None and branched.any():
+        search.branch(branched, None if start is None else start[pieces.columns])
     if search.failure:
         return search.failure
     bound = pieces.constant + float(search.bounds @ pieces.cost_unit)
@@ -31,8 +31,10 @@ def optimise(
     x, integer = pieces.constants.copy(), pieces.program.integer
     x[pieces.columns] = np.where(integer, np.rint(search.x), search.x)
     solution: Array | None = x
-    if branched:  # a setup of 1e-9 can still buy goods, so price the rounded decisions
-        solution = optimise(solver, program.fixing(program.integer, x), urgent=True).x
+    if branched.any():  # a setup of 1e-9 can still buy goods, so price the rounded decisions
+        settled = program.integer.copy()
+        settled[pieces.columns] |= ~branched[pieces.of_column]
+        solution = optimise(solver, program.fixing(settled, x), urgent=True).x
     duals = np.zeros(len(program.row_lower))
     duals[pieces.rows] = search.duals * pieces.cost_unit[pieces.of_row]
     proven = search.proven and solution is not None
@@ -59,7 +61,9 @@ class _Search:
         return np.unique(self.pieces.cost_unit[self.pieces.of_column[columns]])
 
     def fractional(self) -> Array:
-        return self.program.integer & (np.abs(self.x - np.rint(self.x)) > INTEGRAL)
+        """By piece, whether some integer is not whole."""
+        off = np.abs(self.x - np.rint(self.x)) > INTEGRAL
+        return self._per_piece(self.program.integer & off) > 0
 
     def _run(self, jobs: list[Job]) -> list[Outcome]:
         outcomes = self.solver.run_all(jobs, urgent=self.urgent)
@@ -89,8 +93,7 @@ class _Search:
         values = self._per_piece(self.program.cost * self.x)
         self.bounds = np.where(np.isnan(values), -np.inf, values)
 
-    def branch(self, start: Array | None) -> None:
-        chosen = self._per_piece(self.fractional()) > 0
+    def branch(self, chosen: Array, start: Array | None) -> None:
         batches = self.pieces.batches(np.where(chosen, np.arange(self.pieces.count), -1))
         jobs = [
             Job(
