@@ -19,7 +19,7 @@ def step_advice(problem: Problem, tests: Sequence[Callable[[Problem], object]]) 
     """A sentence with the finest round step at which one of the `tests` passes, or nothing."""
     if "demand_step" not in type(problem).model_fields:
         return ""
-    draws = {id(draw): draw for own in problem.process().draws for draw in own.values()}
+    draws = {id(draw): draw for draw in problem.process().tables()}
     mean = max(draw.mean for draw in draws.values())
     if not mean:
         return ""
@@ -44,7 +44,7 @@ def branch_advice(problem: Problem, tests: Sequence[Callable[[Problem], object]]
     """A sentence with the most branches at which the tree fits and a test passes, or nothing."""
     if "demand_branches" not in type(problem).model_fields:
         return ""
-    values = max(len(draw) for own in problem.process().draws for draw in own.values())
+    values = max(map(len, problem.process().tables()))
     found = None
     for most in range(2, min(values, _MOST_BRANCHES + 1)):
         few = _fitting(problem, [lambda own: require_tree(own.process())], demand_branches=most)

@@ -15,9 +15,9 @@ def simplification(
     problem: Problem, seconds: float | None = None, *, own_rows: bool = False
 ) -> list[str]:
     """The note, if any. It compares the optima if that takes no more than `seconds`."""
-    if not problem.given(_KEY) or problem.process().draws == problem.without(_KEY).process().draws:
+    most = vars(problem).get("demand_branches")
+    if most is None or max(map(len, problem.without(_KEY).process().tables())) <= most:
         return []
-    most = vars(problem)["demand_branches"]
     note = (
         f"{OPENING}{most} has replaced each distribution of demand by "
         f"{'one value' if most == 1 else f'at most {most} values'}, so this is the answer to a "

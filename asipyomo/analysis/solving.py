@@ -294,7 +294,7 @@ def _finished(result: Result) -> Result:
     if result.problem is None or result.policy is None:
         return result
     system, result.policy.problem = system_of(result.problem), result.problem
-    if (flags := system.process.supply.certain_start()) is None:
+    if (flags := system.process.certain_start()) is None:
         return result
     if isinstance(result.policy, TreePolicy):
         action = result.policy.actions

@@ -1,6 +1,6 @@
 """Array helpers. A batch of states is a dict of arrays with one row a state."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,25 @@ def stack(batches: Sequence[Mapping[str, Array]]) -> Columns:
 
 def length(columns: Mapping[str, Array]) -> int:
     return len(next(iter(columns.values())))
+
+
+def grouped(keys: Array) -> Iterator[tuple[Any, Array]]:
+    """Each of the different `keys`, with the places that have it."""
+    order = np.argsort(keys, kind="stable")
+    values, starts = np.unique(keys[order], return_index=True)
+    return zip(values.tolist(), np.split(order, starts[1:]))
+
+
+def spread_over(starts: Array, runs: Array) -> tuple[Array, Array]:
+    """Run k is ``range(starts[k], starts[k + 1])``. For all members of the given `runs`: which
+    of those it belongs to, and the member itself.
+
+    >>> [part.tolist() for part in spread_over(np.array([0, 1, 3]), np.array([1, 0]))]
+    [[0, 0, 1], [1, 2, 0]]
+    """
+    first, count = starts[runs], starts[runs + 1] - starts[runs]
+    owner = np.repeat(np.arange(len(runs)), count)
+    return owner, np.arange(len(owner)) + (first - np.cumsum(count) + count)[owner]
 
 
 def window_index(flags: Array) -> Array:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal, cast
 
-from asipyomo.core.arrays import Array
+from asipyomo.core.arrays import Array, Columns
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, suggestion
 from asipyomo.core.forward.system import System
 from asipyomo.core.policy.base import Policy
@@ -139,6 +139,10 @@ class Finding:
     holds: bool
 
 
+def _without_window(problem: Problem, policy: Policy, period: int, seen: Columns) -> Columns:
+    return policy.decide(period, {**seen, "supply_ahead": seen["supply_ahead"][:, :0]})
+
+
 @dataclass(frozen=True)
 class Family:
     """One model of the literature.
@@ -149,6 +153,8 @@ class Family:
         By name; the fastest and the strongest first.
     mean_value
         The problem with everything random replaced by its mean.
+    on_means
+        The decisions of that problem's policy, in a period and the states of the real problem.
     windows
         The name of what measures information, and the problem for each amount, least first.
     clairvoyant
@@ -167,6 +173,7 @@ class Family:
     add_variables: Callable[["Layout"], None]
     formulations: Mapping[FormulationName, Formulation]
     mean_value: Callable[[Any], Problem]
+    on_means: Callable[[Any, Policy, int, Columns], Columns] = _without_window
     windows: Callable[[Any, int | None], tuple[str, Mapping[int, Problem]]] | None = None
     clairvoyant: Callable[[Any], Problem | None] = lambda problem: None
     foreseen: Callable[[Any, ScenarioTree], Problem] | None = None

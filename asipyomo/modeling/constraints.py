@@ -205,7 +205,7 @@ class Budget(ReadyMade):
 
     def _add(self, layout: Layout) -> None:
         tree = layout.tree
-        last = tree.decision[tree.slice_of(layout.problem.process().supply.periods)]
+        last = tree.decision[tree.slice_of(layout.problem.process().last_order)]
         spent = {
             v: layout.costs.along_path(layout.costs.spending, v) for v in np.unique(last).tolist()
         }

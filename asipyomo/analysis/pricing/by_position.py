@@ -20,7 +20,7 @@ from asipyomo.core.limits import require_memory
 from asipyomo.core.measures import BACKLOG, UNMET, by_measure, empty_outcome
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.process.distribution import Distribution, total
-from asipyomo.core.process.supply import NO_FLAGS
+from asipyomo.core.process.information import NO_FLAGS
 from asipyomo.core.runtime.progress import tick
 from asipyomo.core.tolerances import LAST_DIGITS, NEGLIGIBLE, WHOLE
 
@@ -33,19 +33,23 @@ def _due(system: PositionSystem[Any], first: int, last: int) -> list[Distributio
     return [
         draw
         for t in range(first, last + 1)
-        for name, draw in system.process.draws[t - 1].items()
+        for name, draw in system.process.marginals[t - 1].items()
         if t + system.due_in(name) <= last
     ]
 
 
 def out_of_reach(system: PositionSystem[Any], period: int, states: Columns) -> Array:
-    """From each state, the expected cost of the periods before an order of `period` arrives."""
+    """From each state, the expected cost of the periods before an order of `period` arrives.
+
+    The draws must be independent of the flags.
+    """
     states, cost = dict(states), np.zeros(length(states))
     for t in range(period, min(period + system.lead_time, system.process.periods + 1)):
         system.act(t, states, {"order": np.zeros(len(cost))})
         demand = total(_due(system, period, t))
         net = states["inventory"][:, None] - demand.x
-        closing = np.broadcast_to(system.closing_cost(t, net.ravel()), net.size).reshape(net.shape)
+        closing = cost_of(system.closing(t, {"inventory": net.ravel()}))
+        closing = np.broadcast_to(closing, net.size).reshape(net.shape)
         cost += system.process.discount ** (t - period) * (closing @ demand.p)
     return cost
 
@@ -67,25 +71,35 @@ class PositionPass:
 
     def outcome(self) -> Array:
         """The expected cost, and then the measures."""
-        system, process, start = self.system, self.process, self.system.start()
-        for t in range(1, min(system.lead_time, process.periods) + 1):
-            system.act(t, start, {"order": np.zeros(1)})
-            self._closing(1, t, _Spread({"inventory": start["inventory"]}, np.ones((1, 1))))
-        cost = float(out_of_reach(system, 1, system.start())[0])
+        system, process, cost = self.system, self.process, self._before_any_arrival()
         spread = _Spread({**system.fold(system.start()), "flags": NO_FLAGS}, np.ones((1, 1)))
-        for t in range(1, min(process.supply.periods, process.periods) + 1):
+        for t in range(1, min(process.last_order, process.periods) + 1):
             tick(f"pricing the decisions, period {t}")
             spread, spent = self._order(t, self._announce(t, spread))
             cost += process.discount ** (t - 1) * spent
             if (end := t + system.lead_time) <= process.periods:
                 cost += self._closing(t, end, self._by_position(spread))
-            if (system.fold(spread.groups)["inventory"] != spread.groups["inventory"]).any():
-                spread = self._moved(
-                    spread, lambda state, mass: (slice(None), system.fold(state), mass)
-                )
-            spread = self._draw(t, spread)
+            spread = self._draw(t, self._folded(spread))
+            if system.problem.loses_sales:
+                spread = self._folded(spread)
         self._outcome[0] = cost
         return self._outcome
+
+    def _before_any_arrival(self) -> float:
+        system, process, cost = self.system, self.process, 0.0
+        start = _Spread({**system.start(), "flags": NO_FLAGS}, np.ones((1, 1)))
+        if system.lead_time and not process.independent:
+            start = self._announce(1, start)
+        for t in range(1, min(system.lead_time, process.periods) + 1):
+            system.act(t, start.groups, {"order": np.zeros(len(start.mass))})
+            cost += self._closing(1, t, self._by_position(start))
+        return cost
+
+    def _folded(self, spread: _Spread) -> _Spread:
+        fold = self.system.fold
+        if (fold(spread.groups)["inventory"] == spread.groups["inventory"]).all():
+            return spread
+        return self._moved(spread, lambda state, mass: (slice(None), fold(state), mass))
 
     def _make_room(self, rows: int, cells: int) -> None:
         require_memory(_WHO, rows * cells, rows * (60 * cells + 200))
@@ -100,9 +114,8 @@ class PositionPass:
         return _Spread(take(groups, rows), shares @ mass)
 
     def _announce(self, t: int, spread: _Spread) -> _Spread:
-        supply = self.process.supply
-        self._make_room(supply.first_count() if t == 1 else 2 * len(spread.mass), 1)
-        source, flags, chance = supply.advance(t, spread.groups["flags"])
+        self._make_room(self.process.count_next(t, spread.groups["flags"]), 1)
+        source, flags, chance = self.process.advance(t, spread.groups["flags"])
         groups = {**take(spread.groups, source), "flags": flags}
         return self._merged(groups, source, chance, spread.mass)
 
@@ -118,7 +131,7 @@ class PositionPass:
             self.faults += system.faults(t, state, action)
             self._measures[:, t - 1] += system.measures(action, mass)
             spent.append(float((mass * cost_of(system.act(t, state, action))).sum()))
-            self._check_storage(t, state["inventory"], action["order"])
+            self._check_storage(t, state, action["order"])
             return source, state, mass
 
         return self._moved(spread, place), sum(spent)
@@ -159,40 +172,72 @@ class PositionPass:
         mass = np.bincount(where, placed["mass"], len(rows) * width)
         return _Spread(groups, mass.reshape(len(rows), width))
 
-    def _check_storage(self, t: int, position: Array, order: Array) -> None:
+    def _check_storage(self, t: int, state: Columns, order: Array) -> None:
         """The goods must fit even if the least possible demand comes before them."""
         arrival = t + self.system.lead_time
         if self.system.problem.storage_capacity is not None and arrival <= self.process.periods:
-            gone = sum(demand.low for demand in _due(self.system, t, arrival - 1))
-            stored = np.where(order > 0, position - gone, 0)
+            gone = self._least_due(t, arrival - 1, state["flags"])
+            stored = np.where(order > 0, state["inventory"] - gone, 0)
             self.faults += self.system.storage_faults(arrival, {"stored": stored})
 
+    def _least_due(self, first: int, last: int, flags: Array) -> Array | float:
+        if self.process.independent or first > last:
+            return sum(demand.low for demand in _due(self.system, first, last))
+        rows, group = distinct({"flags": flags})
+        source, following, _ = self.process.advance(first + 1, flags[rows])
+        least = np.full(len(rows), np.inf)
+        np.minimum.at(least, source, self._least_due(first + 1, last, following))
+        for draw in self.process.draws_in(first, flags[rows]).values():
+            least += np.array([table.low for table in draw.tables])[draw.which]
+        return np.asarray(least[group])
+
     def _by_position(self, spread: _Spread) -> _Spread:
-        count = len(spread.mass)
-        positions = {"inventory": spread.groups["inventory"]}
-        return self._merged(positions, np.arange(count), np.ones(count), spread.mass)
+        """With only what the stock to come depends on."""
+        count, kept = len(spread.mass), ["inventory"] + ["flags"] * (not self.process.independent)
+        groups = {name: spread.groups[name] for name in kept}
+        return self._merged(groups, np.arange(count), np.ones(count), spread.mass)
 
     def _closing(self, first: int, last: int, spread: _Spread) -> float:
         """The discounted cost at the end of `last`, from the position after ordering in `first`.
 
         It notes that period's measures too. What its own demand adds to the backlog is unmet.
         """
-        before = self._net(self._lowered(spread, total(_due(self.system, first, last - 1))))
-        after, mass = self._net(self._lowered(spread, total(_due(self.system, first, last))))
-        measures = self.system.measures({"inventory": after}, mass)
-        measures[UNMET] = max(measures[BACKLOG] - before[1] @ np.maximum(-before[0], 0), 0)
+        if self.process.independent:
+            before, after = (
+                self._lowered(spread, total(_due(self.system, first, t))) for t in (last - 1, last)
+            )
+        else:
+            for t in range(first, last):
+                spread = self._announce(t + 1, self._draw(t, spread))
+            before, after = spread, self._draw(last, spread)
+        (early, early_mass), (state, mass) = self._net(before), self._net(after)
+        amounts = self.system.closing(last, state)
+        measures = self.system.measures(amounts, mass)
+        if not self.system.problem.loses_sales:
+            waiting = early_mass @ np.maximum(-early["inventory"], 0)
+            measures[UNMET] = max(measures[BACKLOG] - waiting, 0)
         self._measures[:, last - 1] += measures
-        cost = self.system.closing_cost(last, after)
-        return self.process.discount ** (last - 1) * float((mass * cost).sum())
+        return self.process.discount ** (last - 1) * float((mass * cost_of(amounts)).sum())
 
-    def _net(self, spread: _Spread) -> tuple[Array, Array]:
-        """Each net stock, and its chance."""
-        net = spread.groups["inventory"][:, None] + self.step * np.arange(spread.mass.shape[1])
-        return np.where(np.abs(net) < self.system.noise, 0, net).ravel(), spread.mass.ravel()
+    def _net(self, spread: _Spread) -> tuple[Columns, Array]:
+        """Each state with its net stock, and its chance."""
+        cells = spread.mass.shape[1]
+        net = (spread.groups["inventory"][:, None] + self.step * np.arange(cells)).ravel()
+        state = {name: own.repeat(cells, axis=0) for name, own in spread.groups.items()}
+        state["inventory"] = np.where(np.abs(net) < self.system.noise, 0, net)
+        return state, spread.mass.ravel()
 
     def _draw(self, t: int, spread: _Spread) -> _Spread:
+        if not self.process.independent:
+            (own,) = self.process.draws_in(t, spread.groups["flags"]).values()
+            parts = (
+                self._lowered(_Spread(take(spread.groups, rows), spread.mass[rows]), demand)
+                for rows, demand in own.groups()
+                if spread.mass[rows].max() >= NEGLIGIBLE / demand.p.max()
+            )
+            return self._aligned(list(parts))
         falls = []
-        for name, draw in self.process.draws[t - 1].items():
+        for name, draw in self.process.marginals[t - 1].items():
             if self.system.due_in(name) <= self.system.lead_time + 1:
                 falls.append(draw)
                 continue
@@ -203,6 +248,19 @@ class PositionPass:
             self.system.draw(t, groups, name, np.tile(draw.x, count))
             spread = self._merged(groups, source, np.tile(draw.p, count), spread.mass)
         return self._lowered(spread, total(falls))
+
+    def _aligned(self, parts: list[_Spread]) -> _Spread:
+        """One spread from several, in which all groups begin within a step of each other."""
+        groups = stack([part.groups for part in parts])
+        first = np.floor((groups["inventory"] - groups["inventory"].min()) / self.step + WHOLE)
+        groups["inventory"] -= first * self.step
+        rows = [row for part in parts for row in part.mass]
+        starts = first.astype(int).tolist()
+        self._make_room(len(rows), width := max(k + len(row) for k, row in zip(starts, rows)))
+        mass = np.zeros((len(rows), width))
+        for whole, start, row in zip(mass, starts, rows):
+            whole[start : start + len(row)] = row
+        return _Spread(groups, mass)
 
     def _lowered(self, spread: _Spread, demand: Distribution) -> _Spread:
         """After `demand`, without the ends that have no chance worth keeping."""

@@ -8,6 +8,7 @@ import math
 import zlib
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,7 @@ from asipyomo.core.errors import InputError
 from asipyomo.core.forward.system import TALLIES, System
 from asipyomo.core.limits import limits
 from asipyomo.core.policy.base import Policy, TreePolicy
-from asipyomo.core.process.information import Process
-from asipyomo.core.process.supply import NO_FLAGS
+from asipyomo.core.process.information import NO_FLAGS, Process
 from asipyomo.core.process.tree import ScenarioTree, fan
 from asipyomo.core.process.tree_building import build_tree
 from asipyomo.core.runtime.progress import tick
@@ -64,6 +64,11 @@ class _Uniform:
         )
 
 
+def _drawn(process: Process, t: int, flags: Array, uniform: _Uniform) -> Columns:
+    draws = process.draws_in(t, flags)
+    return {name: draw.sample(partial(uniform, name, t)) for name, draw in draws.items()}
+
+
 def run_paths(system: System[Any], policy: Policy, count: int, seed: int) -> Paths:
     process = system.process
     costs, stockouts = np.zeros(count), np.zeros(process.periods)
@@ -74,13 +79,10 @@ def run_paths(system: System[Any], policy: Policy, count: int, seed: int) -> Pat
         size = min(_BATCH, count - first)
         uniform, nodes = _Uniform(seed, batch, size), np.full(size, -1)
         state = take({**system.start(), "flags": NO_FLAGS}, np.zeros(size, dtype=int))
-        for t, draws in enumerate(process.draws, start=1):
+        for t in range(1, process.periods + 1):
             tick(f"simulating paths {first + 1:,} to {first + size:,}, period {t}")
-            state["flags"] = process.supply.sample(t, state["flags"], uniform)
-            drawn = {
-                name: draw.quantile(uniform(name, t)) if len(draw) > 1 else np.full(size, draw.low)
-                for name, draw in draws.items()
-            }
+            state["flags"] = process.sample(t, state["flags"], uniform)
+            drawn = _drawn(process, t, state["flags"], uniform)
             if isinstance(policy, TreePolicy):
                 nodes = _children(
                     policy.tree, t, {"parent": nodes, "flags": state["flags"], **drawn}
@@ -110,6 +112,7 @@ def run_paths(system: System[Any], policy: Policy, count: int, seed: int) -> Pat
                 totals["demand"] += float(period["demand"].sum()) / count
                 totals["unmet"] += float(period["unmet"].sum()) / count
                 short = (period["inventory"] < 0) | (period.get("lost_sales", 0) > 0)
+                short = short | (period.get("lost", 0) > 0)
                 stockouts[t - 1] += short.sum() / count
             if batch == 0:
                 record = {
@@ -117,6 +120,7 @@ def run_paths(system: System[Any], policy: Policy, count: int, seed: int) -> Pat
                     **action,
                     **drawn,
                     "inventory": period["inventory"],
+                    **({"lost": period["lost"]} if "lost" in period else {}),
                     "cost": cost,
                 }
                 records.append({name: values[:KEPT].copy() for name, values in record.items()})
@@ -157,7 +161,7 @@ def on_tree_of(system: System[Any], policy: TreePolicy) -> TreePolicy:
     old = np.full(len(tree) + 1, -1)  # by node; the last entry stands for the root
     for t in range(1, tree.periods + 1):
         level = tree.slice_of(t)
-        drawn = {name: tree.draws[name][level] for name in system.process.draws[t - 1]}
+        drawn = {name: tree.draws[name][level] for name in system.process.marginals[t - 1]}
         history = {"parent": old[tree.parent[level]], "flags": tree.flags[t - 1], **drawn}
         old[level] = _children(policy.tree, t, history)
     return TreePolicy(tree, take(policy.actions, old[:-1]))
@@ -166,11 +170,9 @@ def on_tree_of(system: System[Any], policy: TreePolicy) -> TreePolicy:
 def sampled_tree(process: Process, count: int, seed: int) -> ScenarioTree:
     """Random scenarios as separate paths of equal probability."""
     uniform, flags = _Uniform(seed, 0, count), [np.repeat(NO_FLAGS, count, axis=0)]
-    names = dict.fromkeys(name for draws in process.draws for name in draws)
+    nothing = {name: np.zeros(count) for draws in process.marginals for name in draws}
     drawn = []
-    for t, draws in enumerate(process.draws, start=1):
-        flags.append(process.supply.sample(t, flags[-1], uniform))
-        drawn.append(
-            {n: draws[n].quantile(uniform(n, t)) if n in draws else np.zeros(count) for n in names}
-        )
-    return fan(np.full(count, 1 / count), flags[1:], stack(drawn))
+    for t in range(1, process.periods + 1):
+        flags.append(process.sample(t, flags[-1], uniform))
+        drawn.append(nothing | _drawn(process, t, flags[-1], uniform))
+    return fan(process, np.full(count, 1 / count), flags[1:], stack(drawn))

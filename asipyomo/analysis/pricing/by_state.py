@@ -19,7 +19,7 @@ from asipyomo.core.forward.system import PositionSystem, System, cost_of
 from asipyomo.core.limits import require_memory
 from asipyomo.core.measures import by_measure, empty_outcome
 from asipyomo.core.policy.base import Policy, TreePolicy
-from asipyomo.core.process.supply import NO_FLAGS
+from asipyomo.core.process.information import NO_FLAGS
 from asipyomo.core.runtime.progress import tick
 
 _WHO = "The exact evaluation of the policy"
@@ -76,7 +76,7 @@ class _Move:
 
 def evaluate(system: System[Any], policy: Policy) -> Priced:
     """`price` where that is quick. Otherwise only the cost and the faults, without any states."""
-    if isinstance(system, PositionSystem) and not isinstance(policy, TreePolicy):
+    if isinstance(system, PositionSystem) and system.folds and not isinstance(policy, TreePolicy):
         with suppress(TooLargeError):
             return price(system, policy, most_rows=FEW_ROWS)
         with suppress(TooLargeError, UnsupportedError):
@@ -150,9 +150,9 @@ class _Walk:
         return group.astype(np.int32)
 
     def announce(self, t: int, extra: Columns | None) -> _Move:
-        supply = self.system.process.supply
-        self._make_room(supply.first_count() if t == 1 else 2 * length(self.state))
-        source, flags, chance = supply.advance(t, self.state["flags"])
+        process = self.system.process
+        self._make_room(process.count_next(t, self.state["flags"]))
+        source, flags, chance = process.advance(t, self.state["flags"])
         state = {**take(self.state, source), "flags": flags}
         target = self._merge(stack([state, extra]) if extra else state)
         return self._made(_Move(0.0, target[: len(source)], chance, source.astype(np.int32)))
@@ -172,17 +172,20 @@ class _Walk:
         cost, target = cost_of(amounts), self._merge(state)
         plain = _Move(cost, target[:, None], np.ones(1))
         moves = [self._made(_Move(cost, target, chance, source) if policy.tosses_coins else plain)]
-        for name, draw in system.process.draws[t - 1].items():
-            count = length(self.state)
-            self._make_room(count * len(draw))
-            state = {
-                key: np.repeat(column, len(draw), axis=0) for key, column in self.state.items()
-            }
-            amounts = system.draw(t, state, name, np.tile(draw.x, count))
+        for name in system.process.marginals[t - 1]:
+            count, draw = length(self.state), system.process.draws_in(t, self.state["flags"])[name]
+            self._make_room(draw.outcome_count)
+            source, value, chance = draw.outcomes()
+            amounts = system.draw(t, state := take(self.state, source), name, value)
             self.faults += system.storage_faults(t, amounts)
-            measures += system.measures(amounts, np.outer(self._mass, draw.p).ravel())
-            cost = np.broadcast_to(cost_of(amounts), count * len(draw)).reshape(count, -1) @ draw.p
-            moves.append(self._made(_Move(cost, self._merge(state).reshape(count, -1), draw.p)))
+            measures += system.measures(amounts, self._mass[source] * chance)
+            cost, target = np.broadcast_to(cost_of(amounts), len(source)), self._merge(state)
+            if len(draw.tables) == 1:  # one row of chances serves all states
+                p = draw.tables[0].p
+                move = _Move(cost.reshape(count, -1) @ p, target.reshape(count, -1), p)
+            else:
+                move = _Move(cost, target, chance, source)
+            moves.append(self._made(move))
         return moves
 
 
@@ -197,7 +200,7 @@ def _from_plan(system: System[Any], plan: Plan) -> Priced:
     outcome = empty_outcome(tree.periods)
     outcome[0], events = (
         plan.expected_cost,
-        {**plan.actions, "inventory": plan.inventory, "unmet": plan.unmet},
+        {**plan.actions, "inventory": plan.inventory, "unmet": plan.unmet, "lost": plan.lost},
     )
     for t in range(1, tree.periods + 1):
         nodes = tree.slice_of(t)

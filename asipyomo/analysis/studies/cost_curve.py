@@ -7,9 +7,10 @@ import numpy as np
 from asipyomo.analysis.pricing.by_position import out_of_reach
 from asipyomo.analysis.pricing.by_state import price
 from asipyomo.core.arrays import Array, Columns, distinct, stack, take
-from asipyomo.core.errors import InputError, UnsupportedError
+from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.forward.system import PositionSystem, System
 from asipyomo.core.policy.base import Adjusted, Policy
+from asipyomo.core.policy.compact import rows_for
 from asipyomo.core.policy.listed import ListedPolicy
 
 _POINTS = 150
@@ -29,51 +30,46 @@ def cost_curve(system: System[Any], policy: Policy, period: int, window: str) ->
     """Levels y, the cost G(y) + c y of going on from each without an order, and s and S."""
     table = policy.columns(period, compact=True)
     refusal = UnsupportedError(
-        "G(y) is drawn for the models 'asi' and 'adi', for a policy by inventory without a limit "
-        "on the number of orders."
+        "G(y) is drawn for the models 'asi', 'adi' and 'graph', for a policy by inventory without "
+        "a limit on the number of orders."
     )
     if isinstance(policy, ListedPolicy):
         raise UnsupportedError("Under limits on expectations, no single G(y) explains the policy.")
     if not isinstance(system, PositionSystem) or {"orders_left", "node"} & set(table):
         raise refusal
-    width = system.process.supply.width(period)
-    if not isinstance(window, str) or len(window) != width or set(window) - {"0", "1"}:
-        raise InputError(
-            f"The window of period {period} is {width} flags of 0 and 1, not {window!r}."
-        )
-    start = {**system.start(), "flags": np.array([[1, *map(int, window)]], dtype=np.uint8)}
-    seen = system.observe(period, start)
-    own = policy.waiting_cost(period, {**seen, "supply_ahead": start["flags"][:, 1:]})
-    if "reorder_point" in table:
-        rows = np.char.startswith(
-            window, table.get("supply_ahead", np.full(len(table["period"]), ""))
-        )
-        for name in seen.keys() & table.keys():
-            rows &= table[name] == seen[name]
+    process = system.process
+    flags = process.read(period, process.window_as_parts(window))
+    start = {**system.start(), "flags": flags}
+    seen = system.observe(period, start) | process.seen(flags)
+    own = policy.waiting_cost(period, seen)
+    state = {name: values.item() for name, values in process.in_words(seen).items()}
+    if "reorder_point" in table and (rows := rows_for(table, state)).any():
         low, high = float(table["reorder_point"][rows][0]), float(table["order_up_to"][rows][0])
     elif own is not None:
         low, high = np.nan, float(own[0][own[1].argmin()])
     else:
         raise refusal
 
-    demand = sum(draw.mean for draw in system.process.draws[period - 1].values()) or 1.0
+    demand = sum(draw.mean for draw in process.marginals[period - 1].values()) or 1.0
     left, right = (
         (low, high) if np.isfinite(low) else (0.8 * high, high) if high > 0 else (0.0, demand)
     )
     margin = max(0.45 * (right - left), demand)
     y = np.linspace(left - margin, right + 1.5 * margin, _POINTS)
-    kinks = np.cumsum(
-        [sum(d.low for d in own.values()) for own in system.process.draws[period - 1 :]]
-    )
+    kinks = np.cumsum([sum(d.low for d in own.values()) for own in process.marginals[period - 1 :]])
     y = np.unique([*y, left, right, *kinks[(kinks > y[0]) & (kinks < y[-1])][:_POINTS]])
     fixed, price_of = (
-        float(np.resize(getattr(system.problem, key), period)[-1])
+        system.problem.by_flags(key, min(period, process.periods), flags).item()
         for key in ("fixed_cost", "unit_cost")
     )
     if own is not None and policy.problem == system.problem:
         inside = (own[0] >= y[0]) & (own[0] <= y[-1])
-        if inside.sum() >= _POINTS / 5:  # on fewer levels the bends between them would be lost
+        # On fewer levels the bends between them would be lost.
+        if inside.sum() >= _POINTS / 5 or (system.lead_time and not process.independent):
             return Curve(own[0][inside], own[1][inside], low, high, fixed)
+    if system.lead_time and not process.independent:
+        raise refusal
+    y = y[y >= 0] if system.problem.loses_sales else y
     return Curve(y, _priced(system, policy, period, start, y) + price_of * y, low, high, fixed)
 
 

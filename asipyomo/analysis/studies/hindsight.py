@@ -63,7 +63,7 @@ def _batches(sample: ScenarioTree, size: int) -> Iterator[ScenarioTree]:
     for start in range(0, count, size):
         flags = [own[start : start + size] for own in sample.flags]
         draws = take(sample.draws, nodes[:, start : start + size].ravel())
-        yield fan(np.full(len(flags[0]), 1 / len(flags[0])), flags, draws)
+        yield fan(sample.process, np.full(len(flags[0]), 1 / len(flags[0])), flags, draws)
 
 
 def _by_recursion(problem: Problem, path: ScenarioTree) -> list[float]:

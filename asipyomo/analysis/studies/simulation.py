@@ -13,7 +13,7 @@ from asipyomo.analysis.pricing.by_state import Priced, evaluate
 from asipyomo.analysis.routes import Refusal
 from asipyomo.analysis.simplifying import simplification
 from asipyomo.analysis.solving import solve
-from asipyomo.core.arrays import Columns, distinct, take, window_text
+from asipyomo.core.arrays import Columns, distinct, take
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.family import family_of, refuse, system_of
 from asipyomo.core.forward.plan import follow
@@ -23,6 +23,7 @@ from asipyomo.core.numbers import argument, number
 from asipyomo.core.policy.base import Policy, TreePolicy
 from asipyomo.core.problem.base import PATH_KEYS, TREE_KEYS, Problem
 from asipyomo.core.problem.service import broken_limits
+from asipyomo.core.process.information import Process
 from asipyomo.core.process.tree_building import build_tree
 from asipyomo.core.result import Result, as_text, html_summary
 from asipyomo.core.runtime.progress import TimeUp, deadline
@@ -67,6 +68,7 @@ class Simulation:
     notes: tuple[str, ...] = ()
     costs: np.ndarray = field(repr=False)
     _records: list[Columns] = field(repr=False)
+    _process: Process = field(repr=False)
 
     def path_rows(self, number: int) -> list[dict[str, Any]]:
         """`path` as a list of rows."""
@@ -75,12 +77,8 @@ class Simulation:
             raise InputError(f"path is {number!r}; paths 0 to {kept - 1} were recorded.")
         rows = []
         for period, record in enumerate(self._records, start=1):
-            flags = record["flags"][[number]]
-            row = {
-                "period": period,
-                "supply": int(flags[0, 0]),
-                "supply_ahead": str(window_text(flags[:, 1:])[0]),
-            }
+            seen = self._process.in_words(self._process.seen(record["flags"][[number]]))
+            row = {"period": period, **{name: own.item() for name, own in seen.items()}}
             rows.append(row | {k: float(v[number]) for k, v in record.items() if k != "flags"})
         return rows
 
@@ -93,7 +91,9 @@ class Simulation:
     def to_dict(self) -> dict[str, Any]:
         """The figures, without the paths."""
         return {
-            name: value for name, value in vars(self).items() if name not in ("costs", "_records")
+            name: value
+            for name, value in vars(self).items()
+            if name not in ("costs", "_records", "_process")
         }
 
     def summary(self) -> dict[str, str]:
@@ -127,17 +127,17 @@ class FunctionPolicy(Policy):
 
     def __init__(self, rule: Callable[[Any], Any], system: System[Any]) -> None:
         self._function, self._names, self.periods = rule, system.orders, system.process.periods
+        self._process = system.process
 
     def _orders(self, period: int) -> Columns:
         raise UnsupportedError("A function has no table.")
 
     def decide(self, period: int, seen: Columns) -> Columns:
         rows, group = distinct(seen)
-        states = take(seen, rows)
-        states["supply_ahead"] = window_text(states["supply_ahead"])
+        states = self._process.as_given(take(seen, rows))
         answers = [
             self._ask(SimpleNamespace(period=period, **dict(zip(states, values))))
-            for values in zip(*(column.tolist() for column in states.values()))
+            for values in zip(*states.values())
         ]
         names = dict.fromkeys(name for answer in answers for name in answer)
         if "setup" in names:
@@ -178,7 +178,8 @@ def simulate(
     policy
         Left out, the optimal one. A function is called, wherever supply is available, with a
         state that has ``period``, ``inventory`` and ``supply_ahead`` (text such as ``"01"``), and
-        returns the order.
+        returns the order. In a graph, ``state`` and the list ``states_ahead`` take the place of
+        ``supply_ahead``.
 
     Returns
     -------
@@ -244,6 +245,7 @@ def simulate(
         notes=(*_broken_limits(system, rule, priced), *simplification(problem)),
         costs=run.costs,
         _records=run.records,
+        _process=system.process,
     )
 
 
@@ -255,8 +257,8 @@ def policy_from(given: Any, system: System[Any]) -> Policy:
     if isinstance(given, Policy):
         if given.problem is not None and _shape(given.problem) != _shape(system.problem):
             raise InputError(
-                "The policy is for another model, horizon or window. Solve this problem first, or "
-                "give a function."
+                "The policy is for another model, horizon, window or set of states. Solve this "
+                "problem first, or give a function."
             )
         if isinstance(given, TreePolicy) and given.problem != system.problem:
             return on_tree_of(system, given)
@@ -276,7 +278,7 @@ def policy_from(given: Any, system: System[Any]) -> Policy:
 def _shape(problem: Problem) -> tuple[Any, ...]:
     system = system_of(problem)
     seen = system.observe(1, system.start())
-    return problem.model, problem.periods, system.process.supply.window, list(seen)
+    return problem.model, problem.periods, system.process.vocabulary, list(seen)
 
 
 def _broken_limits(system: System[Any], policy: Policy, priced: Priced | None) -> tuple[str, ...]:

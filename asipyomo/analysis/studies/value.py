@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from asipyomo.analysis.check.verification import verify_policy
@@ -13,7 +14,6 @@ from asipyomo.analysis.routes import Refusal
 from asipyomo.analysis.simplifying import simplification
 from asipyomo.analysis.solving import solve
 from asipyomo.analysis.studies.hindsight import wait_and_see
-from asipyomo.core.arrays import Columns
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError
 from asipyomo.core.family import family_of, system_of
 from asipyomo.core.forward.plan import follow
@@ -203,11 +203,7 @@ def _mean_value_cost(problem: Problem, time_limit: float | None, notes: list[str
         raise UnsupportedError("the mean-value problem is unbounded.") from None
     if policy is None:
         raise TimeUp
-
-    def unwarned(period: int, seen: Columns) -> Columns:
-        """The policy was made for sure supply, and knows no window."""
-        return policy.decide(period, {**seen, "supply_ahead": seen["supply_ahead"][:, :0]})
-
+    unwarned = partial(family.on_means, problem, policy)
     if problem.given(TREE_KEYS):
         tree = build_tree(problem.process())
         plan = follow(system_of(problem), tree, Adjusted(policy, unwarned))
@@ -215,9 +211,7 @@ def _mean_value_cost(problem: Problem, time_limit: float | None, notes: list[str
         if verified.faults or verified.objective is None:
             raise UnsupportedError(f"the mean-value policy is not allowed: {verified.faults[0]}.")
         return verified.objective
-    supply = problem.process().supply
-    if supply.window and len(supply.known) <= 1:  # the same supply, with far fewer states
-        problem = problem.replace(info_horizon=0)
+    problem = problem.unannounced()  # the same events, with far fewer states
     system, rule = system_of(problem), Adjusted(policy, unwarned)
     try:
         priced = evaluate(system, rule)

@@ -24,6 +24,8 @@ class Plan:
         Net stock at the period's end.
     unmet
         The part of the period's own demand that stock did not serve.
+    lost
+        That part, where sales are lost; and otherwise 0.
     stored
         Net stock just after a delivery, and 0 without one.
     period_cost, spending
@@ -46,6 +48,7 @@ class Plan:
     faults: list[str]
     states: list[Columns]  # by period, as each node found it
     unmet: Array = field(default_factory=lambda: np.zeros(0))
+    lost: Array = field(default_factory=lambda: np.zeros(1))
 
     @property
     def cost(self) -> Array:
@@ -92,7 +95,7 @@ def follow(system: System[Any], tree: ScenarioTree, policy: Policy) -> Plan:
     faults: list[str] = []
     states: list[Columns] = []
     state, start = system.start(), -1
-    for t, draws in enumerate(process.draws[: tree.periods], start=1):
+    for t, draws in enumerate(process.marginals[: tree.periods], start=1):
         nodes = tree.slice_of(t)
         state = {**take(state, tree.parent[nodes] - start), "flags": tree.flags[t - 1]}
         states.append(dict(state))
@@ -127,4 +130,5 @@ def follow(system: System[Any], tree: ScenarioTree, policy: Policy) -> Plan:
         faults=faults,
         states=states,
         unmet=totals["unmet"],
+        lost=totals["lost"],
     )

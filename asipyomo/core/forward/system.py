@@ -22,6 +22,7 @@ P = TypeVar("P", bound=Problem)
 TALLIES = (
     "demand",  # units that fell due
     "unmet",  # those of them that stock could not serve at once
+    "lost",  # the same, where they are not served later either
     "inventory",  # net stock at the period's end
     "stored",  # net stock just after a delivery, and 0 without one
 )
@@ -45,8 +46,8 @@ class System(ABC, Generic[P]):
     def __init__(self, problem: P) -> None:
         self.problem = problem
         self.process = problem.process()
-        demands = (draw.high for draws in self.process.draws for draw in draws.values())
-        self.noise = NO_QUANTITY * (max(demands) or 1.0)  # a smaller quantity is a rounding error
+        most = max(draw.high for draw in self.process.tables())
+        self.noise = NO_QUANTITY * (most or 1.0)  # a smaller quantity is a rounding error
 
     @abstractmethod
     def start(self) -> Columns:
@@ -104,13 +105,8 @@ class System(ABC, Generic[P]):
         return source[order], action, np.append(chance, np.ones(len(idle)))[order]
 
     def _seen(self, t: int, state: Columns) -> Columns:
-        flags, coin = state["flags"], {"coin": state["coin"]} if "coin" in state else {}
-        return {
-            **self.observe(t, state),
-            "supply": flags[:, 0],
-            "supply_ahead": flags[:, 1:],
-            **coin,
-        }
+        coin = {"coin": state["coin"]} if "coin" in state else {}
+        return {**self.observe(t, state), **self.process.seen(state["flags"]), **coin}
 
     def faults(self, t: int, state: Columns, action: Columns) -> list[str]:
         """Why these decisions are not allowed; empty if they are."""
@@ -124,8 +120,8 @@ class System(ABC, Generic[P]):
             if self.whole:
                 broken.append(("an order is fractional", np.abs(order - np.rint(order)) > WHOLE))
             for key in self.problem.given(("order_capacity", "min_order", "order_multiple")):
-                if t <= self.process.supply.periods:
-                    limit = self.problem.by_period(key)[t - 1]
+                if t <= self.process.last_order:
+                    limit = self.problem.by_flags(key, t, state["flags"])
                     broken.append((f"an order breaks {key}", breaks(key, order, limit)))
         return [f"period {t}: {rule}" for rule, rows in broken if rows.any()]
 
@@ -137,7 +133,7 @@ class System(ABC, Generic[P]):
         if "inventory" in event:
             net = event["inventory"]
             result[ON_HAND], result[BACKLOG] = mass @ np.maximum(net, 0), mass @ np.maximum(-net, 0)
-            result[STOCKOUT] = mass @ (net < 0)
+            result[STOCKOUT] = mass @ ((net < 0) | (event.get("lost", 0) > 0))
         if "unmet" in event:
             result[UNMET] = mass @ event["unmet"]
         return result
@@ -149,19 +145,28 @@ class System(ABC, Generic[P]):
         return [f"period {t}: a delivery breaks storage_capacity"]
 
     def serve(self, state: Columns, demand: Array) -> Columns:
-        """Take `demand` out of the net stock."""
+        """Take `demand` out of the net stock. Where sales are lost, that stops at 0."""
         before = state["inventory"]
         after = before - demand
         state["inventory"] = np.where(np.abs(after) < self.noise, 0.0, after)
+        if self.problem.loses_sales:
+            lost = np.maximum(-state["inventory"], 0)
+            state["inventory"] = state["inventory"] + lost
+            return {"demand": demand, "unmet": lost, "lost": lost}
         unmet = np.clip(-state["inventory"], 0, demand)
         return {"demand": demand, "unmet": unmet}
 
 
 class PositionSystem(System[P]):
-    """A system with backorders, in which the inventory position sums up the goods on order.
+    """A system in which the inventory position can sum up the goods on order.
 
     This lets a forward pass leave the single orders in transit out of its states.
     """
+
+    @property
+    def folds(self) -> bool:
+        """False if sales are lost while goods are under way: then it matters when they come."""
+        return not (self.problem.loses_sales and self.lead_time)
 
     @property
     @abstractmethod
@@ -175,10 +180,10 @@ class PositionSystem(System[P]):
     def due_in(self, name: str) -> int:
         """In how many periods the demand that is drawn under this name falls due."""
 
-    def closing_cost(self, t: int, net: Array) -> Array | float:
-        """The cost of ending period t with each net stock."""
-        (name,) = (name for name in self.process.draws[t - 1] if self.due_in(name) == 0)
-        return cost_of(self.draw(t, {"inventory": net}, name, np.zeros(len(net))))
+    def closing(self, t: int, state: Columns) -> Columns:
+        """The amounts for ending period t, if its demand has left each `state`'s net stock."""
+        (name,) = (name for name in self.process.marginals[t - 1] if self.due_in(name) == 0)
+        return self.draw(t, dict(state), name, np.zeros(len(state["inventory"])))
 
 
 def breaks(key: str, quantity: Array | float, limit: float | Array) -> Array:

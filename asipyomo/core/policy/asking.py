@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from asipyomo.core.arrays import Array, Columns, take, tidy, window_text
+from asipyomo.core.arrays import Array, Columns, take, tidy
 from asipyomo.core.errors import InputError, suggestion
 from asipyomo.core.family import system_of
 from asipyomo.core.forward.plan import follow
@@ -24,6 +24,8 @@ class Decision:
     state: dict[str, Any]
     actions: dict[str, float]
     answer: Any
+    words: dict[str, Any]  # the state as a table shows it
+    flags: Array
     choices: tuple[tuple[float, float], ...] = ()  # if a coin decided: each order, and its chance
 
 
@@ -43,21 +45,22 @@ def ask(policy: Policy, period: Any, given: Mapping[str, Any]) -> Decision:
     actions = dict.fromkeys(system.orders, 0.0)
     for name, values in chosen.items():
         actions[name] = float(tidy(values, 0.1 * max(abs(values[0]), scale))[0])
-    state = {name: values[0].item() for name, values in seen.items() if values.ndim == 1}
-    state["supply_ahead"] = str(window_text(seen["supply_ahead"])[0])
-    return Decision(t, state, actions, system.answer(actions), choices)
+    state = {name: values[0] for name, values in system.process.as_given(seen).items()}
+    words = {name: values.item() for name, values in system.process.in_words(seen).items()}
+    flags = system.process.flags_of(seen)
+    return Decision(t, state, actions, system.answer(actions), words, flags, choices)
 
 
 def read_state(system: System[Any], period: Any, given: Mapping[str, Any]) -> tuple[int, Columns]:
     """The period, and the state as a batch of one. A value of None counts as left out."""
     process, given = system.process, {k: v for k, v in given.items() if v is not None}
-    last = process.supply.periods
+    last = process.last_order
     t = int(argument("period", period, -np.inf, whole=True))
     if t < 1 or (t > last and not process.endless):
         periods = "from 1 on" if process.endless else f"1 to {last}"
         raise InputError(f"period is {t}; the policy has periods {periods}. Give one of those.")
     start = system.observe(1, system.start())
-    names = ["supply", "supply_ahead", *start] + ["coin"] * may_toss_coins(system.problem)
+    names = [*process.parts, *start] + ["coin"] * may_toss_coins(system.problem)
     for name in given.keys() - names:
         raise InputError(f"This problem's state has no {name!r}. {suggestion(name, names)}")
     seen = {}
@@ -71,14 +74,7 @@ def read_state(system: System[Any], period: Any, given: Mapping[str, Any]) -> tu
         if (coin := argument("coin", given["coin"])) > 1:
             raise InputError(f"coin is {coin:g}; give a random number between 0 and 1.")
         seen["coin"] = np.array([coin])
-    if given.get("supply", 1) not in (0, 1):
-        raise InputError(f"supply is {given['supply']!r}; write 1 for supply or 0 for an outage.")
-    known = process.supply.known if t == 1 and "supply_ahead" not in given else ()
-    seen["supply"] = np.array([int(given.get("supply", known[0] if known else 1))])
-    seen["supply_ahead"] = _window(
-        system, 1 if process.endless else t, given.get("supply_ahead"), t
-    )
-    return t, seen
+    return t, seen | process.seen(process.read(t, given))
 
 
 def _part(system: System[Any], name: str, value: Any) -> float:
@@ -91,27 +87,11 @@ def _part(system: System[Any], name: str, value: Any) -> float:
     return result
 
 
-def _window(system: System[Any], t: int, text: Any, asked: int) -> Array:
-    supply = system.process.supply
-    width = supply.width(t)
-    if text is None and (width == 0 or (asked == 1 and len(supply.known) > width)):
-        text = "".join(map(str, supply.known[1 : 1 + width]))
-    if not isinstance(text, str) or len(text) != width or set(text) - {"0", "1"}:
-        found = "missing" if text is None else repr(text)
-        cut = ", as the window ends with the horizon" * (width < supply.window)
-        mend = f"Write 1 for supply and 0 for an outage, as in {('0' + '1' * width)[:width]!r}."
-        raise InputError(
-            f"supply_ahead is {found}, but in period {asked} the supply of {width} later "
-            f"period{'s' * (width != 1)} is announced{cut}. {mend if width else 'Leave it out.'}"
-        )
-    return np.array([list(map(int, text))], dtype=np.uint8).reshape(1, width)
-
-
 def at_nodes(policy: TreePolicy, period: int, seen: Columns) -> Columns | None:
     """The decision at the nodes that are in this state; None if they are none, or differ."""
     system, tree = system_of(policy.problem), policy.tree
     state = follow(system, tree, policy).states[period - 1]
-    same = (state["flags"] == np.append(1, seen["supply_ahead"])).all(axis=1)
+    same = (state["flags"] == system.process.flags_of(seen)).all(axis=1)
     for name, values in system.observe(period, state).items():
         same &= np.abs(values - seen[name]) <= 10 * system.noise
     actions = take(take(policy.actions, tree.slice_of(period)), same)

@@ -163,7 +163,7 @@ class Policy(ABC):
         period: int = 1,
         inventory: float | None = None,
         supply_ahead: str | None = None,
-        **state: float,
+        **state: Any,
     ) -> Any:
         """What to order in one state, which need not be one that the table lists.
 
@@ -179,7 +179,8 @@ class Policy(ABC):
         state
             The model's other parts of a state, such as ``orders_left``. ``supply=0`` says that
             the period itself has an outage. A randomised policy tosses a coin where it has several
-            choices, unless ``coin`` gives it a number between 0 and 1.
+            choices, unless ``coin`` gives it a number between 0 and 1. A graph takes the name of
+            its ``state`` and the list of ``states_ahead``, in place of `supply_ahead`.
 
         Returns
         -------

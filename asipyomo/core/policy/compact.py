@@ -1,8 +1,11 @@
 """Folds a table with a row for each state into one with a row for each range of inventory."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
-from asipyomo.core.arrays import Columns, length, stack, take, tidy
+from asipyomo.core.arrays import Array, Columns, length, stack, take, tidy
 from asipyomo.core.policy.ranges import Ranges
 from asipyomo.core.policy.stage import rule_columns
 from asipyomo.core.tolerances import ON_LEVEL
@@ -37,3 +40,16 @@ def _group(table: Columns, orders: list[str]) -> Columns:
         else:
             result[name] = column[first]
     return result
+
+
+def rows_for(table: Columns, state: Mapping[str, Any]) -> Array:
+    """The rows of a table that hold for a `state` in words. A shorter window stands for all that
+    begin with it."""
+    rows = np.ones(length(table), dtype=bool)
+    for name in table.keys() & state.keys():
+        value, column = state[name], table[name]
+        if name == "states_ahead":
+            rows &= np.char.startswith(f"{value},", np.char.add(column, ",")) | (column == "")
+        else:
+            rows &= np.char.startswith(value, column) if name == "supply_ahead" else column == value
+    return rows

@@ -147,7 +147,7 @@ class GridPolicy(StagePolicy):
             step = common_step([grid.step, *marks], grid.scale)
             if len(marks) > 3 and grid.step / step <= 100 * len(marks):
                 marks = step * np.arange(round(grid.step / step))
-        names = [axis.name for axis in stage.axes if axis.name != "supply_ahead"]
+        names = [name for axis in stage.axes for name in axis.parts]
         return Request(
             min(before.low, low - room if low < stage.low else low),
             max(before.high, high + room if high > stage.high else high),

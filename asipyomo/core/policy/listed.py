@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from asipyomo.core.arrays import Array, Columns, length, stack, take, tidy, window_text
+from asipyomo.core.arrays import Array, Columns, distinct, length, stack, take, tidy
 from asipyomo.core.errors import InputError
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.policy.ranges import Ranges
@@ -53,6 +53,12 @@ class _Table:
         self._noise = ON_LEVEL * float(np.abs(self._ends).max())
         self._keys = self._key(ranges["row"], ranges["to"])
         self._last = self._keys[np.append(np.diff(ranges["row"]) > 0, True)]
+
+    @cached_property
+    def places(self) -> dict[tuple[object, ...], int]:
+        """The number of each row of labels."""
+        rows = zip(*(column.tolist() for column in self.labels.values()))
+        return {labels: row for row, labels in enumerate(rows)}
 
     def _key(self, row: Array, inventory: Array) -> Array:
         return row * (len(self._ends) + 1) + self._ends.searchsorted(inventory - self._noise)
@@ -171,9 +177,9 @@ class ListedPolicy(Policy):
 
     def choices(self, period: int, seen: Columns) -> tuple[Array, Columns, Array]:
         table, x = self._tables[period - 1], seen["inventory"]
-        state, entry = table.choices(self._rows(table, seen), x)
+        state, entry = table.choices(self._rows(period, seen), x)
         x, listed = x[state], table.listed(entry, x[state])
-        order = self._allowed(period, table.order(entry, x) * listed)
+        order = self._allowed(period, seen, state, table.order(entry, x) * listed)
         setup = (order > 0) | (table.ranges["setup"][entry] & (table.ranges["value"][entry] == 0))
         action = (
             {"order": order, "setup": 1.0 * setup} if self._has_empty_orders else {"order": order}
@@ -192,21 +198,28 @@ class ListedPolicy(Policy):
         count = np.minimum(np.bincount(state, passed).astype(int), np.bincount(state) - 1)
         return take(action, first + count)
 
-    @staticmethod
-    def _rows(table: _Table, seen: Columns) -> Array:
-        """Labels are listed in increasing order, and every combination is."""
-        row = np.zeros(len(seen["inventory"]), dtype=np.int64)
-        for name, labels in table.labels.items():
-            values, asked = np.unique(labels), seen[name]
-            asked = window_text(asked) if name == "supply_ahead" else asked
-            row = row * len(values) + np.minimum(values.searchsorted(asked), len(values) - 1)
-        return row
+    def _rows(self, period: int, seen: Columns) -> Array:
+        """The row of labels that each state has."""
+        table = self._tables[period - 1]
+        if not length(seen):
+            return np.zeros(0, dtype=np.int64)
+        one, group = distinct({name: seen[name] for name in table.labels})
+        words = self.problem.process().in_words(take(seen, one))
+        asked = list(zip(*(words[name].tolist() for name in table.labels)))
+        for labels in (labels for labels in asked if labels not in table.places):
+            shown = " and ".join(f"{k} = {v!r}" for k, v in zip(table.labels, labels) if v != "")
+            raise InputError(
+                f"The policy has no row for {shown} in period {period}, which cannot occur in its "
+                "own problem. Solve a problem in which it can."
+            )
+        return np.array([table.places[labels] for labels in asked], dtype=np.int64)[group]
 
-    def _allowed(self, period: int, order: Array) -> Array:
+    def _allowed(self, period: int, seen: Columns, state: Array, order: Array) -> Array:
         """From an inventory that no range lists, an order up to a level could break a rule."""
-        if self.problem is not None and self.problem.order_capacity is not None:
-            order = np.minimum(order, self.problem.by_period("order_capacity")[period - 1])
-        if self.problem is not None and (lot := self.problem.order_multiple):
+        if self.problem.limits_orders:
+            flags = self.problem.process().flags_of(seen)[state]
+            order = np.minimum(order, self.problem.by_flags("order_capacity", period, flags))
+        if lot := self.problem.order_multiple:
             order = lot * np.floor(order / lot + WHOLE)
         return order
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -13,37 +14,77 @@ from asipyomo.core.policy.ranges import Ranges
 from asipyomo.core.tolerances import LAST_DIGITS, ON_STEP
 
 
+class StateAxis(Protocol):
+    """Some parts of the state, whose values number the rows of a table."""
+
+    @property
+    def size(self) -> int: ...
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        """Those by which a grid can be extended."""
+
+    def index(self, seen: Columns) -> Array: ...
+
+    def holds(self, seen: Columns) -> Array | bool: ...
+
+    def labels(self) -> Columns: ...
+
+
 @dataclass(frozen=True)
 class Axis:
-    """A part of the state with the values 0, step, 2 step, ...; or the announced window."""
+    """A part of the state with the values 0, step, 2 step, ..."""
 
     name: str
     size: int
     step: float = 1
 
+    @property
+    def parts(self) -> tuple[str, ...]:
+        return (self.name,)
+
     def index(self, seen: Columns) -> Array:
-        if self.name == "supply_ahead":
-            return window_index(seen[self.name])
         return np.clip(np.rint(seen[self.name] / self.step), 0, self.size - 1).astype(int)
 
     def holds(self, seen: Columns) -> Array | bool:
-        if self.name == "supply_ahead":
-            return True
         return np.abs(self.index(seen) * self.step - seen[self.name]) <= ON_STEP * self.step
 
-    def labels(self) -> Array:
-        if self.name == "supply_ahead":
-            return window_text(all_windows(self.size.bit_length() - 1))
-        return np.arange(self.size) * self.step
+    def labels(self) -> Columns:
+        return {self.name: np.arange(self.size) * self.step}
 
 
-def row_labels(axes: Sequence[Axis]) -> Columns:
+@dataclass(frozen=True)
+class WindowAxis:
+    """Every window of `width` flags of 0 and 1."""
+
+    width: int
+    parts: tuple[str, ...] = ()
+
+    @property
+    def size(self) -> int:
+        return 1 << self.width
+
+    def index(self, seen: Columns) -> Array:
+        return window_index(seen["supply_ahead"])
+
+    def holds(self, seen: Columns) -> Array | bool:
+        return True
+
+    def labels(self) -> Columns:
+        return {"supply_ahead": window_text(all_windows(self.width))}
+
+
+def row_labels(axes: Sequence[StateAxis]) -> Columns:
     """A row for each combination of the axes' values, the last changing fastest."""
-    grids = np.meshgrid(*(axis.labels() for axis in axes), indexing="ij")
-    return {axis.name: grid.ravel() for axis, grid in zip(axes, grids)}
+    places = np.indices([axis.size for axis in axes])
+    return {
+        name: column[own.ravel()]
+        for axis, own in zip(axes, places)
+        for name, column in axis.labels().items()
+    }
 
 
-def by_state(axes: Sequence[Axis], levels: Array, actions: Columns) -> Columns:
+def by_state(axes: Sequence[StateAxis], levels: Array, actions: Columns) -> Columns:
     """The table of `actions`, each shaped (*axes, levels)."""
     size = next(iter(actions.values())).size
     require_memory("The policy's table", size, 60 * size)
@@ -69,7 +110,7 @@ class Stage:
         True if theory promises (s, S) at every inventory, between the levels too.
     """
 
-    axes: Sequence[Axis]
+    axes: Sequence[StateAxis]
     levels: Levels
     actions: Mapping[str, Ranges]
     low: float
@@ -79,7 +120,12 @@ class Stage:
 
     @classmethod
     def of(
-        cls, axes: Sequence[Axis], levels: Levels, actions: Columns, *, lone_up_to: bool = False
+        cls,
+        axes: Sequence[StateAxis],
+        levels: Levels,
+        actions: Columns,
+        *,
+        lone_up_to: bool = False,
     ) -> "Stage":
         """From arrays shaped (*axes, levels), all of whose levels are optimal."""
         values, noise = levels.values, levels.grid.noise

@@ -225,6 +225,20 @@ class Problem(BaseModel):
         """A numeric key as an array with one entry a period."""
         return np.broadcast_to(np.asarray(getattr(self, key), dtype=float), self.periods)
 
+    def by_flags(self, key: str, t: int, flags: Array) -> Array:
+        """A numeric key in period t: one value for all `flags`, or one for each."""
+        return np.asarray(self.by_period(key)[t - 1])
+
+    @property
+    def limits_orders(self) -> bool:
+        """True if some order has a capacity."""
+        return self.order_capacity is not None
+
+    @property
+    def loses_sales(self) -> bool:
+        """True if demand that stock cannot serve is gone, in place of waiting as a backlog."""
+        return False
+
     def tables(self, key: str) -> list[Distribution]:
         """Each entry of a random key as a distribution, under any `demand_step` and branches."""
         most, step = vars(self).get("demand_branches"), vars(self).get("demand_step")
@@ -275,6 +289,10 @@ class Problem(BaseModel):
 
     def without(self, keys: tuple[str, ...]) -> Self:
         return self.replace(**dict.fromkeys(key for key in keys if key in type(self).model_fields))
+
+    def unannounced(self) -> Self:
+        """Without the window, if that leaves the chances of all events as they are."""
+        return self
 
     def with_capacity(self, most: float) -> Self:
         """With no order larger than `most`."""

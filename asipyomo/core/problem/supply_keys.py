@@ -1,6 +1,6 @@
 """The keys that describe supply, for the families that have an announced window."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field
@@ -9,6 +9,7 @@ from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.problem.fields import SHARE, Count, Kind, Share, by_period, list_of, optional
+from asipyomo.core.process.announced import AnnouncedSupply
 from asipyomo.core.process.supply import Supply
 
 MARKOV_KEYS = ("disruption_probability", "recovery_probability")
@@ -50,6 +51,10 @@ class SupplyProblem(Problem):
     missed_outage: Share = Field(
         default=0.0, description="Chance that an outage is announced as supply"
     )
+
+    if TYPE_CHECKING:
+
+        def process(self) -> AnnouncedSupply: ...
 
     def _check_supply(self, periods: int) -> None:
         markov = self.given(MARKOV_KEYS)
@@ -111,6 +116,9 @@ class SupplyProblem(Problem):
         if self.budget is not None and prices.min() > 0:
             bounds.append(self.budget / float(prices.min()))
         return min(bounds)
+
+    def unannounced(self) -> Self:
+        return self.replace(info_horizon=0) if len(self.known_supply) <= 1 else self
 
     def supply_windows(self, longest: int | None) -> tuple[str, dict[int, Problem]]:
         """This problem with each `info_horizon` up to `longest`."""

@@ -1,53 +1,194 @@
-"""The information process: all that is random in a problem, in the order it becomes known.
+"""The information process: what can be seen in a period, and what may follow with which chance.
 
-Each period starts by drawing the supply flags. Then come the decisions, and then the period's
-other draws (demand, bookings, capacity), independent and in the order given.
+What the buyer has seen is summed up in a row of whole numbers, the *flags*. The first is 1 if an
+order can be placed. Only the process knows what the others mean. A batch of flags is an array with
+a row for each case.
+
+Each period starts by drawing the flags. Then come the decisions, and then the period's other
+*draws* (demand, bookings, capacity), in the order given. These may depend on the flags, but they
+say nothing about each other or about later flags.
 """
 
-import math
-from collections.abc import Mapping, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain, repeat
+from typing import Any, ClassVar, Self
 
-from asipyomo.core.limits import UNCOUNTED
+import numpy as np
+
+from asipyomo.core.arrays import Array, Columns, grouped, spread_over
 from asipyomo.core.process.distribution import Distribution
-from asipyomo.core.process.supply import Supply
 from asipyomo.core.steps import common_step
+
+NO_FLAGS = np.zeros((1, 0), dtype=np.uint8)  # what is known before period 1
+
+Uniform = Callable[[str, int], Array]  # for a name and a period, a random number for each row
 
 
 @dataclass(frozen=True)
-class Process:
-    """Supply covers the periods with decisions; `draws` may run on while goods are in transit."""
+class Draw:
+    """One random quantity for a batch of flags. Row i follows ``tables[which[i]]``."""
 
-    supply: Supply
-    draws: Sequence[Mapping[str, Distribution]]
-    discount: float = 1.0
-    first_charged: int = 1  # stock is charged, and service measured, from this period on
-    endless: bool = False  # an infinite horizon, cut where discounting has left nothing
+    tables: Sequence[Distribution]
+    which: Array
+
+    def groups(self) -> Iterator[tuple[Array | slice, Distribution]]:
+        """The rows that follow each table."""
+        if len(self.tables) == 1:
+            yield slice(None), self.tables[0]
+        else:
+            yield from ((rows, self.tables[k]) for k, rows in grouped(self.which))
 
     @property
-    def periods(self) -> int:
-        return len(self.draws)
+    def outcome_count(self) -> int:
+        return int(np.array([*map(len, self.tables)])[self.which].sum())
 
+    def outcomes(self) -> tuple[Array, Array, Array]:
+        """Every outcome of every row: the row, the value and its chance."""
+        starts = np.cumsum([0, *map(len, self.tables)])
+        rows, place = spread_over(starts, self.which)
+        x, p = (np.concatenate([getattr(table, name) for table in self.tables]) for name in "xp")
+        return rows, x[place], p[place]
+
+    def sample(self, uniform: Callable[[], Array]) -> Array:
+        """A value for each row. `uniform` is called only if some value is random."""
+        if all(len(table) == 1 for table in self.tables):
+            return np.array([table.low for table in self.tables])[self.which]
+        values, numbers = np.empty(len(self.which)), uniform()
+        for rows, table in self.groups():
+            values[rows] = table.quantile(numbers[rows])
+        return values
+
+
+class Process(ABC):
+    """Trees, the forward pass, simulation, policies and plots know a process by this alone.
+
+    Attributes
+    ----------
+    first_charged
+        Stock is charged, and service measured, from this period on.
+    endless
+        True for an infinite horizon, which is cut where discounting has left nothing.
+    independent
+        True if the draws do not depend on the flags.
+    parts
+        The names under which a user gives what is seen; the last is the announced window.
+    """
+
+    discount: float
+    first_charged: int = 1
+    endless: bool = False
+    independent: ClassVar[bool]
+    parts: ClassVar[tuple[str, ...]]
+
+    @property
+    @abstractmethod
+    def periods(self) -> int: ...
+
+    @property
+    def last_order(self) -> int:
+        """The last period with a decision; draws may run on while goods are in transit."""
+        return self.periods
+
+    @abstractmethod
+    def width(self, t: int) -> int:
+        """How many later periods are announced in period t."""
+
+    # What may follow
+
+    @abstractmethod
+    def advance(self, t: int, flags: Array) -> tuple[Array, Array, Array]:
+        """Every way in which the flags of t-1 become those of t: source row, flags, chance."""
+
+    @abstractmethod
+    def count_next(self, t: int, flags: Array) -> int:
+        """About how many rows `advance` would give."""
+
+    @abstractmethod
+    def sample(self, t: int, flags: Array, uniform: Uniform) -> Array:
+        """Random flags of period t, such that windows of any length meet the same events."""
+
+    @abstractmethod
+    def certain_start(self) -> Array | None:
+        """The flags of period 1, if they can be only one thing."""
+
+    @abstractmethod
+    def draws_in(self, t: int, flags: Array) -> Mapping[str, Draw]:
+        """By name, what period t brings after the decision."""
+
+    @abstractmethod
     def nodes_by_period(self) -> list[int]:
         """Nodes of the scenario tree by period; the list ends once they are beyond counting."""
-        sizes: list[int] = []
-        outcomes, histories = 1, 1
-        for draws, count in zip(self.draws, chain(self.supply.histories(), repeat(None))):
-            histories = count or histories
-            outcomes *= math.prod(len(draw) for draw in draws.values())
-            sizes.append(outcomes * histories)
-            if sizes[-1] >= UNCOUNTED:
-                break
-        return sizes
+
+    # What is seen
+
+    @abstractmethod
+    def seen(self, flags: Array) -> Columns:
+        """The flags by name, as a policy gets them. ``supply`` is always among them."""
+
+    @abstractmethod
+    def flags_of(self, seen: Columns) -> Array:
+        """The inverse of `seen`."""
+
+    @abstractmethod
+    def in_words(self, seen: Columns) -> Columns:
+        """`seen` as a table shows it. Columns that are not the process's own stay as they are."""
+
+    def as_given(self, seen: Columns) -> dict[str, list[Any]]:
+        """`seen` as a user's Python code gets it."""
+        return {name: column.tolist() for name, column in self.in_words(seen).items()}
+
+    @abstractmethod
+    def read(self, t: int, given: Mapping[str, Any]) -> Array:
+        """The flags that a user means by the `parts`, as a batch of one."""
+
+    @abstractmethod
+    def telling_windows(self, t: int) -> list[str]:
+        """One or two very different cases of period t, each as `window_as_parts` takes it."""
+
+    @abstractmethod
+    def window_as_parts(self, text: str) -> dict[str, Any]:
+        """The `parts` for a case that is given as one piece of text."""
+
+    @property
+    @abstractmethod
+    def vocabulary(self) -> object:
+        """Two processes with equal values here give the same meaning to the same flags."""
+
+    @property
+    @abstractmethod
+    def only_draws(self) -> bool:
+        """True if the flags are sure, and always allow an order."""
+
+    # The draws as a whole
+
+    @abstractmethod
+    def tables(self) -> Iterable[Distribution]:
+        """Every distribution that is drawn from."""
+
+    @property
+    @abstractmethod
+    def marginals(self) -> Sequence[Mapping[str, Distribution]]:
+        """By period, the draws as they look before anything is known."""
+
+    @abstractmethod
+    def with_tables(self, change: Callable[[Distribution], Distribution]) -> Self:
+        """The same flags, with each distribution changed."""
+
+    @abstractmethod
+    def together(self, items: Sequence[Any]) -> Self | None:
+        """One process with the draws of all `items`, named ``"0:demand"`` and so on.
+
+        None unless they have the same flags with the same chances.
+        """
 
     def most_demand(self) -> float:
         """The most that all draws together can be."""
-        return sum(draw.high for draws in self.draws for draw in draws.values())
+        return sum(draw.high for draws in self.marginals for draw in draws.values())
 
     def mean_demand(self) -> float:
-        return sum(draw.mean for draws in self.draws for draw in draws.values())
+        return sum(draw.mean for draws in self.marginals for draw in draws.values())
 
     def spacing(self) -> float:
         """The step in which chance moves the stock; 0 if it never does."""
-        return common_step({draw.spacing for draws in self.draws for draw in draws.values()})
+        return common_step({draw.spacing for draw in self.tables()})

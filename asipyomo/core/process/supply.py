@@ -16,8 +16,7 @@ import numpy as np
 
 from asipyomo.core.arrays import Array, all_windows, window_index
 from asipyomo.core.limits import UNCOUNTED
-
-NO_FLAGS = np.zeros((1, 0), dtype=np.uint8)  # what is known before period 1
+from asipyomo.core.process.information import NO_FLAGS
 
 
 @dataclass(frozen=True)

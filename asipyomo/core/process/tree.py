@@ -7,13 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from asipyomo.core.arrays import Array, Columns, take, window_text
+from asipyomo.core.arrays import Array, Columns, stack, take
 from asipyomo.core.errors import InputError
+from asipyomo.core.process.announced import AnnouncedSupply
+from asipyomo.core.process.information import Process
+from asipyomo.core.process.supply import Supply
 from asipyomo.core.tolerances import SAME_PROBABILITY
 
 if TYPE_CHECKING:
     import networkx as nx
     import pandas as pd
+
+_BITS = AnnouncedSupply(Supply(()), ())  # flags of 0 and 1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,7 +40,9 @@ class ScenarioTree:
     draws
         By name, such as ``"demand"``, the value that the node's period brought.
     flags
-        By period, an array with a row for each node: its supply, then the announcements.
+        By period, an array with a row for each node: its supply, then what else is seen.
+    process
+        What the flags mean.
     """
 
     period: Array
@@ -45,6 +52,7 @@ class ScenarioTree:
     decision: Array
     draws: Columns
     flags: list[Array]
+    process: Process = _BITS
 
     def __len__(self) -> int:
         return len(self.period)
@@ -94,14 +102,18 @@ class ScenarioTree:
 
     def known(self, node: int) -> dict[str, Any]:
         """What the buyer knows when deciding at `node`."""
-        *past, _ = self.path(node)
-        period = int(self.period[node])
-        flags = self.flags[period - 1][[node - self.nodes_in(period).start]]
+        *past, _ = path = self.path(node)
+        rows = (
+            f[[v - self.nodes_in(t).start]] for t, (f, v) in enumerate(zip(self.flags, path), 1)
+        )
+        *before, now = (self.process.as_given(self.process.seen(flags)) for flags in rows)
+        states = {"past_states": [own["state"][0] for own in before]} if "state" in now else {}
         return {
-            "period": period,
-            "supply": bool(flags[0, 0]),
-            "supply_ahead": str(window_text(flags[:, 1:])[0]),
+            "period": len(path),
+            **{name: values[0] for name, values in now.items()},
+            "supply": bool(self.supply[node]),
             "past_supply": self.supply[past].tolist(),
+            **states,
             **{f"past_{name}": values[past].tolist() for name, values in self.draws.items()},
         }
 
@@ -147,7 +159,8 @@ class ScenarioTree:
             f[nodes - self.slice_of(t).start]
             for t, (f, nodes) in enumerate(zip(self.flags, steps), 1)
         ]
-        return fan(self.probability[steps[-1]], flags, take(self.draws, np.concatenate(steps)))
+        draws = take(self.draws, np.concatenate(steps))
+        return fan(self.process, self.probability[steps[-1]], flags, draws)
 
     def columns(self) -> Columns:
         """The tree as a table with a row for each node."""
@@ -156,8 +169,7 @@ class ScenarioTree:
             "parent": self.parent,
             "period": self.period,
             "probability": self.probability,
-            "supply": self.supply.astype(int),
-            "supply_ahead": np.concatenate([window_text(flags[:, 1:]) for flags in self.flags]),
+            **stack([self.process.in_words(self.process.seen(flags)) for flags in self.flags]),
             **self.draws,
         }
 
@@ -186,7 +198,7 @@ class ScenarioTree:
         return str(self.to_frame().to_html(max_rows=40, index=False))
 
 
-def fan(probability: Array, flags: list[Array], draws: Columns) -> ScenarioTree:
+def fan(process: Process, probability: Array, flags: list[Array], draws: Columns) -> ScenarioTree:
     """Separate paths; `draws` runs through the paths period by period."""
     paths, periods = len(probability), len(flags)
     nodes = np.arange(paths * periods)
@@ -198,4 +210,5 @@ def fan(probability: Array, flags: list[Array], draws: Columns) -> ScenarioTree:
         decision=nodes,
         draws=draws,
         flags=flags,
+        process=process,
     )

@@ -5,11 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from asipyomo.core.arrays import Array, Columns
+from asipyomo.core.arrays import Array, Columns, take
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.limits import count_text, require_size
-from asipyomo.core.process.information import Process
-from asipyomo.core.process.supply import NO_FLAGS
+from asipyomo.core.process.information import NO_FLAGS, Process
 from asipyomo.core.process.tree import ScenarioTree
 
 
@@ -22,22 +21,24 @@ def require_tree(process: Process) -> int:
     return nodes
 
 
-def build_tree(process: Process) -> ScenarioTree:
-    """Every history of `process` that has a positive probability."""
-    require_tree(process)
-    names = list(dict.fromkeys(name for draws in process.draws for name in draws))
+def build_tree(process: Process, periods: int | None = None) -> ScenarioTree:
+    """Every history of `process` that has a positive probability.
+
+    With `periods` the tree ends early, and the caller answers for its size.
+    """
+    if periods is None:
+        require_tree(process)
+    names = list(dict.fromkeys(name for draws in process.marginals for name in draws))
     by_period: list[Columns] = []
     all_flags: list[Array] = []
     flags, previous, reach, start = NO_FLAGS, np.array([-1]), np.ones(1), 0
-    for t, draws in enumerate(process.draws, start=1):
-        rows, flags, chance = process.supply.advance(t, flags)
-        shape = [len(rows), *(len(draw) for draw in draws.values())]
-        decision, *outcomes = np.indices(shape).reshape(len(shape), -1)
-        conditional = chance[decision]
-        values = dict.fromkeys(names, np.zeros(len(decision)))
-        for (name, draw), outcome in zip(draws.items(), outcomes):
-            conditional = conditional * draw.p[outcome]
-            values[name] = draw.x[outcome]
+    for t in range(1, (periods or process.periods) + 1):
+        rows, flags, conditional = process.advance(t, flags)
+        decision, values = np.arange(len(rows)), dict.fromkeys(names, np.zeros(len(rows)))
+        for name, draw in process.draws_in(t, flags).items():
+            source, value, chance = replace(draw, which=draw.which[decision]).outcomes()
+            decision, conditional = decision[source], conditional[source] * chance
+            values = {**take(values, source), name: value}
         flags, reach = flags[decision], reach[rows[decision]] * conditional
         all_flags.append(flags)
         by_period.append(
@@ -53,7 +54,7 @@ def build_tree(process: Process) -> ScenarioTree:
         previous, start = start + np.arange(len(decision)), start + len(decision)
     joined = {name: np.concatenate([nodes[name] for nodes in by_period]) for name in by_period[0]}
     drawn = {name: joined.pop(name) for name in names}
-    return ScenarioTree(**joined, draws=drawn, flags=all_flags)
+    return ScenarioTree(**joined, draws=drawn, flags=all_flags, process=process)
 
 
 def shared_trees(processes: Iterable[Process]) -> list[ScenarioTree]:
@@ -61,23 +62,15 @@ def shared_trees(processes: Iterable[Process]) -> list[ScenarioTree]:
 
     Each item gets a view with the common nodes and its own draws.
     """
-    first, *others = items = list(processes)
-    if any((item.supply, item.periods) != (first.supply, first.periods) for item in others):
+    items = list(processes)
+    if (joint := items[0].together(items)) is None:
         raise InputError(
             "Items on one tree need the same periods and the same supply keys. Make them equal, "
             "or pass share_tree=False to give each item a tree of its own."
         )
-    draws = [
-        {
-            f"{i}:{name}": draw
-            for i, item in enumerate(items)
-            for name, draw in item.draws[t].items()
-        }
-        for t in range(first.periods)
-    ]
-    tree = build_tree(replace(first, draws=draws))
+    tree = build_tree(joint)
     views: list[Columns] = [{} for _ in items]
     for label, values in tree.draws.items():
         item, name = label.split(":")
         views[int(item)][name] = values
-    return [replace(tree, draws=view) for view in views]
+    return [replace(tree, draws=view, process=item) for view, item in zip(views, items)]

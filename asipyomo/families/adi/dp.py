@@ -28,7 +28,7 @@ from asipyomo.core.dp.grid import Grid, Levels
 from asipyomo.core.dp.recursion import Sizes, best_order, cheaper, leftover, shortfall
 from asipyomo.core.limits import require_memory
 from asipyomo.core.policy.grid_policy import GridPolicy, Request
-from asipyomo.core.policy.stage import Axis, Stage
+from asipyomo.core.policy.stage import Axis, Stage, StateAxis, WindowAxis
 from asipyomo.core.process.distribution import total
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import tick
@@ -231,7 +231,7 @@ class _Recursion:
             raise TooNarrow(below=bool(below.any()), above=bool(above))
 
     def _stage(self, t: int, now: _Period, low: float) -> Stage:
-        axes = [Axis("supply_ahead", 2 ** self.supply.width(t))]
+        axes: list[StateAxis] = [WindowAxis(self.supply.width(t))]
         axes += [Axis(f"observed_{k}", size, self.step) for k, size in enumerate(self.sizes, 1)]
         stage = Stage.of(axes, now.levels, {"order": now.order}, lone_up_to=True)
         return replace(stage, low=low, high=np.inf, convex=self.convex)

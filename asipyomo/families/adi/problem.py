@@ -26,8 +26,8 @@ from asipyomo.core.problem.fields import (
 )
 from asipyomo.core.problem.key_types import ByPeriod, Random, SupplyKeys
 from asipyomo.core.problem.supply_keys import SUPPLY_KEYS, SupplyProblem
+from asipyomo.core.process.announced import AnnouncedSupply
 from asipyomo.core.process.distribution import Distribution, total
-from asipyomo.core.process.information import Process
 from asipyomo.core.process.tree import ScenarioTree
 from asipyomo.core.tolerances import FORGOTTEN, TIE
 
@@ -189,13 +189,13 @@ class AdiProblem(SupplyProblem):
         leads = self.bookings[: self.lead_time + 1]
         return total(d for lead, d in enumerate(leads) for _ in range(self.lead_time + 1 - lead))
 
-    def _make_process(self) -> Process:
+    def _make_process(self) -> AnnouncedSupply:
         last = self.horizon + self.lead_time
         named = [(f"booked_{lead}", d) for lead, d in enumerate(self.bookings)]
         # A booking that falls due after the last charged period changes nothing.
         draws = [dict(named if self.endless else named[: last - t]) for t in range(last)]
         supply = self._supply(self._supply_periods)
-        return Process(supply, draws, self.discount, self.lead_time + 1, self.endless)
+        return AnnouncedSupply(supply, draws, self.discount, self.lead_time + 1, self.endless)
 
 
 def net_demand(problem: AdiProblem, tree: ScenarioTree) -> Array:

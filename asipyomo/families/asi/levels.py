@@ -3,7 +3,7 @@
 import numpy as np
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.policy.stage import Axis
+from asipyomo.core.policy.stage import Axis, StateAxis, WindowAxis
 from asipyomo.core.process.supply import Supply
 from asipyomo.core.tolerances import SUM_NOISE
 from asipyomo.families.asi.problem import AsiProblem
@@ -21,8 +21,8 @@ def demand_points(problem: AsiProblem) -> Array:
     return points[np.diff(points, prepend=-np.inf) > SUM_NOISE * np.abs(points).max()]
 
 
-def state_axes(problem: AsiProblem, supply: Supply, t: int) -> list[Axis]:
+def state_axes(problem: AsiProblem, supply: Supply, t: int) -> list[StateAxis]:
     """The state of period t apart from inventory."""
     limit = problem.order_limit
     left = [] if limit is None else [Axis("orders_left", limit + 1)]
-    return [*left, Axis("supply_ahead", 2 ** supply.width(t))]
+    return [*left, WindowAxis(supply.width(t))]

@@ -25,7 +25,7 @@ from asipyomo.core.problem.fields import (
 )
 from asipyomo.core.problem.key_types import ByPeriod, Random, SupplyKeys
 from asipyomo.core.problem.supply_keys import SUPPLY_KEYS, SupplyProblem
-from asipyomo.core.process.information import Process
+from asipyomo.core.process.announced import AnnouncedSupply
 from asipyomo.core.process.tree import ScenarioTree
 from asipyomo.core.tolerances import TIE
 
@@ -127,9 +127,9 @@ class AsiProblem(SupplyProblem):
                 "hold it to the end, so the problem is unbounded. Lower it, or set order_capacity."
             )
 
-    def _make_process(self) -> Process:
+    def _make_process(self) -> AnnouncedSupply:
         draws = [{"demand": demand} for demand in self.distributions("demand")]
-        return Process(self._supply(self.periods), draws, self.discount)
+        return AnnouncedSupply(self._supply(self.periods), draws, self.discount)
 
     @property
     def arrivals(self) -> Array:

@@ -19,8 +19,8 @@ from asipyomo.core.problem.fields import (
     random,
 )
 from asipyomo.core.problem.key_types import ByPeriod, ProblemKeys, Random
+from asipyomo.core.process.announced import AnnouncedSupply
 from asipyomo.core.process.distribution import Distribution
-from asipyomo.core.process.information import Process
 from asipyomo.core.process.supply import Supply
 
 # What every exact route of the family honours. A new key is listed by each route that takes it up.
@@ -118,11 +118,13 @@ class PipelineProblem(Problem):
         given = self.distributions("demand")
         return given + given[-1:] * (self.periods + self.lead_time - len(given))
 
-    def _make_process(self) -> Process:
+    def _make_process(self) -> AnnouncedSupply:
         """Period t reveals the capacity for the order of t - m, if that can be positive."""
         placed = [*self.pending, *[1] * self.periods, *[0] * self.lead_time]
         draws = [
             {"capacity": Distribution.of(self.capacity if order else 0), "demand": demand}
             for order, demand in zip(placed, self.demands)
         ]
-        return Process(Supply.certain(self.periods), draws, self.discount, self.lead_time + 1)
+        return AnnouncedSupply(
+            Supply.certain(self.periods), draws, self.discount, self.lead_time + 1
+        )

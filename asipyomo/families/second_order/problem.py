@@ -11,7 +11,7 @@ from asipyomo.core.errors import InputError
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.problem.fields import PERIODS, Amount, Costs, Count, Real, WholeDemands, word_or
 from asipyomo.core.problem.key_types import ByPeriod, ProblemKeys, Random
-from asipyomo.core.process.information import Process
+from asipyomo.core.process.announced import AnnouncedSupply
 from asipyomo.core.process.supply import Supply
 
 # What every exact route of the family honours. A new key is listed by each route that takes it up.
@@ -113,6 +113,6 @@ class SecondOrderProblem(Problem):
         period = 1 if self.timing == "static" else self.timing
         return range(period, period + 1)
 
-    def _make_process(self) -> Process:
+    def _make_process(self) -> AnnouncedSupply:
         draws = [{"demand": demand} for demand in self.distributions("demand")]
-        return Process(Supply.certain(self.periods), draws)
+        return AnnouncedSupply(Supply.certain(self.periods), draws)

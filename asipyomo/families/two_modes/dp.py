@@ -65,7 +65,7 @@ def _first_span(problem: TwoModesProblem) -> Span:
 
 def _lowest(problem: TwoModesProblem, span: Span, request: Request) -> tuple[list[int], bool]:
     """By period, the lowest level; and whether that is low enough for all that can be reached."""
-    most = [int(sum(d.high for d in draws.values())) for draws in problem.process().draws]
+    most = [int(sum(d.high for d in draws.values())) for draws in problem.process().marginals]
     start = math.floor(min(problem.initial_inventory, request.low, 0)) - 1
     whole = [start - fall for fall in np.cumsum([0, *most[:-1]]).tolist()]
     cut = [math.floor(span.low)] * problem.periods
@@ -94,7 +94,7 @@ def _recursion(problem: TwoModesProblem, span: Span, request: Request) -> tuple[
     grid = Grid.through(1.0, request.marks, max(-min(lowest), span.high))
     value, rise, stages = np.zeros(0), 0.0, []  # `rise` is what one more unit of deep backlog costs
     noise = 0.0
-    for t, draws in reversed(list(enumerate(problem.process().draws, start=1))):
+    for t, draws in reversed(list(enumerate(problem.process().marginals, start=1))):
         tick(f"dynamic program, period {t}")
         c_f, c_s, h_a, h_b, p_a, p_b, p = (problem.by_period(key)[t - 1] for key in _COSTS)
         early, both = draws["demand_early"], total(draws.values())

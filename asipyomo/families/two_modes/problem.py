@@ -8,7 +8,7 @@ from pydantic import Field
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.problem.fields import Costs, Integer, WholeDemands
 from asipyomo.core.problem.key_types import ByPeriod, ProblemKeys, Random
-from asipyomo.core.process.information import Process
+from asipyomo.core.process.announced import AnnouncedSupply
 from asipyomo.core.process.supply import Supply
 
 # What every exact route of the family honours. A new key is listed by each route that takes it up.
@@ -70,7 +70,7 @@ class TwoModesProblem(Problem):
 
         def __init__(self, **keys: Unpack[TwoModesKeys]) -> None: ...
 
-    def _make_process(self) -> Process:
+    def _make_process(self) -> AnnouncedSupply:
         pairs = zip(self.distributions("demand_early"), self.distributions("demand_late"))
         draws = [{"demand_early": early, "demand_late": late} for early, late in pairs]
-        return Process(Supply.certain(self.periods), draws)
+        return AnnouncedSupply(Supply.certain(self.periods), draws)

@@ -10,15 +10,19 @@ import numpy as np
 from asipyomo.analysis.pricing.by_sampling import KEPT, run_paths
 from asipyomo.analysis.studies.cost_curve import cost_curve
 from asipyomo.analysis.studies.value import window_rows
-from asipyomo.core.errors import UnsupportedError
+from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.io.plots.canvas import Picture, Subject, canvas, short, whole_ticks
 from asipyomo.io.plots.colours import BLUE, GREY, ORANGE
 
 
 def cost(subject: Subject) -> Picture:
-    width = subject.system.process.supply.width(subject.period)
-    windows = dict.fromkeys(
-        ["0" * width, "1" * width] if subject.window is None else [subject.window]
+    process = subject.system.process
+    if subject.period not in range(1, process.last_order + 1):
+        raise InputError(
+            f"period is {subject.period!r}; there are periods 1 to {process.last_order}."
+        )
+    windows = (
+        process.telling_windows(subject.period) if subject.window is None else [subject.window]
     )
     curves = [cost_curve(subject.system, subject.policy, subject.period, w) for w in windows]
     title = f"G(y) in period {subject.period}"
@@ -27,9 +31,10 @@ def cost(subject: Subject) -> Picture:
     elif np.isnan(curves[0].reorder_point):
         title += ", with its minimum"
     figure, axes = canvas(title, "inventory y after ordering", "expected cost")
+    called = process.parts[-1].replace("_", " ") if process.independent else "states"
     for window, curve, colour in zip(windows, curves, (ORANGE, BLUE)[-len(windows) :]):
         y, g, low, high, fixed = curve
-        axes.plot(y, g, color=colour, label=f"supply ahead {window}" if window else None)
+        axes.plot(y, g, color=colour, label=f"{called} {window}" if window else None)
         marks = [("s = S", low)] if low == high else [("s", low), ("S", high)]
         for name, level in marks if np.isfinite(low) else [("y", high)] * int(np.isnan(low)):
             point = (level, float(np.interp(level, y, g)))
@@ -45,7 +50,7 @@ def cost(subject: Subject) -> Picture:
         if np.isfinite(low):
             axes.hlines(np.interp(high, y, g) + fixed, low, high, color=colour, ls=":", lw=1)
     axes.margins(y=0.12)
-    if width:
+    if any(windows):
         axes.legend(frameon=False)
     return figure
 
@@ -97,7 +102,7 @@ def fan(subject: Subject) -> Picture:
 
 def demand(subject: Subject) -> Picture:
     process = subject.system.process
-    draws = process.draws[: 104 if process.endless else process.supply.periods]
+    draws = process.marginals[: 104 if process.endless else process.last_order]
     names = [name for name in draws[0] if any(own[name].high for own in draws if name in own)]
     periods = np.arange(1, len(draws) + 1)
     random = any(len(draw) > 1 for own in draws for draw in own.values())

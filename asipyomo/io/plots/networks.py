@@ -1,7 +1,7 @@
 """The scenario tree and the lattice."""
 
 import math
-from dataclasses import replace
+from functools import partial
 
 import networkx as nx
 import numpy as np
@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from asipyomo.analysis.pricing.by_sampling import KEPT
 from asipyomo.analysis.studies.stock_moves import stock_moves
 from asipyomo.core.arrays import Array
-from asipyomo.core.errors import UnsupportedError
+from asipyomo.core.errors import TooLargeError, UnsupportedError
 from asipyomo.core.forward.plan import follow
 from asipyomo.core.policy.base import TreePolicy
 from asipyomo.core.process.distribution import Distribution
@@ -36,16 +36,32 @@ def _typical(draw: Distribution, shares: list[float]) -> Distribution:
 def _drawable(process: Process) -> tuple[ScenarioTree, bool]:
     """The first periods' tree, and whether it holds only the median of each draw.
 
-    If supply can fail, a few paths cannot show both that and demand, so they show supply.
+    If the flags are random too, a few paths cannot show both, so they show the flags.
     """
-    first = process.draws[: min(_MOST_PERIODS, process.supply.periods)]
-    outcomes = math.prod(len(draw) for draws in first[:-1] for draw in draws.values())
-    medians = not process.supply.reliable and outcomes > 4
-    shares = [0.5] if medians else [0.15, 0.5, 0.85]
-    draws = [{name: _typical(draw, shares) for name, draw in own.items()} for own in first]
-    small = replace(process, draws=draws, endless=False)
-    fitting = sum(size <= _MOST_NODES for size in small.nodes_by_period())
-    return build_tree(replace(small, draws=draws[: max(fitting, 1)])), medians
+    periods = min(_MOST_PERIODS, process.last_order)
+    medians = not process.only_draws and _outcomes(process, periods - 1) > 4
+    small = process.with_tables(partial(_typical, shares=[0.5] if medians else [0.15, 0.5, 0.85]))
+    fitting = sum(size <= _MOST_NODES for size in small.nodes_by_period()[:periods])
+    if not fitting:
+        raise TooLargeError("Even the first period has too many nodes to draw; shorten the window.")
+    return build_tree(small, fitting), medians
+
+
+def _outcomes(process: Process, periods: int) -> float:
+    """By how much the draws of the first periods multiply the paths."""
+    sure = process.with_tables(partial(_typical, shares=[0.5]))
+    with_draws, without = ([1, *own.nodes_by_period()] for own in (process, sure))
+    return with_draws[periods] / without[periods] if periods < len(with_draws) else math.inf
+
+
+def _chances(tree: ScenarioTree, periods: int, *, medians: bool) -> Array:
+    """The probability of each decision, as if no value of a draw had been left out."""
+    chance = np.bincount(tree.decision, tree.probability, len(tree)).astype(float)
+    kept = np.ones(len(tree))
+    for t in range(1, periods + 1):
+        for draw in tree.process.draws_in(t, tree.flags[t - 1]).values():
+            kept[tree.slice_of(t)] *= np.array([own.p.sum() for own in draw.tables])[draw.which]
+    return np.asarray(chance / (tree.accumulate(kept, np.multiply) if medians else kept))
 
 
 def _likeliest(tree: ScenarioTree, chance: Array, periods: int) -> "nx.DiGraph":
@@ -65,14 +81,8 @@ def tree(subject: Subject) -> Picture:
     if policy.tosses_coins:
         raise UnsupportedError("A policy that tosses coins has no single order at a node.")
     plan = follow(subject.system, whole, policy)
-    periods = min(whole.periods, _MOST_PERIODS, process.supply.periods)
-    chance = np.bincount(whole.decision, whole.probability, len(whole)).astype(float)
-    for t in range(1, periods + 1):  # undo the values of the draws that were left out
-        shown = {n: np.unique(whole.draws[n][whole.slice_of(t)]) for n in process.draws[t - 1]}
-        affected = slice(whole.slice_of(t).start, None) if medians else whole.slice_of(t)
-        chance[affected] /= np.prod(
-            [d.p[np.isin(d.x, shown[n])].sum() for n, d in process.draws[t - 1].items()]
-        )
+    periods = min(whole.periods, _MOST_PERIODS, process.last_order)
+    chance = _chances(whole, periods, medians=medians)
     graph = _likeliest(whole, chance, periods)
     height: dict[int, float] = {}
     rows = 0
@@ -82,17 +92,18 @@ def tree(subject: Subject) -> Picture:
 
     covered = sum(chance[node] for node in graph if node >= 0 and not graph[node])
     title = "Scenario tree: the orders, and the probability of each node"
-    if covered < 1 - PROBABILITY_SLACK or periods < process.supply.periods:
+    if covered < 1 - PROBABILITY_SLACK or periods < process.last_order:
         title += f"\nCut to {periods} periods and {rows} likely paths, "
         title += f"which hold {100 * covered:.3g} % of the probability"
     if medians:
-        title += "\nDemand is held at its median, and the probabilities are those of supply alone"
+        title += "\nDemand is held at its median, and the probabilities leave it out"
     figure, axes = canvas(title, "period", "", (max(2.0 * periods, 7.5), 0.42 * rows + 1.8))
     varying = [
         name
-        for name, values in whole.draws.items()
-        if any(len(draws.get(name, ())) > 1 for draws in process.draws[:periods])
+        for name in whole.draws
+        if any(len(draws.get(name, ())) > 1 for draws in process.marginals[:periods])
     ]
+    words = whole.columns()
     for node in (node for node in graph if node >= 0):
         x, y, known = int(whole.period[node]), height[node], whole.known(node)
         orders = [(name, plan.actions[name][node]) for name in plan.orders]
@@ -102,9 +113,8 @@ def tree(subject: Subject) -> Picture:
         text = text or (
             "order 0" if "setup" in plan.actions and plan.actions["setup"][node] else "no order"
         )
-        facts = [f"p = {chance[node]:.3g}"] + [f"ahead {known['supply_ahead']}"] * bool(
-            known["supply_ahead"]
-        )
+        ahead = words[process.parts[-1]][node]
+        facts = [f"p = {chance[node]:.3g}"] + [f"ahead {ahead}"] * bool(ahead)
         colour = BLUE if known["supply"] else ORANGE
         box = {
             "boxstyle": "round,pad=0.25",
@@ -112,6 +122,7 @@ def tree(subject: Subject) -> Picture:
             "fc": "#E3F0F8" if known["supply"] else "#FBEADF",
         }
         label = f"{text if known['supply'] else 'outage'}\n{', '.join(facts)}"
+        label = f"{known['state']}: {label}" if "state" in known else label
         axes.text(x, y, label, ha="center", va="center", fontsize=7.5, bbox=box)
         if (parent := int(whole.parent[node])) >= 0:
             above = height[int(whole.decision[parent])]
@@ -133,12 +144,12 @@ def tree(subject: Subject) -> Picture:
 
 
 def lattice(subject: Subject) -> Picture:
-    periods = min(16, subject.system.process.supply.periods)
+    periods = min(16, subject.system.process.last_order)
     by_period, width = stock_moves(subject.system, subject.policy, periods)
     if not by_period:
         raise UnsupportedError("A single period has no lattice to draw.")
     title = "The tree folded onto its states; size and width show probability"
-    if len(by_period) < subject.system.process.supply.periods - 1:
+    if len(by_period) < subject.system.process.last_order - 1:
         title += f" (first {len(by_period) + 1} periods)"
     if width:
         title += f"\nFrom {KEPT:,} simulated paths, with positions rounded to {short(width)}"

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from asipyomo.core.arrays import Array, Columns, take
 from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.policy.base import TreePolicy
+from asipyomo.core.policy.compact import rows_for
 from asipyomo.io.plots.canvas import Picture, Subject, canvas, short, whole_ticks
 from asipyomo.io.plots.colours import BLUE, GREY, ORANGE
 
@@ -102,14 +103,7 @@ def _levels_by_state(table: Columns, states: list[str]) -> Picture:
     for t in range(1, periods + 1):
         own = take(table, table["period"] == t)
         for place, row in enumerate(picked):
-            fits = np.ones(len(own["period"]), dtype=bool)
-            for name in states:
-                is_window = name == "supply_ahead"
-                fits &= (
-                    np.char.startswith(first[name][row], own[name])
-                    if is_window
-                    else own[name] == first[name][row]
-                )
+            fits = rows_for(own, {name: first[name][row] for name in states})
             if fits.any():
                 low[place, t - 1], high[place, t - 1] = (
                     own["reorder_point"][fits][0],

@@ -7,6 +7,7 @@ import numpy as np
 from asipyomo.core.errors import TooLargeError
 from asipyomo.core.policy.asking import Decision
 from asipyomo.core.policy.base import REORDER_RULE, Policy
+from asipyomo.core.policy.compact import rows_for
 from asipyomo.core.policy.listed import ListedPolicy
 from asipyomo.core.problem.base import SIDE_KEYS
 from asipyomo.io.report.wording import amount, situation
@@ -23,7 +24,7 @@ def explained(policy: Policy, decision: Decision, *, optimal: bool) -> str:
     what = f"Order {' and '.join(named)}." if placed else "Order nothing."
     if not decision.state["supply"]:
         return f"{what} Period {decision.period} has no supply."
-    around = situation({"period": decision.period, **decision.state})
+    around = situation({"period": decision.period, **decision.words})
     if decision.choices:
         odds = [
             f"{amount(size) if size else 'nothing'} with a chance of {100 * p:.3g} %"
@@ -69,8 +70,8 @@ def _reason(policy: Policy, decision: Decision, size: float) -> str:
             f"{own} is below the reorder point of {amount(point)}, so it is raised to {amount(end)}"
         )
     limits = {"order_capacity": "the most", "min_order": "the least"}
-    for key in problem.given(tuple(limits)):
-        if math.isclose(size, problem.by_period(key)[t - 1]):
+    for key in ["order_capacity"] * problem.limits_orders + problem.given(("min_order",)):
+        if math.isclose(size, problem.by_flags(key, t, decision.flags).item()):
             return f"it pays to raise {own} to {amount(end)}, by {limits[key]} that {key} allows"
     best = (
         "is the best that the rules allow"
@@ -89,12 +90,5 @@ def _reorder_point(policy: Policy, decision: Decision) -> float | None:
         return None
     if "reorder_point" not in table:
         return None
-    rows = np.isfinite(table["reorder_point"])
-    for name in table.keys() & decision.state.keys():
-        value = decision.state[name]
-        rows &= (
-            np.char.startswith(value, table[name])
-            if name == "supply_ahead"
-            else table[name] == value
-        )
+    rows = np.isfinite(table["reorder_point"]) & rows_for(table, decision.words)
     return float(table["reorder_point"][rows][0]) if rows.any() else None

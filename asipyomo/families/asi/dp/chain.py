@@ -21,7 +21,7 @@ from asipyomo.core.policy.grid_policy import Request
 from asipyomo.core.priced.chain import Chain, Offer, Period, matrix
 from asipyomo.core.priced.fall import fall_by
 from asipyomo.core.process.distribution import Distribution, total
-from asipyomo.core.process.supply import NO_FLAGS
+from asipyomo.core.process.information import NO_FLAGS
 from asipyomo.core.steps import common_step
 from asipyomo.core.tolerances import UNLIKELY, WHOLE
 from asipyomo.families.asi.dp.costs import cost_before_first_arrival

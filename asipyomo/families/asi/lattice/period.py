@@ -9,7 +9,7 @@ from scipy import signal, sparse
 
 from asipyomo.core.arrays import Array, all_windows, window_index
 from asipyomo.core.process.distribution import Distribution, total
-from asipyomo.core.process.supply import NO_FLAGS
+from asipyomo.core.process.information import NO_FLAGS
 from asipyomo.families.asi.lattice.rates import Rates
 from asipyomo.families.asi.lattice.states import States, worth
 

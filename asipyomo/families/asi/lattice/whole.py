@@ -11,7 +11,7 @@ from asipyomo.core.measures import OF_STOCK, by_measure, empty_outcome
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.policy.listed import Sheet
 from asipyomo.core.policy.stage import row_labels
-from asipyomo.core.process.supply import NO_FLAGS
+from asipyomo.core.process.information import NO_FLAGS
 from asipyomo.families.asi.lattice.arcs import add_orders
 from asipyomo.families.asi.lattice.period import Costs, entering
 from asipyomo.families.asi.lattice.policy import LatticePolicy, stage_of
