@@ -27,7 +27,6 @@ NORMAL = {"periods": 52, "demand": {"normal": [100, 20]}, "holding_cost": 1, "ba
 
 @benchmark
 def papers_size():
-    yield "Tree, N = 12, M = 1", proven(paper(12, 1), "facility-location")[0], "s", "<=", 15
     yield "Lattice, N = 12, M = 1", proven(paper(12, 1), "lattice")[0], "s", "<=", 1
 
 

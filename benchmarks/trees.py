@@ -53,6 +53,11 @@ def by_release(problem):
 
 
 @benchmark
+def tree_of_the_paper():
+    yield "Known demand, N = 12, M = 1", proven(paper(12, 1))[0], "s", "<=", 15
+
+
+@benchmark
 def large_tree():
     seconds, result = proven(paper(14, 2))
     yield "Known demand, N = 14, M = 2", seconds, "s", None, None
