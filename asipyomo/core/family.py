@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, Literal, cast
+from typing import TYPE_CHECKING, Any, Literal, Protocol, cast
 
 from asipyomo.core.arrays import Array, Columns
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, suggestion
@@ -71,22 +71,26 @@ class Proof:
     worst: str
 
 
-@dataclass(frozen=True)
-class Lattice:
-    """A formulation on states. Each part takes a problem first.
+class Lattice(Protocol):
+    """A formulation on states."""
 
-    `solve` takes HiGHS options, works period by period, and needs about `seconds`. `verify` takes
-    a policy, and needs no solver. Nor does `least`, which takes prices and a value to reach, and
-    bounds from below what any policy costs at them. `network` is the whole lattice, if
-    `require_whole` lets it be built; its second argument makes room for a surplus.
-    """
+    def solve(self, problem: Problem, options: Mapping[str, Any]) -> Result:
+        """By HiGHS, period by period."""
 
-    solve: Callable[[Any, Mapping[str, Any]], Result]
-    verify: Callable[[Any, Policy], Proof]
-    seconds: Callable[[Any], float]
-    least: Callable[[Any, Array, float], float]
-    network: Callable[[Any, bool], "LatticeNetwork"]
-    require_whole: Callable[[Any], object]
+    def seconds(self, problem: Problem) -> float:
+        """About how long `solve` needs."""
+
+    def verify(self, problem: Problem, policy: Policy) -> Proof:
+        """Without a solver."""
+
+    def least(self, problem: Problem, prices: Array, enough: float) -> float:
+        """A lower bound on what any policy costs at `prices`; it need not pass `enough`."""
+
+    def require_whole(self, problem: Problem) -> None:
+        """Refuse a `network` that would be too large."""
+
+    def network(self, problem: Problem, surplus: bool) -> "LatticeNetwork":
+        """The whole lattice, perhaps with room for a `surplus`."""
 
 
 @dataclass(frozen=True)

@@ -32,9 +32,7 @@ def fold(problem: Problem, constraints: Iterable[Constraint]) -> tuple[Problem, 
     rest = []
     for constraint in constraints if isinstance(constraints, Iterable) else [constraints]:
         if isinstance(constraint, ReadyMade):
-            if problem.given(constraint.keys):
-                raise InputError(f"{constraint.keys[0]} is given twice; keep one of the two.")
-            problem = problem.replace(**constraint.as_keys())
+            problem = problem.constrained(constraint.as_keys())
         elif isinstance(constraint, SideConstraint) or callable(constraint):
             rest.append(constraint)
         else:

@@ -3,6 +3,7 @@
 Each constraint says how to add itself to a model and, separately, how to verify a plan.
 """
 
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -80,6 +81,11 @@ def _open_orders(layout: Layout) -> list[tuple[int, str, Any]]:
     """Node, name and variable of every order that supply allows."""
     nodes = [u for u in layout.decisions if layout.tree.supply[u]]
     return [(u, name, order[u]) for name, order in layout.orders.items() for u in nodes]
+
+
+def _short(layout: Layout) -> Any:
+    """By node, the units that make a period end short: its lost sales, or else its backlog."""
+    return layout.lost or layout.block.backlog
 
 
 def _by_node(limit: float | Sequence[float], period: Array) -> Array:
@@ -181,7 +187,8 @@ class StorageCapacity(ReadyMade):
         assert layout.deliveries is not None
         nodes, demand = layout.deliveries.nodes, layout.deliveries.demand
         room = np.maximum(self.units - demand, layout.deliveries.idle)
-        rows = {v: layout.block.inventory[v] <= float(room[v]) for v in nodes.tolist()}
+        net = [*map(operator.sub, layout.inventory, layout.lost)] or layout.inventory
+        rows = {v: net[v] <= float(room[v]) for v in nodes.tolist()}
         _limit_rows(
             layout, self._meaning, rows, per_unit=1.0 * (room == self.units - demand)[nodes]
         )
@@ -254,7 +261,7 @@ class MaxExpectedBackorders(ReadyMade):
 
 @dataclass(frozen=True)
 class MaxStockoutProbability(ReadyMade):
-    """A limit on the chance that a period ends with a backlog.
+    """A limit on the chance that a period ends with a backlog, or loses a sale.
 
     Parameters
     ----------
@@ -268,7 +275,7 @@ class MaxStockoutProbability(ReadyMade):
     def _add(self, layout: Layout) -> None:
         tree, backlog, first = (
             layout.tree,
-            layout.block.backlog,
+            _short(layout),
             layout.problem.process().first_charged,
         )
         limit = _by_node(self.probability, tree.period - first + 1)
@@ -299,7 +306,8 @@ class MaxStockoutProbability(ReadyMade):
 
     def violations(self, plan: Plan) -> list[str]:
         tree, first = plan.tree, int(plan.tree.period[plan.charged][0])
-        chance = np.bincount(tree.period, tree.probability * (plan.charged & (plan.backlog > 0)))
+        short = plan.charged & (plan.backlog + plan.lost > 0)
+        chance = np.bincount(tree.period, tree.probability * short)
         limit = _by_node(self.probability, np.arange(len(chance)) - first + 1)
         return self._broken(breaks(self.name, chance, limit), "period")
 
@@ -321,7 +329,7 @@ class MinFillRate(ReadyMade):
         (limit,) = limits_of(layout.problem, self.name)
         if limit.most == 0:
             nodes = np.flatnonzero(layout.tree.draws["demand"] > 0).tolist()
-            _limit_rows(layout, self._meaning, {v: layout.block.backlog[v] <= 0 for v in nodes})
+            _limit_rows(layout, self._meaning, {v: _short(layout)[v] <= 0 for v in nodes})
             return
         scale = max(1 / limit.most, 1.0)  # so that no term that matters is tiny
         total = scale * sum(layout.block.expected.unmet.values())
@@ -395,5 +403,5 @@ def from_keys(problem: Problem) -> list[ReadyMade]:
     return [
         kind(*(getattr(problem, key) for key in kind.keys))
         for kind in READY_MADE
-        if problem.given(kind.keys)
+        if problem.given(kind.keys) and kind.keys[0] not in problem.own_rules
     ]

@@ -104,6 +104,7 @@ class Layout:
     total: ByNode = field(default_factory=list)
     setup: ByNode = field(default_factory=list)
     inventory: ByNode = field(default_factory=list)
+    lost: ByNode = field(default_factory=list)  # empty unless sales are lost
     splits: list[Split] = field(default_factory=list)
     shortages: list[Shortage] = field(default_factory=list)  # of the measures in use
 

@@ -52,7 +52,7 @@ def _on_tree(layout: Layout, expected: Any, name: str) -> None:
         "order": layout.total,
         "setup": layout.setup,
         "on_hand": stock.over,
-        "backlog": stock.under,
+        "backlog": list(layout.block.backlog.values()),
     }
     if name in plain:
         by_node = dict(enumerate(plain[name]))

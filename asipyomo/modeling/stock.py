@@ -17,7 +17,8 @@ def add_stock(layout: Layout, idle: Array, orders: Array) -> Split:
     """Create ``inventory``, ``on_hand`` and ``backlog``.
 
     By node, `idle` is the net stock if nothing is ordered, and `orders` the most orders that can
-    have arrived.
+    have arrived. Where sales are lost, `idle` is below 0 by the period's own loss, and there is
+    the variable ``lost`` too.
     """
     inventory = add_by_node(layout, "inventory", "I: net stock at the end", domain=pyo.Reals)
     on_hand = add_by_node(layout, "on_hand", "H: units in stock at the end")
@@ -26,7 +27,11 @@ def add_stock(layout: Layout, idle: Array, orders: Array) -> Split:
     rows = Sums.of(on_hand) == Sums.of(inventory) + Sums.of(backlog)
     add_packed(layout, "net_stock", "Net stock is on hand minus backlog", nodes, rows)
     layout.inventory = inventory
-    return add_split(layout, "stock", nodes, on_hand, backlog, idle, orders)
+    if layout.problem.loses_sales:
+        layout.lost = add_by_node(layout, "lost", "L: units of the period's demand that are lost")
+        layout.block.backlog.setub(0)
+        add_packed(layout, "no_backlog", "Demand does not wait", nodes, Sums.of(backlog) <= 0)
+    return add_split(layout, "stock", nodes, on_hand, layout.lost or backlog, idle, orders)
 
 
 def add_balance(layout: Layout, start: float, change: Sequence[Any]) -> None:
@@ -62,8 +67,13 @@ def make_exclusive(layout: Layout, split: Split, nodes: Array, suffix: str = "")
     return short
 
 
-def charge_stock(layout: Layout, split: Split, over: Array, under: Array) -> Any:
-    """Charge both parts; returns the binaries added where together they would earn money."""
+def charge_stock(
+    layout: Layout, split: Split, over: Array, under: Array, also: Array | bool = False
+) -> Any:
+    """Charge both parts; returns the binaries added where together they would earn money.
+
+    The nodes `also` get one for a reason of the caller's.
+    """
     layout.costs.charge(list(split.over), over)
     layout.costs.charge(list(split.under), under)
-    return make_exclusive(layout, split, split.nodes[(over + under < 0)[split.nodes]])
+    return make_exclusive(layout, split, split.nodes[((over + under < 0) | also)[split.nodes]])

@@ -7,7 +7,8 @@ from asipyomo.analysis.pricing.by_position import PositionPass
 from asipyomo.core.dp.edges import Span
 from asipyomo.core.family import system_of
 from asipyomo.families.asi.dp.grid_choice import Terms
-from asipyomo.families.asi.lattice.duality import verify
+from asipyomo.families.asi.lattice import AsiStates
+from asipyomo.modeling.lattice.duality import verify
 from tests import instances
 from tests.instances import year
 
@@ -47,7 +48,7 @@ def test_the_edges_change_nothing(with_edges, family, seed):
     cut, system = asipyomo.solve(problem, "dp"), system_of(problem)
     optimum = pytest.approx(cut.objective, rel=2e-9, abs=1e-10)
     if problem.model == "asi":
-        proof = verify(problem, cut.policy)
+        proof = verify(AsiStates(problem), cut.policy)
         assert (proof.lower, proof.upper) == (optimum, optimum) and proof.regret < 1e-8
     if problem.model in ("asi", "adi") and system.process.spacing():
         forward = PositionPass(system, cut.policy)
@@ -104,7 +105,9 @@ def test_an_odd_quantity_does_not_refine_the_grid(keys, factor):
     plain = asipyomo.load(year("small")[0], periods=52)
     before, after = (asipyomo.solve(p) for p in (plain, plain.replace(**keys)))
     assert states(after.policy) <= factor * states(before.policy) * 1.01
-    assert verify(after.problem, after.policy).lower == pytest.approx(after.objective, rel=1e-9)
+    assert verify(AsiStates(after.problem), after.policy).lower == pytest.approx(
+        after.objective, rel=1e-9
+    )
 
 
 def test_an_odd_start_in_adi():

@@ -109,7 +109,7 @@ def _holding(blocks: list[Any], plans: list[Plan]) -> Iterator[None]:
     """Let the stock variables hold the forward pass's values for a while."""
     before = []
     for layout, plan in zip(blocks, plans):
-        for name in ("inventory", "on_hand", "backlog"):
+        for name in ["inventory", "on_hand", "backlog"] + ["lost"] * bool(layout.lost):
             for variable, value in zip(
                 layout.block.component(name).values(), getattr(plan, name).tolist()
             ):
@@ -117,7 +117,7 @@ def _holding(blocks: list[Any], plans: list[Plan]) -> Iterator[None]:
                 variable.set_value(value, skip_validation=True)
         for shortage in layout.shortages:
             before += [(variable, variable.value) for variable in shortage.beyond + shortage.within]
-            shortage.hold(plan.backlog.tolist())
+            shortage.hold((plan.backlog + plan.lost).tolist())
     try:
         yield
     finally:

@@ -54,6 +54,10 @@ def out_of_reach(system: PositionSystem[Any], period: int, states: Columns) -> A
     return cost
 
 
+def _without_backlog(state: Columns) -> Columns:
+    return {**state, "inventory": np.maximum(state["inventory"], 0)}
+
+
 @dataclass
 class _Spread:
     """`mass[g, j]` is the chance of the state `groups[g]`, with j steps more inventory."""
@@ -79,9 +83,9 @@ class PositionPass:
             cost += process.discount ** (t - 1) * spent
             if (end := t + system.lead_time) <= process.periods:
                 cost += self._closing(t, end, self._by_position(spread))
-            spread = self._draw(t, self._folded(spread))
+            spread = self._draw(t, self._changed(spread, system.fold))
             if system.problem.loses_sales:
-                spread = self._folded(spread)
+                spread = self._changed(spread, _without_backlog)
         self._outcome[0] = cost
         return self._outcome
 
@@ -95,11 +99,11 @@ class PositionPass:
             cost += self._closing(1, t, self._by_position(start))
         return cost
 
-    def _folded(self, spread: _Spread) -> _Spread:
-        fold = self.system.fold
-        if (fold(spread.groups)["inventory"] == spread.groups["inventory"]).all():
+    def _changed(self, spread: _Spread, change: Callable[[Columns], Columns]) -> _Spread:
+        """`change` must leave a group alone if it leaves that group's lowest inventory."""
+        if (change(spread.groups)["inventory"] == spread.groups["inventory"]).all():
             return spread
-        return self._moved(spread, lambda state, mass: (slice(None), fold(state), mass))
+        return self._moved(spread, lambda state, mass: (slice(None), change(state), mass))
 
     def _make_room(self, rows: int, cells: int) -> None:
         require_memory(_WHO, rows * cells, rows * (60 * cells + 200))

@@ -46,6 +46,8 @@ class System(ABC, Generic[P]):
     def __init__(self, problem: P) -> None:
         self.problem = problem
         self.process = problem.process()
+        self._order_rules = ["order_capacity"] * problem.limits_orders
+        self._order_rules += problem.given(("min_order", "order_multiple"))
         most = max(draw.high for draw in self.process.tables())
         self.noise = NO_QUANTITY * (most or 1.0)  # a smaller quantity is a rounding error
 
@@ -119,7 +121,7 @@ class System(ABC, Generic[P]):
             ]
             if self.whole:
                 broken.append(("an order is fractional", np.abs(order - np.rint(order)) > WHOLE))
-            for key in self.problem.given(("order_capacity", "min_order", "order_multiple")):
+            for key in self._order_rules:
                 if t <= self.process.last_order:
                     limit = self.problem.by_flags(key, t, state["flags"])
                     broken.append((f"an order breaks {key}", breaks(key, order, limit)))

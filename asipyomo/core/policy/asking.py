@@ -79,7 +79,7 @@ def read_state(system: System[Any], period: Any, given: Mapping[str, Any]) -> tu
 
 def _part(system: System[Any], name: str, value: Any) -> float:
     if name == "inventory":
-        return argument(name, value, -np.inf)
+        return argument(name, value, 0 if system.problem.loses_sales else -np.inf)
     most = system.counters().get(name)
     result = argument(name, value, whole=system.whole or most is not None)
     if most is not None and result > most:

@@ -16,9 +16,10 @@ from scipy import sparse
 from asipyomo.core.arrays import Array, Columns
 from asipyomo.core.dp.edges import Span
 from asipyomo.core.dp.grid import Levels
-from asipyomo.core.dp.recursion import Sizes
+from asipyomo.core.dp.recursion import Sizes, leftover, shortfall
 from asipyomo.core.measures import MEASURES, ON_HAND, ORDER, SETUP
 from asipyomo.core.priced.fall import Fall
+from asipyomo.core.process.distribution import Distribution, total
 
 WAIT = -1  # in place of the levels that an order climbs
 
@@ -26,6 +27,18 @@ WAIT = -1  # in place of the levels that an order climbs
 def matrix(entries: sparse.sparray) -> Any:
     """A sparse matrix; or a dense one if it is small, since that multiplies faster."""
     return entries.toarray() if max(entries.shape) <= 64 else sparse.csr_array(entries)
+
+
+def measures_of_stock(y: Array, demands: list[Distribution], noise: float) -> Array:
+    """On hand, backlog, stockout and unmet demand in the last of these periods, from position y."""
+    before = total(demands[:-1])
+    through = total([before, demands[-1]]) if demands[1:] else demands[0]
+    beyond = np.append(np.cumsum(through.p[::-1])[::-1], 0)
+    stockout = beyond[np.searchsorted(through.x, y + noise)]
+    on_hand = leftover(y, through) * (y > through.low + noise)
+    backlog = shortfall(y, through) * (stockout > 0)
+    unmet = np.maximum(backlog - shortfall(y, before), 0) * (demands[-1].high > 0)
+    return np.array([on_hand, backlog, stockout, unmet])
 
 
 @dataclass(frozen=True)
@@ -135,6 +148,8 @@ class Chain:
         True if no order needs to end above the levels, unless a surplus pays.
     sealed
         By period, true if the rules let no order end above the levels.
+    floor
+        True if the lowest level is an empty stock, and the demand beyond it is lost.
     """
 
     periods: Sequence[Period]
@@ -144,6 +159,7 @@ class Chain:
     deep: bool
     high: bool
     sealed: Array
+    floor: bool = False
 
     def terms(self, t: int, offer: Offer, prices: Array) -> tuple[float, float]:
         """The fixed cost and the unit cost of an order at these prices; t counts from 0."""

@@ -88,7 +88,7 @@ def follow(chain: Chain, rules: Rules, *, keep: bool = False) -> Occupancy:
         result.outcome[0] += cost
         measures[OF_STOCK, period.arrival] += of_stock
         if t + 1 < len(chain.periods):
-            mass, below = _next_period(period, chain.periods[t + 1], held, below)
+            mass, below = _next_period(chain, t, held, below)
     return result
 
 
@@ -129,8 +129,9 @@ def _stock(period: Period, held: Array, deep: Array) -> Array:
     return np.asarray(totals)
 
 
-def _next_period(period: Period, following: Period, held: Array, below: int) -> tuple[Array, int]:
+def _next_period(chain: Chain, t: int, held: Array, below: int) -> tuple[Array, int]:
     """The chance of each state and level, and how many of those levels lie below its own."""
+    period, following = chain.periods[t : t + 2]
     most = max(fall.most for _, fall in period.falls)
     first = min(period.levels.first - below - most, following.levels.first)
     below_next = following.levels.first - first
@@ -139,6 +140,6 @@ def _next_period(period: Period, following: Period, held: Array, below: int) -> 
         spread, start = fall.forward(held[rows]), period.levels.first - below - fall.most - first
         fallen[rows, start : start + spread.shape[1]] = spread
     deeper = np.cumsum(fallen[:, :below_next].sum(axis=0)) > OFF_THE_EDGE
-    cut = int(deeper.argmax()) if deeper.any() else below_next
+    cut = int(deeper.argmax()) if deeper.any() and not chain.floor else below_next
     fallen[:, cut] += fallen[:, :cut].sum(axis=1)
     return period.onward @ fallen[:, cut:], below_next - cut

@@ -61,6 +61,8 @@ class Problem(BaseModel):
 
     model: ClassVar[str]  # the family's name
     refused_keys: ClassVar[Mapping[str, str]] = {}  # side constraints without a meaning, and why
+    own_rules: ClassVar[tuple[str, ...]] = ()  # side constraints whose rows the family writes
+    either: ClassVar[Mapping[str, str]] = {}  # keys that are required, unless another is given
 
     periods: Annotated[int, PERIODS] = Field(description="Length of the horizon")
     period_labels: Annotated[tuple[str, ...], list_of(LABEL)] = Field(
@@ -96,11 +98,14 @@ class Problem(BaseModel):
         step = None
         with suppress(ValueError):  # a wrong step is reported with the other keys
             step = STEP.read(keys.get("demand_step"))
+        absent = [k for k, other in self.either.items() if keys.get(k) is None is keys.get(other)]
         try:
             with rounding_to(step):
                 super().__init__(**keys)
         except ValidationError as error:
-            raise InputError(self._explain(error)) from None
+            raise InputError(self._explain(error, absent)) from None
+        if absent:
+            raise InputError("\n".join(map(self._explain_missing, absent)))
         for key in self.given(tuple(self.refused_keys)):
             raise InputError(
                 f"{key} does not apply to model {self.model!r}: {self.refused_keys[key]}. "
@@ -108,14 +113,21 @@ class Problem(BaseModel):
             )
         if len(self.given(("cvar_level", "cvar_weight"))) == 1:
             raise InputError("cvar_level and cvar_weight go together; give both or neither.")
+        self._complete()
         for key in self.period_keys():
             self._check_length(key)
         if self.period_labels:
             self._check_length("period_labels")
         self._validate()
-        for note in self.rounding_notes():
+        for note in self._warnings():
             if note not in _told.get():
                 warn(note)
+
+    def _complete(self) -> None:
+        """Fill in the keys that follow from others."""
+
+    def _warnings(self) -> tuple[str, ...]:
+        return self.rounding_notes()
 
     def _validate(self) -> None:
         """Checks across keys."""
@@ -169,18 +181,14 @@ class Problem(BaseModel):
             )
 
     @classmethod
-    def _explain(cls, error: ValidationError) -> str:
+    def _explain(cls, error: ValidationError, absent: list[str]) -> str:
         unknown, wrong, missing = [], [], []
         for item in error.errors():
             key = str(item["loc"][0])
             if item["type"] == "extra_forbidden":
                 unknown.append(cls._explain_unknown(key))
             elif item["type"] == "missing":
-                mend = ", or give a list by period" if key == "periods" else ", or use --set"
-                meaning = str(cls.model_fields[key].description)
-                missing.append(
-                    f"{key} is missing ({meaning[0].lower()}{meaning[1:]}); add it{mend}."
-                )
+                missing.append(key)
             else:
                 text = item["msg"].removeprefix("Value error, ")
                 if _is_infinite(item["input"]) and (
@@ -188,7 +196,15 @@ class Problem(BaseModel):
                 ):
                     text = f"it cannot be infinite. {advice}"
                 wrong.append(f"{key}: {text}{'' if text.endswith(('.', '?')) else '.'}")
-        return "\n".join(unknown + wrong or missing)  # a misspelt key is also a missing one
+        # A misspelt key is also a missing one.
+        return "\n".join(unknown + wrong or map(cls._explain_missing, missing + absent))
+
+    @classmethod
+    def _explain_missing(cls, key: str) -> str:
+        mend = ", or give a list by period" if key == "periods" else ", or use --set"
+        other = f" If such demand is lost, give {cls.either[key]}." if key in cls.either else ""
+        meaning = str(cls.model_fields[key].description)
+        return f"{key} is missing ({meaning[0].lower()}{meaning[1:]}); add it{mend}.{other}"
 
     @classmethod
     def _explain_unknown(cls, key: str) -> str:
@@ -235,6 +251,10 @@ class Problem(BaseModel):
         return self.order_capacity is not None
 
     @property
+    def limits_every_order(self) -> bool:
+        return self.limits_orders
+
+    @property
     def loses_sales(self) -> bool:
         """True if demand that stock cannot serve is gone, in place of waiting as a backlog."""
         return False
@@ -257,14 +277,17 @@ class Problem(BaseModel):
 
     def to_dict(self) -> dict[str, Any]:
         """The keys that were given, as an instance file would hold them."""
-        names = sorted(type(self).model_fields, key=lambda name: name in SIDE_KEYS)
+        order = {"periods": 0, "period_labels": 0, "demand": 1, **dict.fromkeys(SIDE_KEYS, 3)}
+        names = sorted(
+            type(self).model_fields, key=lambda name: (order | {"states": 4}).get(name, 2)
+        )
         given = self.given(tuple(name for name in names if name in self.model_fields_set))
         return {"model": self.model, **{name: _plain(getattr(self, name)) for name in given}}
 
     def replace(self, **keys: Any) -> Self:
         """A validated copy with some keys changed; None removes a key."""
         merged = {name: getattr(self, name) for name in self.model_fields_set} | keys
-        token = _told.set(self.rounding_notes())
+        token = _told.set(self._warnings())
         try:
             return self.from_keys(merged)
         finally:
@@ -289,6 +312,12 @@ class Problem(BaseModel):
 
     def without(self, keys: tuple[str, ...]) -> Self:
         return self.replace(**dict.fromkeys(key for key in keys if key in type(self).model_fields))
+
+    def constrained(self, keys: Mapping[str, Any]) -> Self:
+        """With the keys of a ready-made constraint."""
+        if self.given(tuple(keys)):
+            raise InputError(f"{next(iter(keys))} is given twice; keep one of the two.")
+        return self.replace(**keys)
 
     def unannounced(self) -> Self:
         """Without the window, if that leaves the chances of all events as they are."""
@@ -329,6 +358,8 @@ def _is_infinite(value: Any) -> bool:
 def _plain(value: Any) -> Any:
     if isinstance(value, Distribution):
         return value.to_input()
+    if isinstance(value, Mapping):
+        return {key: _plain(entry) for key, entry in value.items()}
     if isinstance(value, tuple):
         return [_plain(entry) for entry in value]
     return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -12,6 +12,7 @@ say nothing about each other or about later flags.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -31,6 +32,12 @@ class Draw:
 
     tables: Sequence[Distribution]
     which: Array
+
+    def of_rows(self, rows: Array) -> "Draw":
+        """For some of the rows, with only the tables that they follow."""
+        which = self.which[rows]
+        used = np.bincount(which, minlength=len(self.tables)) > 0
+        return Draw(list(compress(self.tables, used.tolist())), (np.cumsum(used) - 1)[which])
 
     def groups(self) -> Iterator[tuple[Array | slice, Distribution]]:
         """The rows that follow each table."""

@@ -24,7 +24,9 @@ def _changes(table: Distribution) -> list[tuple[float, str]]:
     ]
 
 
-def rounding_note(key: str, tables: Sequence[Distribution], *, has_step: bool) -> str | None:
+def rounding_note(
+    key: str, tables: Sequence[Distribution], *, has_step: bool, places: Sequence[str] = ()
+) -> str | None:
     """One sentence on the worst of `tables`, or None if rounding leaves them all as they were."""
     moved = [(max(found)[0], k) for k, table in enumerate(tables) if (found := _changes(table))]
     if not moved:
@@ -33,8 +35,11 @@ def rounding_note(key: str, tables: Sequence[Distribution], *, has_step: bool) -
     table = tables[worst]
     assert table.origin is not None
     given, mean, sd, step = table.origin
-    where = f" in entry {worst + 1}" * (len(tables) > 1)
-    others = f" {len(moved) - 1} more of its entries move by over 1 %." * (len(moved) > 1)
+    where = f" in {places[worst] if places else f'entry {worst + 1}'}" * (len(tables) > 1)
+    others = (
+        f" {len(moved) - 1} more of its {'states' if places else 'entries'} move by over 1 %."
+        * (len(moved) > 1)
+    )
     if _below_zero(given, mean, sd) > NOTICEABLE / 4:
         cause = "Counting negative demand as 0"
         mend = "Use gamma or negative_binomial, which are never negative."

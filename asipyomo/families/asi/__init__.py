@@ -1,15 +1,17 @@
 """Advance supply information: Atasoy, Güllü and Tan; Jakšič and Rusjan; Li, chapter 3."""
 
-from asipyomo.core.family import Family, Formulation, Lattice, Method, register
+from asipyomo.core.family import Family, Formulation, Method, register
 from asipyomo.core.problem.base import ORDER_RULES, SERVICE_KEYS, Problem
+from asipyomo.core.problem.item import net_demand
 from asipyomo.core.problem.supply_keys import SUPPLY_KEYS
 from asipyomo.core.process.tree import ScenarioTree
 from asipyomo.families.asi import closed_form, dp, heuristic, on_demand, rolling
-from asipyomo.families.asi.lattice import states as lattice_states
-from asipyomo.families.asi.problem import MODEL_KEYS, AsiProblem, net_demand
+from asipyomo.families.asi.lattice import AsiStates
+from asipyomo.families.asi.problem import MODEL_KEYS, AsiProblem
 from asipyomo.families.asi.scope import BASIC_KEYS
 from asipyomo.families.asi.system import AsiSystem
 from asipyomo.modeling.formulations import lot_sizing_formulations
+from asipyomo.modeling.lattice.route import lattice_formulation
 
 _UNTIED = (*MODEL_KEYS, *ORDER_RULES, "randomized_policy")  # without limits no coin is needed
 _BY_STATE = (*_UNTIED, *SERVICE_KEYS)
@@ -58,18 +60,7 @@ register(
         add_variables=on_demand.add_variables,
         formulations={
             **lot_sizing_formulations(MODEL_KEYS, net_demand),
-            "lattice": Formulation(
-                _BY_STATE,
-                test=lattice_states.require,
-                lattice=Lattice(
-                    solve=on_demand.solve_lattice,
-                    verify=on_demand.verify_on_lattice,
-                    seconds=lattice_states.solver_seconds,
-                    least=on_demand.least_on_lattice,
-                    network=on_demand.lattice_network,
-                    require_whole=lattice_states.require_whole,
-                ),
-            ),
+            "lattice": lattice_formulation(_BY_STATE, AsiStates),
             "policy-mix": Formulation(
                 _BY_STATE,
                 test=lambda problem: on_demand.chains(problem, False).require(),

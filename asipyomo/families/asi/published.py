@@ -15,6 +15,7 @@ from asipyomo.core.runtime.progress import log
 from asipyomo.core.tolerances import TIE
 from asipyomo.families.asi import dp, heuristic_gaps
 from asipyomo.families.asi.closed_form import ClosedForm
+from asipyomo.families.asi.lattice import AsiStates
 from asipyomo.families.asi.problem import AsiProblem
 from asipyomo.families.asi.system import AsiSystem
 
@@ -195,8 +196,8 @@ def jaksic_rusjan() -> Iterator[Cell]:
 
 
 def _on_the_lattice(problem: AsiProblem, solve: Solve) -> float:
-    from asipyomo.families.asi.lattice.duality import verify
+    from asipyomo.modeling.lattice.duality import verify
 
     policy = solve(problem).policy
     assert policy is not None
-    return verify(problem, policy).lower
+    return verify(AsiStates(problem), policy).lower

@@ -22,6 +22,7 @@ def extensions(problem: AsiProblem) -> dict[str, object]:
         "false_alarm or missed_outage": supply.noisy,
         "unit_cost": problem.by_period("unit_cost").any(),
         "discount": problem.discount != 1,
+        "lost_sale_cost": problem.loses_sales,
         "lead_time": problem.lead_time,
         "salvage_value": problem.salvage_value,
         "max_orders": problem.order_limit is not None,

@@ -24,7 +24,7 @@ USE_A_TREE = (
     "Rows on single nodes need a tree: build the model with formulation='facility-location' or "
     "'big-m'. Rows on the measures in model.expected work here too."
 )
-_TREE_NAMES = ("nodes", "order", "setup", "inventory", "on_hand", "backlog", "tree")
+_TREE_NAMES = ("nodes", "order", "setup", "inventory", "on_hand", "backlog", "lost", "tree")
 
 
 class _NoNodes(UnsupportedError, AttributeError):

@@ -40,7 +40,7 @@ class Room:
         """True if the default bound is all that limits the orders."""
         problem = self.problem
         stored = problem.storage_capacity is not None and not vars(problem)["lead_time"]
-        return self.surplus and not (self.given or stored or problem.order_capacity is not None)
+        return self.surplus and not (self.given or stored or problem.limits_every_order)
 
     def larger(self) -> "Room":
         return replace(self, bound=self.bound * (4 if self.surplus else 1), surplus=True)

@@ -8,7 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.family import Formulation, FormulationName
+from asipyomo.core.family import Formulation, FormulationName, refuse
 from asipyomo.core.problem.base import SIDE_KEYS
 from asipyomo.core.process.layers import require_layers
 from asipyomo.core.process.tree import ScenarioTree
@@ -26,6 +26,7 @@ def lot_sizing_formulations(
     """
 
     def fits(problem: Any) -> None:
+        refuse("facility-location", {"lost_sale_cost": problem.loses_sales})
         demand = partial(net_demand, problem)
         require_layers(problem.process(), problem.initial_inventory, demand, problem.lead_time)
 

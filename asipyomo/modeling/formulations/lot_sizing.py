@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from asipyomo.core.arrays import Array
+from asipyomo.core.arrays import Array, tidy
 from asipyomo.core.process.layers import idle_stock, senders
 from asipyomo.modeling.layout import Deliveries, Layout, Split
 from asipyomo.modeling.orders import add_order, add_order_bound, add_setup
@@ -42,12 +42,16 @@ def add_lot_sizing(
     need = max(so_far.max(initial=0) + max(-start, 0), largest_order)
     add_order_bound(layout, need, spare=need)
     add_setup(layout, add_order(layout, "order", "q: units ordered", tree.supply), tree.supply)
+    if lost := layout.problem.loses_sales:  # a period starts from 0 at the least
+        change = start * (tree.parent < 0) - demand
+        idle = tidy(
+            tree.accumulate(change, lambda left, own: np.maximum(left, 0) + own), layout.unit
+        )
     arrivals = tree.accumulate((sender >= 0).astype(int))
     stock = add_stock(layout, idle, arrivals)
     inventory = layout.block.inventory
     for v in np.flatnonzero(arrivals == 0).tolist():  # constants let the solver split the tree
-        inventory[v].setlb(float(idle[v]))
-        inventory[v].setub(float(idle[v]))
+        inventory[v].bounds = (float(max(idle[v], 0) if lost else idle[v]),) * 2
     layout.deliveries = Deliveries(np.flatnonzero(sender >= 0), demand, idle)
     layout.for_rows = LotSizing(start, demand, sender, stock)
     return stock

@@ -66,7 +66,7 @@ def _bounded(transfer: Transfer, blocks: list[Layout]) -> dict[str, Array]:
         stock = {
             "inventory": layout.inventory,
             "on_hand": layout.splits[0].over,
-            "backlog": layout.splits[0].under,
+            "lost" if layout.lost else "backlog": layout.splits[0].under,
         }
         prefix = "" if layout.block.parent_block() is None else f"{layout.block.name}."
         for name, variables in {**layout.orders, "setup": layout.setup, **stock}.items():

@@ -247,4 +247,5 @@ def policy_of(layout: Layout) -> TreePolicy:
     orders = {**layout.orders, "order": layout.total}
     actions = {name: values(variables) for name, variables in orders.items()}
     actions["setup"] = np.rint(values(layout.setup))
-    return TreePolicy(layout.tree, actions, {"inventory": values(layout.inventory)})
+    lost = {"lost": values(layout.lost)} if layout.lost else {}
+    return TreePolicy(layout.tree, actions, {"inventory": values(layout.inventory), **lost})

@@ -12,7 +12,7 @@ from asipyomo.core.policy.base import TreePolicy
 from asipyomo.core.process.tree_building import build_tree
 from asipyomo.families.asi import closed_form
 from asipyomo.families.asi.dp import grid_choice, grid_solution
-from asipyomo.families.asi.lattice.states import States
+from asipyomo.families.asi.lattice import AsiStates
 from asipyomo.families.asi.published import PrintedRecursion
 from asipyomo.modeling import build, constraints
 from tests.instances import EXAMPLE, ROOT, year
@@ -189,7 +189,7 @@ def test_a_capacity_that_the_dp_gets_wrong_by_one(monkeypatch, error, message, p
 
 
 def test_a_capacity_that_the_lattice_gets_wrong_by_one(monkeypatch):
-    monkeypatch.setattr(States, "_largest", lambda self, t: 59.0)
+    monkeypatch.setattr(AsiStates, "_largest", lambda self, t: 59.0)
     assert "is not one of its arcs" in failures(CAPPED, time_limit=2)
 
 

@@ -68,7 +68,7 @@ def test_a_tree_policy_meets_the_same_paths_too():
         (lambda state: 50, "order_capacity"),
         (
             asipyomo.solve(asipyomo.load(EXAMPLE, info_horizon=1)),
-            "another model, horizon or window",
+            "another model, horizon, window",
         ),
     ],
 )

@@ -7,18 +7,21 @@ With x the inventory position, q the current supply flag and w the announced win
     C_n(x, 0, w) = G_n(x, 0, w)
 
 and C_{N+1} = 0. L_n is the holding and backorder cost of the period in which an order of period
-n arrives. With `max_orders`, the orders left are one more part of the state.
+n arrives. With `max_orders`, the orders left are one more part of the state. Where sales are
+lost, the next period starts from max(y - D_n, 0).
 
 `known_demand` runs this on the cumulative-demand points, and `on_grid` on a grid, which
 `grid_choice` lays out and `grid_solution` widens until its edges change nothing.
 """
 
+from asipyomo.core.problem.item import refuse_lost_in_transit
 from asipyomo.core.result import Result
 from asipyomo.families.asi.dp import grid_solution, known_demand, known_policy
 from asipyomo.families.asi.problem import AsiProblem
 
 
 def require(problem: AsiProblem) -> None:
+    refuse_lost_in_transit("The dynamic program", problem)
     (grid_solution if problem.needs_grid else known_demand).require(problem)
 
 

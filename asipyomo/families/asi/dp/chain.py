@@ -14,13 +14,13 @@ from asipyomo.core.arrays import Array, Columns, all_windows, window_index, wind
 from asipyomo.core.dp import edges
 from asipyomo.core.dp.edges import Span
 from asipyomo.core.dp.grid import Levels
-from asipyomo.core.dp.recursion import Sizes, leftover, shortfall
+from asipyomo.core.dp.recursion import Sizes
 from asipyomo.core.limits import require_memory
 from asipyomo.core.measures import OF_STOCK, by_measure, empty_outcome
 from asipyomo.core.policy.grid_policy import Request
-from asipyomo.core.priced.chain import Chain, Offer, Period, matrix
+from asipyomo.core.priced.chain import Chain, Offer, Period, matrix, measures_of_stock
 from asipyomo.core.priced.fall import fall_by
-from asipyomo.core.process.distribution import Distribution, total
+from asipyomo.core.problem.item import refuse_lost_in_transit
 from asipyomo.core.process.information import NO_FLAGS
 from asipyomo.core.steps import common_step
 from asipyomo.core.tolerances import UNLIKELY, WHOLE
@@ -35,6 +35,7 @@ class AsiChains:
     """A problem's chains, on any span. With `surplus`, orders go as far as the rules let them."""
 
     def __init__(self, problem: AsiProblem, *, surplus: bool = False) -> None:
+        refuse_lost_in_transit("policy-mix", problem)
         self.problem, self.terms = problem, Terms(problem, Request())
         self.terms.speculates |= surplus
         self._late = self.terms.highest == -np.inf  # the order never arrives, but may be rewarded
@@ -58,6 +59,7 @@ class AsiChains:
             span = Span(-math.inf, math.inf)
         low, high = np.array([(own.low, own.high) for own in every.levels]).T
         deep, tall = span.low <= low.min(), terms.speculates or span.high >= high.max()
+        deep = deep or self.problem.loses_sales
         low = low if deep else np.full(len(low), span.low)
         high = high if tall else np.full(len(high), span.high)
         return self._with_capacity(low, high), bool(deep), bool(tall)
@@ -100,6 +102,7 @@ class AsiChains:
             deep=deep,
             high=high,
             sealed=self._sealed(high),
+            floor=problem.loses_sales,
         )
 
     def _sealed(self, high: bool) -> Array:
@@ -122,10 +125,12 @@ class AsiChains:
         arrival = t + problem.lead_time
         stock, arrives = np.zeros((5, 1, len(levels))), float(arrival <= problem.periods)
         if arrives:
-            stock[1:, 0] = _of_stock(
+            stock[1:, 0] = measures_of_stock(
                 levels.values, terms.demands[t - 1 : arrival], levels.grid.noise
             )
             stock[0] = over * stock[1] + short * stock[2]
+        if problem.loses_sales:  # what would be the backlog is the unmet demand
+            stock[2] = 0
         return Period(
             levels=levels,
             labels={"orders_left": left, **labels} if limited else labels,
@@ -166,7 +171,7 @@ class AsiChains:
         problem, outcome = self.problem, empty_outcome(self.problem.periods)
         outcome[0] = cost_before_first_arrival(problem)
         for t, stock in enumerate(problem.initial_inventory + np.cumsum(problem.arrivals)):
-            own = _of_stock(np.array([stock]), self.terms.demands[: t + 1], noise)
+            own = measures_of_stock(np.array([stock]), self.terms.demands[: t + 1], noise)
             by_measure(outcome)[OF_STOCK, t] = own[:, 0]
         return outcome
 
@@ -176,15 +181,3 @@ def _most(levels: Levels, capacity: float) -> int | None:
     if capacity == math.inf:
         return None
     return min(math.floor(capacity / levels.grid.step + WHOLE) * len(levels.grid.offsets), 2**30)
-
-
-def _of_stock(y: Array, demands: list[Distribution], noise: float) -> Array:
-    """On hand, backlog, stockout and unmet demand in the last of these periods, from position y."""
-    before = total(demands[:-1])
-    through = total([before, demands[-1]]) if demands[1:] else demands[0]
-    beyond = np.append(np.cumsum(through.p[::-1])[::-1], 0)
-    stockout = beyond[np.searchsorted(through.x, y + noise)]
-    on_hand = leftover(y, through) * (y > through.low + noise)
-    backlog = shortfall(y, through) * (stockout > 0)
-    unmet = np.maximum(backlog - shortfall(y, before), 0) * (demands[-1].high > 0)
-    return np.array([on_hand, backlog, stockout, unmet])

@@ -19,7 +19,7 @@ def stock_rates(problem: AsiProblem, t: int) -> tuple[float, float]:
 
 def all_stock_rates(problem: AsiProblem) -> tuple[Array, Array]:
     """`stock_rates` for all periods."""
-    holding, backorder = problem.by_period("holding_cost"), problem.by_period("backorder_cost")
+    holding, backorder = problem.by_period("holding_cost"), problem.by_period(problem.shortage_key)
     rates = np.array([holding, backorder])
     rates[0, -1] -= problem.discount * problem.salvage_value
     arriving = rates[:, problem.lead_time :] * problem.discount**problem.lead_time
@@ -40,5 +40,5 @@ def cost_before_first_arrival(problem: AsiProblem) -> float:
 
 def _rates(problem: AsiProblem, t: int) -> tuple[float, float]:
     credit = problem.discount * problem.salvage_value if t == problem.periods else 0.0
-    holding, backorder = problem.by_period("holding_cost"), problem.by_period("backorder_cost")
+    holding, backorder = problem.by_period("holding_cost"), problem.by_period(problem.shortage_key)
     return float(holding[t - 1] - credit), float(backorder[t - 1])

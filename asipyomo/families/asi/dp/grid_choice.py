@@ -18,8 +18,8 @@ from asipyomo.core.dp import edges
 from asipyomo.core.dp.edges import Span
 from asipyomo.core.dp.grid import Grid, Levels
 from asipyomo.core.dp.recursion import Sizes
+from asipyomo.core.dp.work import require_grid
 from asipyomo.core.errors import UnsupportedError
-from asipyomo.core.limits import count_text, require_memory, require_size
 from asipyomo.core.policy.grid_policy import Request
 from asipyomo.core.process.distribution import Distribution, total
 from asipyomo.core.runtime.threads import THREADS
@@ -27,8 +27,6 @@ from asipyomo.core.steps import common_step, round_steps
 from asipyomo.core.tolerances import BELOW_ZERO, ON_STEP, SAME_LEVEL, TINY, UNLIKELY
 from asipyomo.families.asi.dp.costs import all_stock_rates
 from asipyomo.families.asi.problem import AsiProblem
-
-_STATES_A_MEGABYTE = 350_000  # so that the default limit allows about a minute of work
 
 
 class Terms:
@@ -69,6 +67,8 @@ class Terms:
     @cached_property
     def margin(self) -> float:
         """How far below zero, or below a starting backlog, a reorder point can be expected."""
+        if self.problem.loses_sales:
+            return 0.0
         reach = self.fixed.max() / self.short[self.short > 0].min(initial=np.inf)
         return min(2 * reach, self.enough[0] + 200 * self.mean) + 2 * self.smallest
 
@@ -104,7 +104,7 @@ class Terms:
     def usual(self) -> Span:
         """Where every period needs optimal decisions."""
         low = min(self.problem.start_position, 0) - self.margin
-        if self.capacitated:
+        if self.capacitated and not self.problem.loses_sales:
             low = min(low, -min(float(self.limit.max()), 2 * self.mean))
         return Span(low, max(self.problem.start_position, self.most_exposed))
 
@@ -125,6 +125,7 @@ class Terms:
         return (
             not (self.capacitated or self.smallest or self.layers > 1 or problem.max_orders == 0)
             and problem.storage_capacity is None
+            and not problem.loses_sales
             and bool(np.all(self.fixed[:-1] >= problem.discount * self.fixed[1:]))
             and bool(np.all(self.over + self.short >= 0))
         )
@@ -151,7 +152,7 @@ class Terms:
         spread = max(demand.sd for demand in self.demands) * math.sqrt(exposed + outages)
         high = self.mean * (exposed + outages) + 2 * spread + 1.5 * lot + self.smallest + self.lot
         high = max(min(high, self.enough[0]), self.wanted.high + 2 * self.mean * (not self.convex))
-        if not self.capacitated:
+        if problem.loses_sales or not self.capacitated:
             return Span(min(problem.start_position, -self.margin), high)
         rare = UNLIKELY / problem.periods
         outage_run = self.mean * math.log(rare) / math.log(lasts) if lasts > 0 else 0.0
@@ -223,11 +224,7 @@ class Choice:
         working = 120 * at_once * terms.supply.memory * max(own.size for own in self.levels)
         moves = terms.supply.window_counts[0] * (2000 if terms.supply.noisy else 300)
         kept = 20 * sum(sizes) // self.grid.count(terms.lot) if terms.lot else 0
-        who = f"The dynamic program's grid, in steps of {self.grid.widest_gap:g},"
-        require_memory(who, sum(sizes), values + working + moves + kept)
-        counted = -(-sum(sizes) // _STATES_A_MEGABYTE)
-        what = f"{who} has {count_text(sum(sizes))} states, whose work counts as {counted:,} MB"
-        require_size("max_megabytes", counted, what)
+        require_grid(self.grid, sum(sizes), values + working + moves + kept)
 
     def sizes(self, t: int, *, optimistic: bool = False) -> Sizes:
         """The orders of period t, counted in levels.
@@ -261,7 +258,8 @@ def choose(terms: Terms, span: Span, *, hopeful: bool = True) -> Choice:
     count, usual = terms.problem.periods, terms.usual
     ample = 2 * (usual.high - usual.low) if hopeful else math.inf
     levels = levels_between(terms, np.full(count, span.low), np.full(count, span.high), ample)
-    cut = Choice(terms, levels, "bracketed" if terms.capacitated else "straight", above)
+    below = "bracketed" if terms.capacitated else "straight"
+    cut = Choice(terms, levels, "complete" if terms.problem.loses_sales else below, above)
     return cut if cut.work < every.work else every
 
 
@@ -289,7 +287,11 @@ def _filled(choice: Choice) -> Choice:
         even = Grid(step, np.zeros(1), grid.scale)
         top = max(choice.levels[0].high, float(terms.enough[0]))
         levels = [
-            even.between(own.low - step, max(own.high, top - own.shift), own.shift)
+            even.between(
+                own.low - step * (not terms.problem.loses_sales),
+                max(own.high, top - own.shift),
+                own.shift,
+            )
             for own in choice.levels
         ]
         filled = replace(choice, levels=levels)
@@ -301,6 +303,7 @@ def _filled(choice: Choice) -> Choice:
 def levels_between(terms: Terms, low: Array, high: Array, ample: float = math.inf) -> list[Levels]:
     """A capacity joins the step if an order within these levels can exceed it, unless `ample`."""
     problem, sure = terms.problem, terms.sure
+    low = np.zeros(len(low)) if problem.loses_sales else low
     scale = float(max(-low.min(), high.max(), sure[-1])) or 1.0
     moves = {
         *(demand.spacing for demand in terms.demands),

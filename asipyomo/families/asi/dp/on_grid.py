@@ -69,7 +69,8 @@ class Recursion:
         )
         levels, following = self.choice.levels[t - 1 : t + 1]
         after, cycle = tables.after, self._lot
-        if self.choice.below == "bracketed" and self.optimistic:
+        # Where sales are lost, the lowest level is 0, and stock falls no further.
+        if terms.problem.loses_sales or (self.choice.below == "bracketed" and self.optimistic):
             future = extended(future, following, levels.first - after.reach, 0.0)
         else:
             future = extended(future, following, levels.first - after.reach, slope, cycle)

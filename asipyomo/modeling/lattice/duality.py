@@ -7,18 +7,18 @@ tests that each of the policy's decisions is an arc of the lattice, and one with
 
 import numpy as np
 
-from asipyomo.core.arrays import Array, all_windows
+from asipyomo.core.arrays import Array
 from asipyomo.core.family import Proof
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.tolerances import SMALL_COST
-from asipyomo.families.asi.lattice.bracket import Bracket, Period, on_wide_enough
-from asipyomo.families.asi.lattice.states import States
-from asipyomo.families.asi.problem import AsiProblem
+from asipyomo.modeling.lattice.bracket import Bracket, Period, on_wide_enough
+from asipyomo.modeling.lattice.rates import rates_in
+from asipyomo.modeling.lattice.states import States
 
 _STATES_AT_ONCE = 100_000
 
 
-def verify(problem: AsiProblem, policy: Policy) -> Proof:
+def verify(every: States, policy: Policy) -> Proof:
     def work(bracket: Bracket) -> Proof:
         worst, count = (0.0, ""), 0
         for period in bracket.periods():
@@ -26,13 +26,12 @@ def verify(problem: AsiProblem, policy: Policy) -> Proof:
             count += period.choosing[..., 0].size * len(period.trusted)
         return Proof(bracket.lower, bracket.upper, count, *worst)
 
-    return on_wide_enough(problem, work)
+    return on_wide_enough(every, work)
 
 
 def _worst_decision(states: States, period: Period, policy: Policy) -> tuple[float, str]:
     """The largest reduced cost of a decision, relative to its state's value, and that state."""
     t, y = period.t, states.levels[period.t - 1].values
-    windows = all_windows(states.supply.width(t))
     shape = (*period.choosing.shape[:2], len(period.trusted))
     floor = SMALL_COST * float(np.abs(period.choosing).max()) or 1.0
     worst = (0.0, "")
@@ -41,8 +40,8 @@ def _worst_decision(states: States, period: Period, policy: Policy) -> tuple[flo
             np.arange(start, min(start + _STATES_AT_ONCE, count)), shape
         )
         level = level + period.trusted.start
-        seen = {"inventory": y[level], "supply_ahead": windows[window]}
-        if states.problem.order_limit is not None:
+        seen = {"inventory": y[level], **states.seen(t, window)}
+        if states.limited:
             seen["orders_left"] = left
         order = policy.decide(t, seen)["order"]
         cost = period.holding[left, window, level]
@@ -65,19 +64,22 @@ def _arc_cost(
 
     Between two levels the chord stands in for the value, which matters only in a tie.
     """
-    problem, t = states.problem, period.t
-    levels = states.levels[t - 1]
+    t, levels = period.t, states.levels[period.t - 1]
+    offers = states.offers(t)
+    own = np.searchsorted([offer.rows.stop for offer in offers], window, side="right")
+    largest, room = np.array([(offer.largest, offer.room) for offer in offers])[own].T
     slack = 100 * levels.grid.noise
-    allowed = (order >= states.smallest - slack) & (order <= states.largest[t - 1] + slack)
-    allowed &= x + order <= min(states.room[t - 1], levels.high) + slack
+    allowed = (order >= states.smallest - slack) & (order <= largest + slack)
+    allowed &= x + order <= np.minimum(room, levels.high) + slack
     if states.lot:
         allowed &= np.abs(order - states.lot * np.rint(order / states.lot)) <= slack
-    if problem.order_limit is not None:
+    if states.limited:
         allowed, left = allowed & (left > 0), left - 1
     upper = np.clip(levels.index(x + order), 1, len(levels) - 1)
     high, low = levels.at(upper), levels.at(upper - 1)
     share = (high - x - order) / (high - low)
     value = (1 - share) * period.holding[left, window, upper]
     value += share * period.holding[left, window, upper - 1]
-    value += problem.by_period("fixed_cost")[t - 1] + problem.by_period("unit_cost")[t - 1] * order
+    fixed, price = (np.ravel(rate) for rate in rates_in(states, t).of_order(window))
+    value += fixed + price * order
     return np.where(allowed, value, np.inf)

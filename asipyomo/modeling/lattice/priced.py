@@ -4,28 +4,33 @@ This is how `check` works out the bound of ``policy-mix`` a second time. The val
 dual of the lattice's linear program, so they bound its optimum from below.
 """
 
+import numpy as np
+
 from asipyomo.core.arrays import Array
 from asipyomo.core.dp.edges import TooNarrow
 from asipyomo.core.runtime.progress import tick
 from asipyomo.core.tolerances import BRACKET, SAME_PRICE
-from asipyomo.families.asi.lattice.bracket import cheapest
-from asipyomo.families.asi.lattice.period import Costs, Side, entering
-from asipyomo.families.asi.lattice.rates import Rates
-from asipyomo.families.asi.lattice.states import States, first_span, worth
-from asipyomo.families.asi.problem import AsiProblem
+from asipyomo.modeling.lattice.bracket import cheapest
+from asipyomo.modeling.lattice.period import Costs, Side, entering, waiting
+from asipyomo.modeling.lattice.rates import Rates, all_rates, ends, worth
+from asipyomo.modeling.lattice.states import States
 
 
-def least(problem: AsiProblem, prices: Array, enough: float) -> float:
+def least(every: States, prices: Array, enough: float) -> float:
     """The levels are widened until the bound reaches `enough`, or stops rising."""
-    rates, span = Rates.of(problem, prices), first_span(problem)
-    scale = SAME_PRICE * (abs(rates.over).sum() + abs(rates.price).max())
-    surplus = worth(problem, rates)[-1] < -scale or bool(
-        problem.min_order and rates.fixed.min() < 0
+    problem, kind, rates, span = (
+        every.problem,
+        type(every),
+        all_rates(every, prices),
+        every.first_span(),
     )
-    rules = problem.given(("order_capacity", "storage_capacity"))
-    every = States(problem, surplus=surplus and bool(rules))
-    may_cut, bound = not surplus and min(rates.short.min(), rates.price.min()) >= 0, -float("inf")
-    while may_cut and (cut := States(problem, span, hopeful=False)).span:
+    fixed, price, over, short = (np.array(ends(rates, name)) for name in Rates._fields[:4])
+    scale = SAME_PRICE * (abs(over).max(axis=0).sum() + abs(price).max())
+    surplus = worth(every, rates)[-1] < -scale or bool(problem.min_order and fixed.min() < 0)
+    if surplus and (problem.limits_every_order or problem.storage_capacity is not None):
+        every = kind(problem, surplus=True)
+    may_cut, bound = not surplus and min(short.min(), price.min()) >= 0, -float("inf")
+    while may_cut and (cut := kind(problem, span, hopeful=False)).span:
         if sum(cut.counts()) >= sum(every.counts()):
             break
         before, bound = bound, _backwards(cut, prices)
@@ -41,7 +46,7 @@ def _backwards(states: States, prices: Array) -> float:
     costs, values = Costs(states, prices), None
     for t in range(states.problem.periods, 0, -1):
         tick(f"lattice, bound at the final prices, period {t}")
-        holding = costs.holding(t, costs.stock(t), values, side)
-        values = entering(holding, cheapest(costs, t, holding[:, -1], side))
+        step, holding = states.step(t), costs.holding(t, costs.stock(t), values, side)
+        values = entering(step, holding, cheapest(costs, t, waiting(step, holding), side))
     assert values is not None
     return costs.at_start(values)

@@ -1,5 +1,7 @@
 """The decisions that the lattice's solution holds."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,21 +11,25 @@ from asipyomo.core.family import policy_by
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.policy.grid_policy import StagePolicy
 from asipyomo.core.policy.stage import Stage
-from asipyomo.families.asi.lattice.states import States
-from asipyomo.families.asi.levels import state_axes
+from asipyomo.modeling.lattice.states import States
 
 
 def stage_of(states: States, t: int, units: Array) -> Stage:
     """`units` is the order in each of the period's choosing states."""
     levels = states.levels[t - 1]
-    axes = state_axes(states.problem, states.supply, t)
     y = levels.values
     order = y[np.minimum(levels.index(y + units - 10 * levels.grid.noise), len(y) - 1)] - y
-    return Stage.of(axes, levels, {"order": np.where(units > 0, order, 0)}, lone_up_to=True)
+    orders = {"order": np.where(units > 0, order, 0)}
+    stage = Stage.of(states.axes(t), levels, orders, lone_up_to=True)
+    return replace(stage, low=float(y[states.floor(t)]))
 
 
 class LatticePolicy(StagePolicy):
     """The lattice decides only at its own levels. Between and beyond them, the dynamic program."""
+
+    def __init__(self, stages: Sequence[Stage], on_points: bool) -> None:
+        super().__init__(stages)
+        self._on_points = on_points
 
     @cached_property
     def _recursion(self) -> Policy:
@@ -33,7 +39,7 @@ class LatticePolicy(StagePolicy):
         return self._recursion.decide(period, seen)
 
     def _rule(self, period: int) -> Columns | None:
-        if not self.problem.needs_grid:  # it has only the demand points, and lists its orders there
+        if self._on_points:  # it has only the demand points, and lists its orders there
             return None
         rule, stage = self._reorder_rule(period), self.stages[period - 1]
         if rule and (stage.levels.grid.widest_gap > 1 or np.isinf(rule["reorder_point"]).any()):
@@ -41,5 +47,5 @@ class LatticePolicy(StagePolicy):
         return rule
 
     def _precision(self) -> float | None:
-        short = self.problem.needs_grid and self._is_short(None)
+        short = not self._on_points and self._is_short(None)
         return self._recursion._precision() if short else None

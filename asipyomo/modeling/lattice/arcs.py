@@ -11,29 +11,31 @@ Arcs are added smallest order first, which is how ties are broken.
 import numpy as np
 
 from asipyomo.core.arrays import Array
-from asipyomo.families.asi.lattice.states import States
 from asipyomo.modeling.formulations.network import Network
+from asipyomo.modeling.lattice.rates import rates_in
+from asipyomo.modeling.lattice.states import Offer, States
 
 
 def add_orders(
     network: Network,
     states: States,
     t: int,
+    offer: Offer,
     choosing: Array,
     holding: Array,
     *,
     empty: bool = False,
 ) -> None:
-    """Both kinds of state have the shape (orders left, window, level).
+    """Both kinds of state have the shape (orders left, row of the offer, level).
 
     With `empty`, the fixed cost can also be paid for an order of nothing, which a row may reward.
     """
-    problem, rule, y = states.problem, states.orders(t), states.levels[t - 1].values
-    fixed, price = problem.by_period("fixed_cost")[t - 1], problem.by_period("unit_cost")[t - 1]
+    rule, y = states.orders(t, offer), states.levels[t - 1].values
+    fixed, price = rates_in(states, t).of_order(offer.rows)
     network.arcs(choosing, holding, 0.0)
-    if problem.order_limit is not None:  # an order leads to the layer with one order fewer
+    if states.limited:  # an order leads to the layer with one order fewer
         choosing, holding = choosing[1:], holding[:-1]
-    if empty and not problem.min_order:
+    if empty and offer.is_open and not states.problem.min_order:
         network.arcs(choosing, holding, fixed, setup=True)
     if rule.top <= rule.least or (rule.most is not None and rule.most < rule.least):
         return

@@ -18,9 +18,9 @@ from asipyomo.core.dp import edges
 from asipyomo.core.dp.edges import Span, TooNarrow
 from asipyomo.core.runtime.progress import tick
 from asipyomo.core.tolerances import BRACKET, SUM_NOISE
-from asipyomo.families.asi.lattice.period import Costs, Side, entering
-from asipyomo.families.asi.lattice.states import Orders, States, first_span, states_for
-from asipyomo.families.asi.problem import AsiProblem
+from asipyomo.modeling.lattice.narrowing import narrowed
+from asipyomo.modeling.lattice.period import Costs, Side, entering, waiting
+from asipyomo.modeling.lattice.states import Orders, States
 
 T = TypeVar("T")
 
@@ -48,17 +48,17 @@ class Bracket:
         values: dict[Side, Array] = {}
         for t in range(states.problem.periods, 0, -1):
             tick(f"lattice, bounds for period {t}")
-            stock, waiting = costs.stock(t), {}
+            step, stock, held = states.step(t), costs.stock(t), {}
             for side in sides:
                 holding = costs.holding(t, stock, values.get(side), side)
-                waiting[side] = holding[:, -1]
-                choosing = cheapest(costs, t, waiting[side], side)
-                values[side] = entering(holding, choosing)
-            trusted = range(choosing.shape[-1])
+                held[side] = waiting(step, holding)
+                choosing = cheapest(costs, t, held[side], side)
+                values[side] = entering(step, holding, choosing)
+            trusted = range(states.floor(t), choosing.shape[-1])
             if states.span:
                 upper = values["upper"][:, -choosing.shape[1] :]
-                trusted = self._trusted(t, waiting["upper"], upper, choosing)
-            yield Period(t, waiting[side], choosing, trusted)
+                trusted = self._trusted(t, held["upper"], upper, choosing)
+            yield Period(t, held[side], choosing, trusted)
         self.lower, self.upper = costs.at_start(values[sides[-1]]), costs.at_start(values["upper"])
         if self.upper - self.lower > BRACKET * abs(self.upper) + _noise(values["upper"]):
             raise TooNarrow(below=True, above=True)
@@ -72,27 +72,34 @@ class Bracket:
         empty = int(self.states.levels[t - 1].index(0.0))
         last = min(max(int(orders.max(initial=0)) + 1, empty), upper.shape[-1] - 1)
         first, last = edges.trusted(edges.agreeing(upper, lower, noise), empty, last)
-        return range(first, last + 1)
+        return range(max(first, self.states.floor(t)), last + 1)
 
 
 def cheapest(costs: Costs, t: int, holding: Array, side: Side) -> Array:
     """The value of each choosing state, given those of the holding states."""
-    states, fixed = costs.states, costs.rates.fixed[t - 1]
+    states, values = costs.states, np.empty(holding.shape)
     problem, y = states.problem, states.levels[t - 1].values
-    rule, outlay = states.orders(t, round_up=side == "lower"), costs.rates.price[t - 1] * y
-    ends = holding + outlay
-    if problem.order_limit is not None:
-        ends = np.roll(ends, 1, axis=0)
-        ends[0] = np.inf
-    empty = ends.copy() if fixed < 0 and not problem.min_order else np.inf
-    ends[..., rule.top :] = np.inf
-    best = np.minimum(_least_reached(ends, rule), empty)
-    if side == "lower":  # an edge stands for many levels, so any size may lead to or from it
-        reach = len(y) if rule.most is None else rule.most + 1
-        best[..., -reach:] = np.minimum(best[..., -reach:], ends[..., -1:])
-        best[..., 0] = np.minimum(best[..., 0], ends[..., :reach].min(axis=-1))
-    best += fixed - outlay
-    return np.minimum(holding, best, out=best)
+    for offer in states.offers(t):
+        own, rule = holding[:, offer.rows], states.orders(t, offer, round_up=side == "lower")
+        if not offer.is_open:
+            values[:, offer.rows] = own
+            continue
+        fixed, price = costs.rates[t - 1].of_order(offer.rows)
+        ends = own + price * y
+        if states.limited:
+            ends = np.roll(ends, 1, axis=0)
+            ends[0] = np.inf
+        empty = ends.copy() if np.min(fixed) < 0 and not problem.min_order else np.inf
+        ends[..., rule.top :] = np.inf
+        best = np.minimum(_least_reached(ends, rule), empty)
+        if side == "lower":  # an edge stands for many levels, so any size may lead to or from it
+            reach = len(y) if rule.most is None else rule.most + 1
+            best[..., -reach:] = np.minimum(best[..., -reach:], ends[..., -1:])
+            if not problem.loses_sales:
+                best[..., 0] = np.minimum(best[..., 0], ends[..., :reach].min(axis=-1))
+        best += fixed - price * y
+        np.minimum(own, best, out=values[:, offer.rows])
+    return values
 
 
 def _noise(values: Array) -> float:
@@ -115,12 +122,12 @@ def _least_reached(cost: Array, rule: Orders) -> Array:
     return best
 
 
-def on_wide_enough(problem: AsiProblem, work: Callable[[Bracket], T]) -> T:
+def on_wide_enough(every: States, work: Callable[[Bracket], T]) -> T:
     """What `work` makes of the first bracket whose edges do not show."""
 
     attempts = count()
 
     def attempt(span: Span) -> T:
-        return work(Bracket(states_for(problem, span, hopeful=next(attempts) < 2)))
+        return work(Bracket(narrowed(every, span, hopeful=next(attempts) < 2)))
 
-    return edges.widening(attempt, first_span(problem))
+    return edges.widening(attempt, every.first_span())
