@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from asipyomo.families.adi.problem import AdiProblem
     from asipyomo.families.asi.closed_form import ClosedForm
     from asipyomo.families.asi.problem import AsiProblem
+    from asipyomo.families.graph.problem import GraphProblem
     from asipyomo.families.pipeline.problem import PipelineProblem
     from asipyomo.families.second_order.problem import SecondOrderProblem
     from asipyomo.families.two_modes.problem import TwoModesProblem
@@ -61,6 +62,7 @@ __all__ = [
     "Budget",
     "CheckReport",
     "ClosedForm",
+    "GraphProblem",
     "InformationValue",
     "InputError",
     "InventoryBlock",
@@ -119,6 +121,7 @@ _HOMES = {
     "families.adi.problem": ("AdiProblem",),
     "families.asi.closed_form": ("ClosedForm",),
     "families.asi.problem": ("AsiProblem",),
+    "families.graph.problem": ("GraphProblem",),
     "families.pipeline.problem": ("PipelineProblem",),
     "families.second_order.problem": ("SecondOrderProblem",),
     "families.two_modes.problem": ("TwoModesProblem",),

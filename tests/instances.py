@@ -233,6 +233,57 @@ def two_modes(seed):
     }
 
 
+def graph(seed, rules=False, longest=3):
+    """A chain of up to three states, with every key that the dynamic program honours."""
+    draw = Draw(seed)
+    names, lost = ["calm", "tight", "out"][: draw.randint(1, 3)], draw.random() < 0.3
+    penalty = "lost_sale_cost" if lost else "backorder_cost"
+
+    def chances(first):
+        p, other = draw.choice([0.2, 0.5, 0.9]), draw.choice(names)
+        return first if other == first else {first: p, other: 1 - p}
+
+    def state(following):
+        own = {
+            "demand": draw.choice([draw.two_point(), draw.randint(0, 6), 2.5]),
+            "holding_cost": draw.choice([0, 1, 3]),
+            penalty: draw.choice([0, 2, 15]),
+            "fixed_cost": draw.choice([0, 4, 20]),
+            "unit_cost": draw.choice([0, 1, 4]),
+        }
+        capacity = draw.sometimes({"order_capacity": draw.choice([0, 0, 2, 5, 7.5])}, 0.5)
+        return {**draw.sometimes(own, 0.45), **capacity, "next": chances(following)}
+
+    keys = {
+        "model": "graph",
+        "periods": draw.randint(len(names), longest),
+        "start": chances(names[0]),
+        "states": {name: state(names[(k + 1) % len(names)]) for k, name in enumerate(names)},
+        "demand": draw.choice([draw.two_point(), 3]),
+        "holding_cost": 1,
+        penalty: draw.choice([4, 9]),
+        "fixed_cost": draw.choice([0, 6]),
+        "info_horizon": draw.randint(0, 2),
+        **draw.sometimes(
+            {"discount": 0.8, "initial_inventory": draw.choice([-3 * (not lost), 2.25, 11])}
+        ),
+    }
+    if not lost and draw.random() < 0.35:
+        keys["lead_time"] = lead = draw.randint(1, 2)
+        keys |= draw.sometimes({"open_orders": draw.choices([0, 2, 9], k=lead)}, 0.5)
+    if rules:
+        sizes = {"order_capacity": 5, "min_order": 4, "order_multiple": 2, "storage_capacity": 8}
+        keys |= draw.sometimes({key: draw.randint(1, 2 * n) for key, n in sizes.items()}, 0.35)
+    return keys
+
+
+def losing(keys):
+    """The same problem of `asi`, with lost sales in place of backorders."""
+    keys = keys | {"initial_inventory": abs(keys.get("initial_inventory", 0))}
+    keys["lost_sale_cost"] = keys.pop("backorder_cost")
+    return keys
+
+
 def with_service(keys, seed):
     """Some of the constraints that only a tree can honour."""
     draw = Draw(-seed)

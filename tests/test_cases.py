@@ -8,14 +8,16 @@ from tests.instances import cases
 SMALL = (
     *("known_demand", "varying_costs", "classics", "random_demand", "information", "order_rules"),
     *("service_and_risk", "adi", "adi_with_asi", "pipeline", "second_order", "two_modes"),
-    "open_orders",
+    *("open_orders", "graph", "lost_sales"),
 )
 
 
 @pytest.mark.parametrize(("instance", "objective"), cases(*SMALL))
 def test_every_exact_route_finds_the_reference_optimum(instance, objective):
     report = asipyomo.check(asipyomo.load(instance))
-    assert report.verdict == "agree", report.remarks()
+    alone = "lost_sale_cost" in instance and instance.get("lead_time")
+    alone = alone and instance.get("model") != "second-order"  # then only big-m applies
+    assert report.verdict == ("single-route" if alone else "agree"), report.remarks()
     for route in report.routes:
         if route.exact and objective is None:
             assert route.result.status == "infeasible" and route.result.conflicts

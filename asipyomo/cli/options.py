@@ -72,7 +72,13 @@ def split(assignment: str, flag: str) -> tuple[str, str]:
 
 def assignments(given: Iterable[str] | None, flag: str = "--set") -> dict[str, Any]:
     pairs = (split(assignment, flag) for assignment in given or ())
-    return {key: text if is_table_key(key) else parse_value(text) for key, text in pairs}
+    return {key: text if _is_text(key, text) else parse_value(text) for key, text in pairs}
+
+
+def _is_text(key: str, text: str) -> bool:
+    """The name of a state stays as it is typed, even if it looks like a number."""
+    names = key in ("state", "states_ahead", "start") and not text.startswith(("{", "[", '"'))
+    return is_table_key(key) or (names and (key, text) != ("start", "none"))
 
 
 def option_set(text: str) -> dict[str, Any]:

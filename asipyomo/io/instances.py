@@ -6,6 +6,7 @@ import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from asipyomo.core.errors import AsipyomoError, InputError
 from asipyomo.core.family import DEFAULT_MODEL, families, family_named
 from asipyomo.core.problem.base import Problem
 from asipyomo.io.decoding import decode, read_bytes, toml_value
+from asipyomo.io.digraph import is_graph, keys_of
 
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
 _TABLE_KEYS = {
@@ -38,7 +40,9 @@ def load(source: Any = None, /, **overrides: Any) -> Problem:
     Parameters
     ----------
     source
-        A path (TOML, JSON, CSV, TSV or xlsx), a mapping of keys, a DataFrame or a problem.
+        A path (TOML, JSON, CSV, TSV or xlsx), a mapping of keys, a DataFrame, a problem, or a
+        networkx ``DiGraph`` whose nodes carry the keys of states and whose edges carry
+        ``probability``.
     overrides
         Keys that replace those of the source; None removes one.
 
@@ -72,11 +76,14 @@ def load(source: Any = None, /, **overrides: Any) -> Problem:
             return _assemble(_read_keys(path), overrides, path.parent)
     if isinstance(source, Problem):
         source = source.to_dict()
+    elif is_graph(source):
+        source = keys_of(source)
     elif hasattr(source, "to_numpy") and hasattr(source, "columns"):
         source = {"table": source}
     elif source is not None and not isinstance(source, Mapping):
         raise InputError(
-            f"Cannot load {type(source).__name__}. Give a path, a mapping or a DataFrame."
+            f"Cannot load {type(source).__name__}. Give a path, a mapping, a DataFrame or a "
+            "DiGraph."
         )
     return _assemble(dict(source or {}), overrides, Path())
 
@@ -137,7 +144,9 @@ def _read_keys(path: Path) -> dict[str, Any]:
         return dict(keys["instance"])
     worded = ("period_labels", "model")
     return {
-        key.strip(): value if key in worded or is_table_key(key) else _unquoted(value)
+        key.strip(): value
+        if key in worded or is_table_key(key) or _is_name(key, value)
+        else _unquoted(value)
         for key, value in keys.items()
     }
 
@@ -149,10 +158,17 @@ def _toml(text: str) -> dict[str, Any]:
         return tomllib.loads(re.sub("[\u00a0\u202f\u2009]", " ", text))
 
 
+def _is_name(key: str, value: Any) -> bool:
+    """True for the name of a state, which may look like a number."""
+    return key in ("start", "next") and isinstance(value, str)
+
+
 def _unquoted(value: Any) -> Any:
     """A number in quotation marks as that number, unless its point may separate thousands."""
     if isinstance(value, dict):
-        return {key: _unquoted(entry) for key, entry in value.items()}
+        return {
+            key: entry if _is_name(key, entry) else _unquoted(entry) for key, entry in value.items()
+        }
     if isinstance(value, list):
         return [_unquoted(entry) for entry in value]
     plain = r"\s*(?![+-]?[1-9]\d{0,2}\.\d{3}\s*$)[+-]?\d+(\.\d+)?([eE][+-]?\d+)?\s*"
@@ -195,6 +211,7 @@ def json_schema() -> dict[str, Any]:
             k: v for k, v in schema["properties"].items() if k not in family.problem.refused_keys
         }
         required = [key for key in schema["required"] if key != "periods"]
+        choices = [[*required, *own] for own in product(*family.problem.either.items())]
         variants.append(
             {
                 "title": name,
@@ -206,7 +223,7 @@ def json_schema() -> dict[str, Any]:
                 },
                 "patternProperties": {"_column$": _COLUMN},
                 "required": [] if name == DEFAULT_MODEL else ["model"],
-                "anyOf": [{"required": required}, {"required": ["table"]}],
+                "anyOf": [{"required": own} for own in (*choices, ["table"])],
                 "additionalProperties": False,
             }
         )

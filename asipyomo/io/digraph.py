@@ -1,0 +1,41 @@
+"""A networkx ``DiGraph`` as the keys of the model ``graph``."""
+
+from typing import Any
+
+from asipyomo.core.errors import InputError
+
+
+def is_graph(source: object) -> bool:
+    return hasattr(source, "is_directed") and hasattr(source, "adj")
+
+
+def keys_of(graph: Any) -> dict[str, Any]:
+    """Nodes carry a state's keys, edges their ``probability``, and the graph any other keys."""
+    if not graph.is_directed() or graph.is_multigraph():
+        raise InputError(
+            f"A {type(graph).__name__} cannot be a process. Give a networkx DiGraph, with one edge "
+            "from each state to each that may follow it."
+        )
+    states = {}
+    for state, keys in graph.nodes(data=True):
+        if "next" in keys:
+            raise InputError(f"State {state!r} has next. In a DiGraph, give edges instead.")
+        edges = graph.adj[state]
+        states[state] = {**keys, "next": {to: _chance(state, to, edges) for to in edges}}
+    others = {key: value for key, value in graph.graph.items() if key != "name"}
+    return {"model": "graph", **others, "states": states}
+
+
+def _chance(state: Any, target: Any, edges: Any) -> Any:
+    """The only edge out of a state needs no probability."""
+    edge = f"The edge from {state!r} to {target!r}"
+    for key in edges[target].keys() - {"probability"}:
+        raise InputError(
+            f"{edge} has {key!r}. An edge carries only its probability; give demand, capacity and "
+            "costs to the nodes."
+        )
+    if "probability" not in edges[target] and len(edges) > 1:
+        raise InputError(
+            f"{edge} has no probability. Add it, as in add_edge(..., probability=0.5)."
+        )
+    return edges[target].get("probability", 1)
