@@ -12,8 +12,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import graphs  # noqa: F401 (registers its benchmarks)
 import numpy as np
-import service  # noqa: F401 (registers its benchmarks)
+import service  # noqa: F401 (likewise)
 import tables  # noqa: F401 (likewise)
 import year  # noqa: F401 (likewise)
 from measuring import BENCHMARKS, benchmark, megabytes, timed, used

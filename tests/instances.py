@@ -301,4 +301,4 @@ def with_service(keys, seed):
     return keys | more
 
 
-FAMILIES = [extended, adi, pipeline, second_order, two_modes]
+FAMILIES = [extended, adi, pipeline, second_order, two_modes, graph]

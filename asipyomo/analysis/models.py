@@ -65,7 +65,7 @@ def build_model(
     -------
     ConcreteModel
         A tree model has ``order``, ``setup``, ``inventory``, ``on_hand`` and ``backlog`` by
-        node, and the ``tree``. Every model of ``asi`` has the block ``expected``. ``pprint()``
+        node, and the ``tree``. Every model of ``asi`` and ``graph`` has the block ``expected``. ``pprint()``
         explains each component.
 
     Raises

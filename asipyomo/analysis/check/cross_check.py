@@ -22,7 +22,7 @@ from asipyomo.analysis.check.verification import (
 )
 from asipyomo.analysis.coarsening import step_advice
 from asipyomo.analysis.models import build_model, is_model
-from asipyomo.analysis.routes import is_exact, naming_alternatives, routes
+from asipyomo.analysis.routes import Refusal, is_exact, naming_alternatives, routes
 from asipyomo.core.errors import AsipyomoError, InputError, TooLargeError
 from asipyomo.core.family import Lattice, family_of, system_of
 from asipyomo.core.problem.base import SIDE_KEYS, TREE_KEYS, Problem, may_toss_coins
@@ -107,6 +107,8 @@ class _Check(RunOnExpectations):
                 continue
             if not self._applies(name, exact, partial(require, problem)):
                 continue
+            if formulation and self._would_add_nothing(problem, name):
+                continue
             if formulation and (lattice := family_of(problem).formulation(name).lattice):
                 lattices[name] = lattice
                 if self._route("dp") and lattice.seconds(problem) > self._solver_seconds():
@@ -135,6 +137,19 @@ class _Check(RunOnExpectations):
             tests = [require for _, form, require in routes(problem) if form in self.too_large]
             if advice := step_advice(problem, tests):
                 self.report.notes.append(f"A second route is too large. {advice}")
+
+    def _would_add_nothing(self, problem: Problem, name: str) -> bool:
+        """True for a tree model after a stronger one ran out of time, if two others can agree."""
+        forms = {str(key): form for key, form in family_of(problem).formulations.items()}
+        trees = [r for r in self.report.routes if r.name in forms and forms[r.name].on_tree]
+        if not (forms[name].on_tree and trees and self._route("dp")) or trees[-1].proven:
+            return False
+        try:
+            family_of(problem).formulation("lattice").require(problem)
+        except Refusal:
+            return False
+        self.report.skipped[name] = f"It is weaker than {trees[-1].name}, which did not finish."
+        return True
 
     def constrained(self, problem: Problem, constraints: Iterable[Any]) -> None:
         from asipyomo.modeling.build import fold

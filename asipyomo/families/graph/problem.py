@@ -21,6 +21,9 @@ from asipyomo.families.graph.keys import CHANCES, DEMAND, NO_LIMIT, RATE, STATES
 from asipyomo.families.graph.process import GraphProcess
 from asipyomo.families.graph.structure import Graph, as_chances
 
+if TYPE_CHECKING:
+    import networkx as nx
+
 MODEL_KEYS = ("states", "start", "info_horizon", *ITEM_KEYS)
 
 _Rate = Annotated[float | None, optional(RATE)]
@@ -253,7 +256,23 @@ class GraphProblem(ItemProblem):
         most = self.process().most_demand() + abs(self.initial_inventory)
         return most * max(float(self.by_state(key).max()) for key in keys)
 
-    # Other problems
+    # Other forms, and other problems
+
+    def to_networkx(self) -> "nx.DiGraph":
+        """The problem as a graph that `load` reads.
+
+        Nodes carry their own keys, edges the ``probability``, and the graph all other keys.
+        """
+        import networkx as nx
+
+        keys = self.to_dict()
+        states = keys.pop("states")
+        graph = nx.DiGraph(**keys | {"start": dict(as_chances(self.start or self._root()))})
+        edges = {name: as_chances(own.pop("next", None)) for name, own in states.items()}
+        graph.add_nodes_from(states.items())
+        for name, chances in edges.items():
+            graph.add_edges_from((name, to, {"probability": p}) for to, p in chances.items())
+        return graph
 
     def unannounced(self) -> Self:
         return self.replace(info_horizon=0)

@@ -11,11 +11,12 @@ from asipyomo.core.policy.base import Policy
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.files import PathLike, output_path
-from asipyomo.io.plots import charts, networks, policies
+from asipyomo.io.plots import charts, networks, policies, states
 from asipyomo.io.plots.canvas import ENDINGS, Subject, save_figure
 
-PlotKind = Literal["policy", "fan", "demand", "value", "cost", "tree", "lattice"]
+PlotKind = Literal["policy", "fan", "demand", "value", "cost", "tree", "lattice", "graph"]
 KINDS = {  # in the order of the report
+    "graph": states.graph,
     "policy": policies.policy,
     "fan": charts.fan,
     "demand": charts.demand,
@@ -41,13 +42,14 @@ def plot(
     ----------
     kind
         ``"tree"``, ``"lattice"``, ``"policy"``, ``"cost"`` (G(y) with s and S), ``"value"``,
-        ``"fan"`` or ``"demand"``.
+        ``"fan"``, ``"demand"`` or ``"graph"`` (the states of a process of your own).
     path
         A .png or .svg file to write.
     policy
         A policy, result or function to draw in place of the optimal policy.
     period, window
-        Which G to draw: by default period 1, with the least and the most supply ahead.
+        Which G to draw: by default period 1, with the least and the most supply ahead. In a
+        graph, the window is the present state and the announced ones, as in ``"calm,strike"``.
 
     Returns
     -------
@@ -78,7 +80,7 @@ def plot(
         output_path(path, ENDINGS)
     if kind != "cost" and (period is not None or window is not None):
         raise InputError("period and window are only for the plot 'cost'. Remove them.")
-    if kind in ("value", "demand") and policy is not None:
+    if kind in ("value", "demand", "graph") and policy is not None:
         raise InputError(f"The plot {kind!r} does not depend on a given policy. Remove policy.")
     figure = KINDS[kind](Subject(problem, policy, 1 if period is None else period, window))
     if path is not None:

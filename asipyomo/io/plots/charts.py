@@ -40,7 +40,7 @@ def cost(subject: Subject) -> Picture:
             point = (level, float(np.interp(level, y, g)))
             axes.plot(*point, "o", color=colour)
             where: dict[str, Any] = {
-                "xytext": (-7, -11) if name == "s" else (0, -15),
+                "xytext": (-7, -11) if name == "s" else (0, -15 if colour == BLUE else 8),
                 "ha": "right" if name == "s" else "center",
             }
             where["bbox"] = {"fc": "white", "ec": "none", "pad": 0.5, "alpha": 0.85}

@@ -50,6 +50,8 @@ def policy(subject: Subject) -> Picture:
     if subject.policy.tosses_coins:
         table = _likeliest(table)
     states = _state_names(table, subject.system.orders)
+    if "state" in states and len(set(table["state"][table["period"] > 1])) > _MOST_ROWS * 2:
+        raise UnsupportedError("This policy has too many states for one picture. Draw the 'tree'.")
     if "inventory_from" in table:
         return _orders_by_inventory(subject, table, states)
     if states == ["supply_ahead"] and table["period"].max() > _MOST_WRITTEN:
@@ -95,8 +97,10 @@ def _bands_by_period(table: Columns) -> Picture:
 
 
 def _levels_by_state(table: Columns, states: list[str]) -> Picture:
-    """Rows are the states of period 1. A shorter window fills the rows that begin with it."""
-    periods, first = int(table["period"].max()), take(table, table["period"] == 1)
+    """Rows are the states of the period with the most. A shorter window fills the rows that
+    begin with it."""
+    periods, fullest = int(table["period"].max()), np.bincount(table["period"]).argmax()
+    first = take(table, table["period"] == fullest)
     count = len(first["period"])
     picked = np.unique(np.linspace(0, count - 1, _MOST_ROWS).round().astype(int))
     low, high = np.full((2, len(picked), periods), np.nan)
@@ -130,7 +134,8 @@ def _levels_by_state(table: Columns, states: list[str]) -> Picture:
             if np.isfinite(level)
             else False
         )
-        text = text if np.isfinite(level) else "never"
+        if not np.isfinite(level):  # without a reorder point, the state cannot occur
+            text = "" if np.isnan(low[place, t]) else "never"
         axes.text(
             t + 1,
             place,
@@ -165,7 +170,9 @@ def _orders_by_inventory(subject: Subject, table: Columns, states: list[str]) ->
     last, shown = int(table["period"].max()), []
     for t in sorted({1, (1 + last) // 2, last}):
         own = take(table, table["period"] == t)
-        for end in (0, -1) if states else (0,):
+        ordering = np.flatnonzero(np.any([own[name] != 0 for name in names], axis=0))
+        ends = (ordering if len(ordering) else np.arange(len(own["period"])))[[0, -1]]
+        for end in ends if states else (0,):
             rows = np.logical_and.reduce(
                 [own[name] == own[name][end] for name in states] + [own["period"] == t]
             )

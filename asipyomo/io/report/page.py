@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from html import escape
+from itertools import islice
 from typing import Any
 
 from asipyomo.analysis.check.verdict import CheckReport
@@ -20,6 +21,7 @@ from asipyomo.core.result import Result, as_text
 from asipyomo.core.runtime.progress import log
 from asipyomo.io.plots import KINDS
 from asipyomo.io.plots.canvas import Subject
+from asipyomo.io.plots.states import has_graph
 from asipyomo.io.report.wording import amount, in_words, sentences
 from asipyomo.io.results.formats import rows_of, shown
 
@@ -64,6 +66,7 @@ def _folded(label: str, html: str) -> str:
 
 def _problem(problem: Problem) -> str:
     keys, fields = problem.to_dict(), type(problem).model_fields
+    states = keys.pop("states", {})
     listed = [
         k
         for k in ["period_labels", *problem.period_keys()]
@@ -82,7 +85,21 @@ def _problem(problem: Problem) -> str:
         for key, value in keys.items()
         if key not in listed
     )
-    return _table(single) + (_folded("The data by period", _table(by_period)) if by_period else "")
+    return (
+        _table(single)
+        + (_folded("The data by period", _table(by_period)) if by_period else "")
+        + _states(states)
+    )
+
+
+def _states(states: Mapping[str, Mapping[str, Any]]) -> str:
+    names = dict.fromkeys(key for own in states.values() for key in own)
+    rows = (
+        {"state": name, **{key: in_words(own.get(key, "")) for key in names}}
+        for name, own in islice(states.items(), _MOST_ROWS)
+    )
+    label = f"The first {_MOST_ROWS} states" if len(states) > _MOST_ROWS else "The states"
+    return _folded(label, _table(rows)) if states else ""
 
 
 def _answer(problem: Problem, result: Result) -> str:
@@ -127,6 +144,8 @@ def _policy(policy: Policy) -> str:
 def _pictures(subject: Subject) -> str:
     images, missing = [], []
     for kind, draw in KINDS.items():
+        if kind == "graph" and not has_graph(subject):
+            continue
         log.info(f"drawing the plot '{kind}'")
         try:
             figure = draw(subject)

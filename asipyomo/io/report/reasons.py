@@ -23,7 +23,12 @@ def explained(policy: Policy, decision: Decision, *, optimal: bool) -> str:
     ]
     what = f"Order {' and '.join(named)}." if placed else "Order nothing."
     if not decision.state["supply"]:
-        return f"{what} Period {decision.period} has no supply."
+        where = (
+            f"State {decision.state['state']}"
+            if "state" in decision.state
+            else f"Period {decision.period}"
+        )
+        return f"{what} {where} has no supply."
     around = situation({"period": decision.period, **decision.words})
     if decision.choices:
         odds = [

@@ -17,12 +17,20 @@ def amount(number: float) -> str:
     return f"{number:,.10g}" if abs(number) < 1e9 else f"{number:,.0f}"
 
 
+def _are_chances(value: dict[str, Any]) -> bool:
+    """True for the chances of some states, and false for a distribution."""
+    numbers = not any(isinstance(entry, list) for entry in value.values())
+    return numbers and not (len(value) == 1 and value.keys() <= PARAMETERS.keys())
+
+
 def in_words(value: Any) -> str:
     """The value of a key, with a distribution named and not printed as a table."""
     if isinstance(value, list):
         return ", ".join(map(in_words, value))
     if not isinstance(value, dict):
         return as_text(value)
+    if _are_chances(value):
+        return ", ".join(f"{name} {chance:.4g}" for name, chance in value.items())
     if "values" in value or "samples" in value:
         values = value.get("values") or value["samples"]
         mean = float(np.average(values, weights=value.get("probabilities")))
@@ -36,7 +44,9 @@ def in_words(value: Any) -> str:
 
 def situation(row: dict[str, Any]) -> str:
     """The parts of a state beside inventory."""
-    parts = []
+    parts = [f"the state is {row['state']}"] if "state" in row else []
+    if ahead := row.get("states_ahead"):
+        parts.append(f"{ahead.replace(',', ', ')} {'are' if ',' in ahead else 'is'} announced")
     if window := row.get("supply_ahead"):
         outages = [str(row["period"] + k) for k, flag in enumerate(window, start=1) if flag == "0"]
         last = row["period"] + len(window)

@@ -144,6 +144,13 @@ def test_the_other_verdicts():
     assert "not cross-checked" in report.remarks()[-1]
 
 
+def test_a_weaker_tree_is_spared_only_if_two_other_routes_can_agree(monkeypatch):
+    tampered(monkeypatch, "facility-location", lambda _: asipyomo.Result(status="no-solution"))
+    report = asipyomo.check(asipyomo.load(EXAMPLE))
+    assert report.verdict == "agree" and "did not finish" in report.skipped["big-m"]
+    assert "big-m" not in asipyomo.check(asipyomo.load(EXAMPLE, budget=60)).skipped
+
+
 def test_a_stopped_solve_is_only_a_bracket(monkeypatch):
     tampered(monkeypatch, "big-m", lambda result: replace(result, status="feasible", bound=120.0))
     report = asipyomo.check(asipyomo.load(EXAMPLE))

@@ -42,7 +42,7 @@ def require(problem: GraphProblem) -> float:
     require_work(_WHO, work)
     values, corners = np.array([*map(len, terms.demand.tables)])[terms.demand.which], np.zeros(0)
     for t in range(problem.periods, 0, -1):
-        own, later = values[terms.windows[t - 1].state], np.zeros(1)
+        own, later = values[terms.windows[t - 1].state], np.asarray(0)
         if corners.size:
             rows, following, _ = terms.moves(t)
             later = np.bincount(rows, corners[following])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asipyomo.core.arrays import Array, spread_over
+from asipyomo.core.arrays import Array
 from asipyomo.core.dp.convolution import AfterDemand
 from asipyomo.core.dp.edges import extended
 from asipyomo.core.dp.grid import Levels
@@ -24,11 +24,17 @@ class Functions(NamedTuple):
 def over_windows(moves: Moves, rows: Array, later: Functions) -> Functions:
     """For some rows, the mean of the next period's functions."""
     source, following, chance = moves
-    owner, own = spread_over(np.searchsorted(source, np.arange(source[-1] + 2)), rows)
-    met, place = np.unique(following[own], return_inverse=True)
-    weights = np.zeros((len(rows), len(met)))
-    weights[owner, place] = chance[own]
-    return Functions(weights @ later.values[:, met], weights @ later.slopes[:, met])
+    first, stop = source.searchsorted(rows), source.searchsorted(rows, side="right")
+    mean = Functions(*(own.take(following[first], axis=1) for own in later))
+    for own in mean:
+        own *= chance[first, None]
+    for k in range(1, int((stop - first).max())):  # the k-th move of each row that has so many
+        has = slice(None) if (first + k < stop).all() else np.flatnonzero(first + k < stop)
+        for total, own in zip(mean, later):
+            part = own.take(following[first[has] + k], axis=1)
+            part *= chance[first[has] + k, None]
+            total[:, has] += part
+    return mean
 
 
 class OverDemand:

@@ -48,7 +48,7 @@ class Recursion:
             return rows, orders
 
         blocks = list(self._blocks(t))
-        large = len(self.y) * terms.counts[t - 1] > _BLOCK * len(blocks) / 8
+        large = len(self.y) * terms.counts[t - 1] > _BLOCK * len(blocks) / 4
         orders = Ranges.joined(each(work, blocks) if large else [*map(work, blocks)])
         self.functions = new
         return orders

@@ -120,9 +120,9 @@ class Terms:
         mean, holding = float(self.mean.max()), float(self.over.mean())
         holding += (1 - self.problem.discount) * float(self.price.min())
         risk = holding / (holding + self.short.max()) if holding else UNLIKELY
-        deep, usual = self._falls([UNLIKELY / self.problem.periods, risk / 10])
+        deep, usual = self._falls([UNLIKELY / self.problem.periods, risk])
         lot = edges.economic_lot(float(self.fixed.max()), mean, holding)
-        high = self.usual.high + usual + 1.5 * lot + self.smallest + self.lot
+        high = self.usual.high + usual / 2 + 1.5 * lot + self.smallest + self.lot
         return Span(self.wanted.low - deep, max(high, self.wanted.high + 2 * mean))
 
     def _falls(self, chances: list[float]) -> list[float]:
