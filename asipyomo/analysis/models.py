@@ -65,8 +65,8 @@ def build_model(
     -------
     ConcreteModel
         A tree model has ``order``, ``setup``, ``inventory``, ``on_hand`` and ``backlog`` by
-        node, and the ``tree``. Every model of ``asi`` and ``graph`` has the block ``expected``. ``pprint()``
-        explains each component.
+        node, and the ``tree``. Every model of ``asi`` and ``graph`` has the block
+        ``expected``. ``pprint()`` explains each component.
 
     Raises
     ------

@@ -46,7 +46,7 @@ def situation(row: dict[str, Any]) -> str:
     """The parts of a state beside inventory."""
     parts = [f"the state is {row['state']}"] if "state" in row else []
     if ahead := row.get("states_ahead"):
-        parts.append(f"{ahead.replace(',', ', ')} {'are' if ',' in ahead else 'is'} announced")
+        parts.append(f"the next {'ones are' if ',' in ahead else 'is'} {ahead.replace(',', ', ')}")
     if window := row.get("supply_ahead"):
         outages = [str(row["period"] + k) for k, flag in enumerate(window, start=1) if flag == "0"]
         last = row["period"] + len(window)
