@@ -298,6 +298,8 @@ def with_service(keys, seed):
         more |= {"cvar_level": draw.choice([0, 0.5, 0.9]), "cvar_weight": draw.choice([0, 0.4, 1])}
     refused = {"pipeline": "budget", "second-order": "max_stockout_probability"}
     more.pop(refused.get(keys.get("model")), None)
+    if keys.get("model") == "graph" and "lost_sale_cost" in keys:
+        more.pop("max_expected_backorders", None)
     return keys | more
 
 

@@ -64,13 +64,19 @@ def in_other_units(keys, goods, money):
             else 0
         )
 
-    return {key: times(value, factor(key)) if factor(key) else value for key, value in keys.items()}
+    scaled = {key: times(own, factor(key)) if factor(key) else own for key, own in keys.items()}
+    states = {
+        name: in_other_units(own, goods, money) for name, own in keys.get("states", {}).items()
+    }
+    return scaled | ({"states": states} if states else {})
 
 
 def idle_rule_holds(family, seed):
     keys = family(seed)
     kind = type(asipyomo.load(keys))
     rules = [r for r in IDLE if r.keys() <= kind.model_fields.keys() - {*kind.refused_keys, *keys}]
+    if "lost_sale_cost" in keys:
+        rules = [rule for rule in rules if "max_expected_backorders" not in rule]
     if keys.get("salvage_value") == 9:  # then every order is as large as it may be
         rules = [rule for rule in rules if not {"budget", "order_capacity"} & set(rule)]
     assert numbers(keys | rules[seed % len(rules)]) == pytest.approx(

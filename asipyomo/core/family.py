@@ -221,7 +221,7 @@ def families() -> Mapping[str, Family]:
 
 def family_named(name: object) -> Family:
     if not isinstance(name, str) or name not in families():
-        raise InputError(f"Unknown model {name!r}. {suggestion(name, _families)}")
+        raise InputError(f"Unknown model {name!r}. {suggestion(name, families())}")
     return _families[name]
 
 

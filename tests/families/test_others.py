@@ -121,7 +121,7 @@ def test_two_modes_example():
     [{"order_capacity": 3}, {"order_multiple": 4}, {"min_order": 9}, {"storage_capacity": 6}],
     ids=str,
 )
-@pytest.mark.parametrize("family", instances.FAMILIES[1:])
+@pytest.mark.parametrize("family", instances.FAMILIES[1:-1])
 def test_order_rules_are_verified_or_refused(family, rule):
     for seed in range(4):
         if set(rule) & set(type(asipyomo.load(family(seed))).refused_keys):

@@ -24,6 +24,8 @@ from asipyomo.core.tolerances import TINY
 from asipyomo.families.graph.keys import name_of
 from asipyomo.families.graph.structure import Graph, among
 
+NAMED = ("state", "states_ahead")  # the parts of the flags that are states
+
 
 @dataclass(frozen=True, eq=False)
 class GraphProcess(Process):
@@ -37,7 +39,7 @@ class GraphProcess(Process):
     discount: float = 1.0
 
     independent = False
-    parts = ("state", "states_ahead")
+    parts = ("supply", *NAMED)
 
     @property
     def periods(self) -> int:
@@ -147,7 +149,7 @@ class GraphProcess(Process):
         return {**seen, "state": self._names[seen["state"]], "states_ahead": texts[group]}
 
     def as_given(self, seen: Columns) -> dict[str, list[Any]]:
-        named = {name: self._names[seen[name]] for name in self.parts}
+        named = {name: self._names[seen[name]] for name in NAMED}
         return {name: column.tolist() for name, column in (seen | named).items()}
 
     def read(self, t: int, given: Mapping[str, Any]) -> Array:
@@ -163,6 +165,10 @@ class GraphProcess(Process):
             raise InputError(
                 f"State {graph.names[state]!r} cannot occur in period {t}. Give one in which it "
                 f"can, such as period {periods[0]}."
+            )
+        if given.get("supply", self.supplied[state]) != self.supplied[state]:
+            raise InputError(
+                f"supply is {given['supply']!r}, but that follows from the state. Leave it out."
             )
         return self.flags_for(
             np.array([[state, *self._ahead(t, state, given.get("states_ahead"))]])

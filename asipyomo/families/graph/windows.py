@@ -10,7 +10,7 @@ from asipyomo.core.arrays import Array, Columns, take
 from asipyomo.core.errors import InputError
 from asipyomo.core.limits import count_text, limit, require_size
 from asipyomo.core.process.information import NO_FLAGS
-from asipyomo.families.graph.process import GraphProcess
+from asipyomo.families.graph.process import NAMED, GraphProcess
 
 _BYTES_A_WINDOW = 2_000  # with its moves and a few stock levels
 
@@ -69,7 +69,7 @@ class Windows:
 
     def labels(self) -> Columns:
         words = self.process.in_words(self.process.seen(self.flags))
-        return {name: words[name] for name in self.process.parts}
+        return {name: words[name] for name in NAMED}
 
 
 def window_counts(process: GraphProcess, reached: Sequence[Array]) -> list[int]:

@@ -223,14 +223,17 @@ def every_state_is_answered(keys, seed):
     problem, draw = asipyomo.load(keys), Draw(seed)
     policy, system = asipyomo.solve(problem, "dp").policy, system_of(problem)
     for _ in range(6):
-        t = draw.randint(1, system.process.supply.periods)
-        ahead = "".join(draw.choices("01", k=system.process.supply.width(t)))
+        process = system.process
+        t = draw.randint(1, process.last_order)
+        window = "".join(draw.choices("01", k=process.width(t)))
+        window = window if process.independent else draw.choice(process.telling_windows(t))
         state = {
             name: draw.randint(0, system.counters().get(name, 12))
             for name in system.observe(1, system.start())
         }
         state["inventory"] = draw.choice([1, 30]) * draw.randint(-40, 40) / draw.choice([1, 1, 8])
-        answer = policy.order(t, supply_ahead=ahead, **state)
+        state["inventory"] = abs(state["inventory"]) if problem.loses_sales else state["inventory"]
+        answer = policy.order(t, **process.window_as_parts(window), **state)
         assert np.min([*answer.values()] if isinstance(answer, dict) else answer) >= 0
 
 

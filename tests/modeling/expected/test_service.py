@@ -132,8 +132,10 @@ def test_check_finds_a_bound_that_is_too_high(monkeypatch):
 def test_check_finds_a_policy_that_breaks_its_limit(monkeypatch):
     from asipyomo.families.asi.dp import chain
 
-    of_stock = chain._of_stock
-    monkeypatch.setattr(chain, "_of_stock", lambda *x: of_stock(*x) * [[1], [1], [0.99], [1]])
+    of_stock = chain.measures_of_stock
+    monkeypatch.setattr(
+        chain, "measures_of_stock", lambda *x: of_stock(*x) * [[1], [1], [0.99], [1]]
+    )
     report = asipyomo.check(asipyomo.load(QUARTER))
     assert "max_stockout_probability is broken in period" in " ".join(report.failures)
 
