@@ -3,19 +3,38 @@
 python instances/generate.py                      writes the fixed suite again
 python instances/generate.py FOLDER --seed 7      writes the same designs with other draws
 python instances/generate.py FOLDER --gamma 100   writes the Gamma design, 100 sets a cell
+
+A problem that the fixed suite has keeps its reference, and any other gets its recursion's optimum.
+With --prove SECONDS, every reference is worked out anew by the cross-check.
 """
 
 import argparse
 import csv
 import io
 import itertools
+import math
 import random
 from pathlib import Path
 
 import asipyomo
-from asipyomo.analysis.routes import certified_optimum
+from asipyomo.analysis.bench.suite import (
+    AGREED,
+    BEST_KNOWN,
+    CERTIFIED,
+    Reference,
+    formulations_for,
+    index,
+    listed_reference,
+    name_in_suite,
+    reference_for,
+)
 from asipyomo.core.runtime.files import write_text
 from asipyomo.io.instances import to_toml
+
+COLUMNS = (
+    *("name", "tier", "model", "periods", "nodes", "scenarios"),
+    *("optimum", "best", "bound", "reference", "routes"),
+)
 
 
 def gamma(draw, periods, mean=10, cv=0.5, **keys):
@@ -88,6 +107,39 @@ def two_modes(draw, periods):
     }
 
 
+def forecast(draw, periods):
+    means = [{"poisson": draw.randint(6, 14)} for _ in range(periods)]
+    return gamma(draw, periods, demand=means, demand_branches=3)
+
+
+def lost_sales(draw, periods):
+    """A penalty that changes by period tempts a model to hold stock back."""
+    penalties = [draw.choice([6, 9, 14]) for _ in range(periods)]
+    return gamma(draw, periods, backorder_cost=None, lost_sale_cost=penalties, unit_cost=1)
+
+
+def own_tree(draw, periods):
+    """A binary tree. Each state has its own demand and price, and some a capacity or an outage."""
+    states = {}
+    for k in range(1, 2**periods):
+        state = {"demand": round(draw.gammavariate(4, 2.5)), "unit_cost": draw.randint(1, 4)}
+        if (capacity := draw.choice([None, None, None, 0, 15])) is not None:
+            state["order_capacity"] = capacity
+        if k < 2 ** (periods - 1):
+            tenths = draw.randint(2, 8)
+            state["next"] = {f"s{2 * k}": tenths / 10, f"s{2 * k + 1}": (10 - tenths) / 10}
+        states[f"s{k}"] = state
+    costs = {"holding_cost": 1, "backorder_cost": 9, "fixed_cost": 40}
+    return {"model": "graph", "states": states, **costs}
+
+
+def service_lp(draw, periods):
+    """With coins, the lattice is an exact linear program."""
+    limits = {"max_stockout_probability": 0.1, "min_fill_rate": 0.93, "randomized_policy": True}
+    demand = [spread(draw, 3, 9) for _ in range(periods)]
+    return gamma(draw, periods, demand=demand, fixed_cost=20, **SURE_START, **limits)
+
+
 SURE_START = {"known_supply": [1], "availability": 0.8}
 DESIGNS = {  # name: how to draw it, more keys, and the periods for each tier
     "gamma": (gamma, {}, {"trivial": 4, "easy": 7, "hard": 12, "open": 14}),
@@ -110,6 +162,15 @@ DESIGNS = {  # name: how to draw it, more keys, and the periods for each tier
     "pipeline": (pipeline, {}, {"trivial": 2, "hard": 5}),
     "second-order": (second_order, {}, {"trivial": 3, "hard": 7}),
     "two-modes": (two_modes, {}, {"trivial": 2, "hard": 6}),
+    "forecast": (forecast, {}, {"easy": 3, "hard": 5}),
+    "lost-sales": (lost_sales, {}, {"trivial": 4, "hard": 10}),
+    "own-tree": (own_tree, {}, {"trivial": 4, "hard": 9}),
+    "service-lp": (service_lp, {}, {"easy": 6, "hard": 20}),
+    "infeasible": (
+        gamma,
+        {**SURE_START, "budget": 50, "order_capacity": 20, "min_fill_rate": 0.9},
+        {"easy": 5},
+    ),
 }
 
 
@@ -132,18 +193,61 @@ def gamma_design(seed, sets):
         yield name, "paper", asipyomo.load(gamma(draw, 12, mean, cv, **keys))
 
 
-def write(folder, instances):
+def proven(problem, seconds):
+    """The reference that the cross-check gives, and the routes that it rests on."""
+    for limit in (min(seconds, 5), seconds):  # most have their second proof at once
+        report = asipyomo.check(problem, time_limit=limit)
+        assert not report.failures, report.failures
+        results = {route.name: route.result for route in report.routes if route.proven}
+        if len(results) > 1:
+            break
+    if len(results) < 2:
+        results = {route.name: route.result for route in report.routes}
+        best = min(r.objective for r in results.values() if r.objective is not None)
+        bound = max(r.bound for r in results.values() if r.bound is not None)
+        return Reference(BEST_KNOWN, best, min(bound, best)), [*results]
+    optimum = math.inf if report.infeasible else report.objective
+    by_recursion = {"dp", "closed-form", "policy-mix"} & set(results)
+    return Reference(CERTIFIED if by_recursion else AGREED, optimum, optimum), [*results]
+
+
+def reference(problem, seconds):
+    if seconds:
+        return proven(problem, seconds)
+    if name := name_in_suite(problem):
+        return listed_reference(name), index()[name]["routes"].split()
+    found = reference_for(problem, formulations_for(problem)[0])
+    return found, []
+
+
+def heading(nodes, known):
+    if known is None:
+        return f"# {nodes:,} nodes."
+    if known.infeasible:
+        return f"# {nodes:,} nodes. It is infeasible ({known.known})."
+    what = "best known value" if known.optimum is None else "optimum"
+    return (
+        f"# {nodes:,} nodes. The {what} is {known.best:.12g}"
+        + f" ({known.known})" * (what == "optimum")
+        + "."
+    )
+
+
+def write(folder, instances, seconds):
+    """The index comes last, since the references of the fixed suite are read from it."""
     folder.mkdir(parents=True, exist_ok=True)
-    index = io.StringIO()
-    writer = csv.writer(index, lineterminator="\n")
-    writer.writerow(["name", "tier", "model", "periods", "nodes", "scenarios", "optimum"])
+    writer = csv.writer(lines := io.StringIO(), lineterminator="\n")
+    writer.writerow(COLUMNS)
     for name, tier, problem in instances:
-        sizes, optimum = problem.process().nodes_by_period(), certified_optimum(problem)
-        known = "" if optimum is None else f"{optimum:.12g}"
-        heading = f"# {sum(sizes):,} nodes." + f" The certified optimum is {known}." * bool(known)
-        write_text(folder / f"{name}.toml", f"{heading}\n{to_toml(problem)}")
-        writer.writerow([name, tier, problem.model, problem.periods, sum(sizes), sizes[-1], known])
-    write_text(folder / "index.csv", index.getvalue())
+        sizes, (known, routes) = problem.process().nodes_by_period(), reference(problem, seconds)
+        write_text(folder / f"{name}.toml", f"{heading(sum(sizes), known)}\n{to_toml(problem)}")
+        values = (known.optimum, known.best, known.bound) if known else (None,) * 3
+        writer.writerow(
+            [name, tier, problem.model, problem.periods, sum(sizes), sizes[-1]]
+            + ["" if value is None else f"{value:.12g}" for value in values]
+            + [known and known.known, " ".join(routes)]
+        )
+    write_text(folder / "index.csv", lines.getvalue())
 
 
 if __name__ == "__main__":
@@ -153,5 +257,7 @@ if __name__ == "__main__":
     parser.add_argument("folder", nargs="?", type=Path, default=Path(__file__).parent / "suite")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--gamma", type=int, metavar="SETS")
+    parser.add_argument("--prove", type=float, metavar="SECONDS", help="for each route")
     given = parser.parse_args()
-    write(given.folder, gamma_design(given.seed, given.gamma) if given.gamma else suite(given.seed))
+    drawn = gamma_design(given.seed, given.gamma) if given.gamma else suite(given.seed)
+    write(given.folder, drawn, given.prove)

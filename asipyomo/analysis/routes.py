@@ -103,7 +103,7 @@ def naming_alternatives(
         raise type(refusal)(" ".join([str(refusal), *filter(None, advice)])) from None
 
 
-def certified_optimum(problem: Problem) -> float | None:
+def optimum_by_recursion(problem: Problem) -> float | None:
     """The optimum by a method that uses no solver, if one applies."""
     for method in family_of(problem).methods.values():
         with suppress(*Refusal):

@@ -2,7 +2,7 @@
 
 from functools import lru_cache
 
-from asipyomo.analysis.routes import certified_optimum
+from asipyomo.analysis.routes import optimum_by_recursion
 from asipyomo.core.problem.base import TREE_KEYS, Problem
 from asipyomo.core.runtime.progress import TimeUp, deadline
 
@@ -40,8 +40,8 @@ def simplification(
 def _optima(problem: Problem, seconds: float) -> tuple[float, float] | None:
     try:
         with deadline(seconds):
-            full = certified_optimum(problem.without(_KEY))
-            simple = None if full is None else certified_optimum(problem)
+            full = optimum_by_recursion(problem.without(_KEY))
+            simple = None if full is None else optimum_by_recursion(problem)
     except TimeUp:
         return None
     return None if full is None or simple is None else (simple, full)

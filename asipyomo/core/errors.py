@@ -1,7 +1,8 @@
 """The exceptions and the warning that asipyomo raises."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -38,3 +39,12 @@ def suggestion(word: object, choices: Iterable[str]) -> str:
     options = list(choices)
     close = get_close_matches(str(word).lower(), options, n=1)
     return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(options)}."
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Let each error begin with the file that it is about."""
+    try:
+        yield
+    except AsipyomoError as error:
+        raise type(error)(f"{source}: {error}") from None

@@ -66,8 +66,12 @@ FIRST_MARGIN = 2e-5
 """A policy without coins that has missed such a row next aims this far inside all limits."""
 SMALL_EFFECT = 1e-7
 """A change to a policy that moves no such row by this share of its limit is of no use to it."""
+FOREIGN_ROW = 1e-5
+"""Another solver's solution may miss a row or a bound by this. Most keep to 1e-6 after scaling."""
+FOREIGN_INTEGER = 1e-4
+"""Absolute. Likewise for an integer; it is ten times the loosest of the usual defaults."""
 ROW_SLACK = 1e-6
-"""The same for a user's own row, relative to the sum of its terms."""
+"""A user's own row counts as broken only beyond this, relative to the sum of its terms."""
 TYPED_SUM = 1e-6
 """A number in a table is the total of others. A file often holds fewer digits than a float."""
 

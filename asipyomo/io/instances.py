@@ -4,13 +4,12 @@ import json
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-from asipyomo.core.errors import AsipyomoError, InputError
+from asipyomo.core.errors import InputError, naming
 from asipyomo.core.family import DEFAULT_MODEL, families, family_named
 from asipyomo.core.problem.base import Problem
 from asipyomo.io.decoding import decode, read_bytes, toml_value
@@ -72,7 +71,7 @@ def load(source: Any = None, /, **overrides: Any) -> Problem:
         path = Path(source)
         if path.suffix.lower() in _TABLES:
             return _assemble({"table": path}, overrides, Path())
-        with _naming(path):
+        with naming(path):
             return _assemble(_read_keys(path), overrides, path.parent)
     if isinstance(source, Problem):
         source = source.to_dict()
@@ -88,14 +87,6 @@ def load(source: Any = None, /, **overrides: Any) -> Problem:
     return _assemble(dict(source or {}), overrides, Path())
 
 
-@contextmanager
-def _naming(source: object) -> Iterator[None]:
-    try:
-        yield
-    except AsipyomoError as error:
-        raise type(error)(f"{source}: {error}") from None
-
-
 def _assemble(keys: dict[str, Any], overrides: Mapping[str, Any], folder: Path) -> Problem:
     merged = {str(key): value for key, value in {**keys, **overrides}.items()}
     merged.pop("$schema", None)
@@ -108,7 +99,7 @@ def _assemble(keys: dict[str, Any], overrides: Mapping[str, Any], folder: Path) 
             table = Path(table) if "table" in overrides else folder / table
         elif not hasattr(table, "columns"):
             raise InputError(f"table is {table!r:.60}; give the name of a file, or a DataFrame.")
-        with _naming(table if isinstance(table, Path) else "table"):
+        with naming(table if isinstance(table, Path) else "table"):
             own = read_table(table, options, merged, skip=overrides)
             for key in own.keys() & merged.keys() - {*overrides, "period_labels"}:
                 if own[key] != merged[key]:
@@ -199,7 +190,12 @@ def parse_value(text: str) -> Any:
 
 def to_toml(problem: Problem) -> str:
     """The problem as an instance file."""
-    return "".join(f"{key} = {toml_value(value)}\n" for key, value in problem.to_dict().items())
+    states = (keys := problem.to_dict()).pop("states", {})
+    lines = [f"{key} = {toml_value(value)}" for key, value in keys.items()]
+    lines += ["\n[states]"] * bool(states) + [
+        toml_value({k: own})[1:-1] for k, own in states.items()
+    ]
+    return "\n".join(lines) + "\n"
 
 
 def json_schema() -> dict[str, Any]:

@@ -74,13 +74,14 @@ def _is_contradictory(transfer: Transfer) -> bool:
     return bool(broken.any() or empty.any())
 
 
-def write(model: Any, path: PathLike) -> None:
-    """Write the model in true cost units, with its own names.
+def write(model: Any, path: PathLike, called: str | None = None) -> None:
+    """Write the model in true cost units, with its own names. It may be `called` something else.
 
     The objective's constant goes on a variable fixed at 1, since solvers disagree on the sign of
     a constant in MPS.
     """
     name = output_path(path, ENDINGS).name.lower()
+    model.name = called or model.name
     form = name.removesuffix(".gz").rpartition(".")[2]
     options = {"symbolic_solver_labels": True, "skip_trivial_constraints": True}
     if form == "mps":  # GLPK cannot read the section that states the sense
@@ -90,7 +91,7 @@ def write(model: Any, path: PathLike) -> None:
         text = scratch.with_name(f"plain-model.{form}")
         model.write(str(text), io_options=options)
         if name.endswith(".gz"):
-            with text.open("rb") as source, gzip.open(scratch, "wb") as packed:
+            with text.open("rb") as source, gzip.GzipFile(scratch, "wb", 6, mtime=0) as packed:
                 shutil.copyfileobj(source, packed)
         else:
             text.replace(scratch)

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from asipyomo.analysis.pricing.by_sampling import sampled_tree
-from asipyomo.analysis.routes import Refusal, certified_optimum
+from asipyomo.analysis.routes import Refusal, optimum_by_recursion
 from asipyomo.analysis.solving import solve_model
 from asipyomo.core.arrays import take
 from asipyomo.core.errors import UnsupportedError
@@ -29,7 +29,7 @@ def wait_and_see(problem: Problem, notes: list[str]) -> float:
     """Solve every scenario as if it were known, or a sample of them if they are too many."""
     family, process = family_of(problem), problem.process()
     informed = family.clairvoyant(problem)
-    if informed is not None and (known := certified_optimum(informed)) is not None:
+    if informed is not None and (known := optimum_by_recursion(informed)) is not None:
         return known
     if process.endless:
         raise UnsupportedError("an infinite horizon has no last period to look back from.")
@@ -69,7 +69,7 @@ def _batches(sample: ScenarioTree, size: int) -> Iterator[ScenarioTree]:
 def _by_recursion(problem: Problem, path: ScenarioTree) -> list[float]:
     if foreseen := family_of(problem).foreseen:
         with suppress(*Refusal):
-            if (cost := certified_optimum(foreseen(problem, path))) is not None:
+            if (cost := optimum_by_recursion(foreseen(problem, path))) is not None:
                 return [cost]
     return _by_solver(problem, path)
 

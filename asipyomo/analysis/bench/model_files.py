@@ -1,0 +1,68 @@
+"""An MPS or LP file as the solver saw it, and a solution judged against that."""
+
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from asipyomo.core.errors import InputError
+from asipyomo.core.tolerances import SMALLEST_ENTRY
+from asipyomo.modeling import export
+from asipyomo.modeling.solver.program import Program
+from asipyomo.modeling.solver.violations import Violation, violations
+
+_CONSTANT = "ONE_VAR_CONSTANT"  # on which Pyomo's writers put the objective's constant
+
+
+@dataclass(frozen=True)
+class ModelFile:
+    program: Program
+    rows: list[str]
+    columns: list[str]
+
+    @classmethod
+    def read(cls, path: Path) -> "ModelFile":
+        highs = highspy.Highs()
+        highs.silent()
+        highs.setOptionValue("small_matrix_value", SMALLEST_ENTRY)
+        if highs.readModel(str(path)) == highspy.HighsStatus.kError or not highs.getNumCol():
+            raise InputError(f"Cannot read the model {path}. Give an MPS or LP file that exists.")
+        lp = highs.getLp()
+        own, shape = lp.a_matrix_, (lp.num_row_, lp.num_col_)
+        matrix = sparse.csc_array((own.value_, own.index_, own.start_), shape).tocsr()
+        whole = [kind == highspy.HighsVarType.kInteger for kind in lp.integrality_]
+        limits = map(np.array, (lp.row_lower_, lp.row_upper_, lp.col_lower_, lp.col_upper_))
+        row_lower, row_upper, lower, upper = limits
+        integer = np.array(whole or [False] * lp.num_col_)
+        program = Program(
+            np.array(lp.col_cost_), lp.offset_, matrix, row_lower, row_upper, lower, upper, integer
+        )
+        return cls(program, lp.row_names_, lp.col_names_)
+
+    @classmethod
+    def of(cls, model: Any) -> "ModelFile":
+        """Of a Pyomo model that is prepared for other solvers."""
+        with tempfile.TemporaryDirectory() as folder:
+            export.write(model, path := Path(folder, "model.mps"))
+            return cls.read(path)
+
+    def unknown(self, values: dict[str, float]) -> list[str]:
+        """The names that are neither variables nor rows."""
+        known = {*self.columns, *self.rows, _CONSTANT}
+        return [name for name in values if name not in known]
+
+    def judge(self, values: dict[str, float]) -> tuple[float, list[Violation]]:
+        """The objective of these values, and their worst violations."""
+        if unknown := self.unknown(values):
+            more = f", nor {len(unknown) - 1:,} of the others" * (len(unknown) > 1)
+            raise InputError(
+                f"The solution has {unknown[0]!r:.60}, but the model has no such variable{more}. "
+                f"The model's own are such as {self.columns[0]!r} and {self.columns[-1]!r}."
+            )
+        x = np.array([values.get(name, float(name == _CONSTANT)) for name in self.columns])
+        found = violations(self.program, x, self.rows.__getitem__, self.columns.__getitem__)
+        return self.program.objective(x), found

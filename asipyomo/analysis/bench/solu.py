@@ -1,0 +1,82 @@
+"""A folder of models with their references, in the conventions of MIPLIB.
+
+The .solu file has a line for each model: ``=opt= NAME VALUE`` for an optimum, ``=best= NAME VALUE``
+for a best known value, ``=inf= NAME`` for an infeasible model and ``=unkn= NAME`` for the rest.
+"""
+
+import math
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from asipyomo.analysis.bench import suite
+from asipyomo.analysis.bench.suite import Reference
+from asipyomo.analysis.models import build_model
+from asipyomo.core.errors import InputError, UnsupportedError, warn
+from asipyomo.core.problem.base import Problem
+from asipyomo.core.runtime.files import write_text
+from asipyomo.core.runtime.progress import log
+from asipyomo.modeling import export
+
+SOLU = "asipyomo.solu"
+
+
+def export_folder(problems: Mapping[str, Problem], folder: Path, formulation: str | None) -> int:
+    """Returns how many models were written. Lines on other models stay in the .solu file."""
+    names = {given: model_name(given) for given in problems}
+    for name in {name for name in names.values() if [*names.values()].count(name) > 1}:
+        raise InputError(f"Two instances would both be called {name}. Rename one of the files.")
+    if folder.is_file():
+        raise InputError(f"{folder} is a file. Give a folder, or a name that ends in .mps or .lp.")
+    refusals = []
+    for given, problem in problems.items():
+        log.info(f"writing {names[given]}")
+        own = formulation or suite.formulations_for(problem)[0]
+        try:
+            model = build_model(problem, own)  # type: ignore[arg-type]
+            export.prepare(model, changed=False)
+        except UnsupportedError as refusal:
+            refusals.append(f"{given}: {refusal}")
+            continue
+        line = _line(names[given], suite.reference_for(problem, own))
+        folder.mkdir(parents=True, exist_ok=True)
+        export.write(model, folder / f"{names[given]}.mps.gz", names[given])
+        _put(folder / SOLU, names[given], line)
+    if len(refusals) == len(problems):
+        raise UnsupportedError(refusals[0])
+    for reason in refusals:
+        warn(f"Left out {reason}")
+    return len(problems) - len(refusals)
+
+
+def model_name(given: str | Path) -> str:
+    """Without the folder, the endings and any spaces."""
+    stem = re.sub(r"(?i)\.(toml|json|csv|tsv|xlsx|mps|lp)(\.gz)?$", "", Path(given).name)
+    return re.sub(r"[^\w.+-]", "_", stem, flags=re.ASCII)
+
+
+def _line(name: str, reference: Reference | None) -> str:
+    if reference is None or reference.infeasible:
+        return f"{'=inf=' if reference else '=unkn='} {name}"
+    return f"{'=best=' if reference.optimum is None else '=opt='} {name} {reference.best:.12g}"
+
+
+def _put(path: Path, name: str, line: str) -> None:
+    lines = path.read_text("utf-8").splitlines() if path.exists() else []
+    own = [line if other.split()[1:2] == [name] else other for other in lines]
+    write_text(path, "\n".join(own if line in own else [*own, line]) + "\n")
+
+
+def listed_beside(model: Path) -> Reference | None:
+    """What a .solu file in the model's folder says about it."""
+    for path in sorted(model.parent.glob("*.solu")):
+        for line in path.read_text("utf-8", "replace").splitlines():
+            kind, name, value = [*line.split(), "", "", ""][:3]
+            with suppress(ValueError):
+                if name == model_name(model) and kind in ("=opt=", "=best=", "=inf="):
+                    best = math.inf if kind == "=inf=" else float(value)
+                    if kind == "=best=":
+                        return Reference(suite.BEST_KNOWN, best, -math.inf)
+                    return Reference(f"by {path.name}", best, best)
+    return None

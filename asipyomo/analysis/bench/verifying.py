@@ -1,0 +1,128 @@
+"""Judges a solution file from any solver."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from asipyomo.analysis.bench import suite
+from asipyomo.analysis.bench.judging import excess
+from asipyomo.analysis.bench.model_files import ModelFile
+from asipyomo.analysis.bench.solu import listed_beside
+from asipyomo.analysis.bench.solution_files import Solution
+from asipyomo.analysis.bench.suite import Reference
+from asipyomo.analysis.models import build_model
+from asipyomo.analysis.routes import Refusal
+from asipyomo.core.errors import InputError
+from asipyomo.core.family import family_of
+from asipyomo.core.problem.base import Problem
+from asipyomo.core.tolerances import AGREEMENT
+from asipyomo.modeling.export import prepare
+from asipyomo.modeling.solver.violations import Violation
+
+
+@dataclass(frozen=True)
+class Verdict:
+    solution: Solution
+    objective: float | None
+    violations: list[Violation]
+    reference: Reference | None
+    formulation: str | None
+
+    @property
+    def feasible(self) -> bool:
+        return self.objective is not None and all(own.is_allowed for own in self.violations)
+
+    def to_dict(self) -> dict[str, Any]:
+        reference, worst = self.reference, self.violations[0] if self.violations else None
+        gap = None
+        if reference and self.objective is not None and not reference.infeasible:
+            gap = excess(self.objective, reference.best)
+        return {
+            "feasible": self.feasible,
+            "objective": self.objective,
+            "claimed_objective": self.solution.objective,
+            "optimum": reference and reference.optimum,
+            "best": reference and reference.best,
+            "bound": reference and reference.bound,
+            "reference": reference and reference.known,
+            "gap": gap,
+            "violation": worst.size if worst else 0.0,
+            "violated": [own.name for own in self.violations if not own.is_allowed],
+            "formulation": self.formulation,
+        }
+
+    def sentences(self) -> list[str]:
+        if self.objective is None:
+            return [self._without_values()]
+        broken = [own for own in self.violations if not own.is_allowed]
+        worst = max((own.size for own in self.violations), default=0)
+        lines = [f"Infeasible: {own.text}." for own in broken]
+        lines = lines or [f"Feasible; the worst violation is {worst:.2g}."]
+        lines.append(f"The objective is {self.objective:.10g}. {self._distance(self.objective)}")
+        claimed = self.solution.objective
+        if claimed is not None and abs(claimed - self.objective) > AGREEMENT * max(abs(claimed), 1):
+            lines.append(f"The file claims {claimed:.10g}, which is not what its values cost.")
+        return lines
+
+    def _without_values(self) -> str:
+        if not self.solution.says_infeasible:
+            return "The file holds no solution."
+        claim = "The file says that the model is infeasible"
+        if self.reference is None:
+            return f"{claim}, which could not be checked."
+        if self.reference.infeasible:
+            return f"{claim}, and that is right."
+        return f"{claim}, but it has a solution that costs {self.reference.best:.10g}."
+
+    def _distance(self, objective: float) -> str:
+        if (reference := self.reference) is None:
+            return "The optimum is not known."
+        if reference.infeasible:
+            return "The model is known to be infeasible."
+        gap = excess(objective, reference.best)
+        side = "above" if gap > 0 else "below"
+        place = "equals" if abs(gap) <= AGREEMENT else f"is {100 * abs(gap):.3g} % {side}"
+        if reference.optimum is None:
+            return f"It {place} the best known value, {reference.best:.10g}."
+        return f"It {place} the optimum, {reference.best:.10g} ({reference.known})."
+
+
+def verify_file(path: Path, solution: Solution) -> Verdict:
+    """Against an exported model, with the reference of a .solu file beside it."""
+    return _verdict(ModelFile.read(path), solution, listed_beside(path), None)
+
+
+def verify_problem(
+    problem: Problem, solution: Solution, formulation: str | None, time_limit: float
+) -> Verdict:
+    """Without a `formulation`, against the smallest one that has all of the file's names."""
+    names = [formulation] if formulation else suite.formulations_for(problem)[::-1]
+    if not formulation and "lattice" in family_of(problem).formulations:
+        names = ["lattice"] if any(k.startswith("flow") for k in solution.values or ()) else names
+    for name in names:
+        prepare(model := build_model(problem, name), changed=False)  # type: ignore[arg-type]
+        if not (file := ModelFile.of(model)).unknown(solution.values or {}):
+            break
+    try:
+        verdict = _verdict(file, solution, None, name)
+    except InputError as error:
+        mend = "Check the instance, and that --formulation is the one that was exported."
+        raise InputError(f"{error} {mend}") from None
+    return replace(verdict, reference=_reference(problem, name, time_limit))
+
+
+def _reference(problem: Problem, formulation: str, seconds: float) -> Reference | None:
+    if reference := suite.reference_for(problem, formulation):
+        return reference
+    problem = suite.as_modelled(problem, formulation)
+    try:
+        return suite.reference_by(problem, suite.formulations_for(problem)[0], seconds)
+    except Refusal:
+        return None
+
+
+def _verdict(
+    file: ModelFile, solution: Solution, reference: Reference | None, formulation: str | None
+) -> Verdict:
+    objective, found = (None, []) if solution.values is None else file.judge(solution.values)
+    return Verdict(solution, objective, found, reference, formulation)
