@@ -1,6 +1,5 @@
 """The commands that run many solves: bench and sweep."""
 
-import csv
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,9 +10,10 @@ from typing import Annotated, Any
 import typer
 
 from asipyomo.cli import options as o
+from asipyomo.cli.instance_names import instance_files
 from asipyomo.cli.output import say, show_json, show_table
-from asipyomo.core.errors import InputError, TooLargeError, suggestion
-from asipyomo.core.runtime.files import bundled, output_path
+from asipyomo.core.errors import InputError, TooLargeError
+from asipyomo.core.runtime.files import output_path
 from asipyomo.core.runtime.progress import log
 from asipyomo.io.instances import load, parse_value
 
@@ -26,6 +26,7 @@ HardLimit = Annotated[
 Memory = Annotated[float, typer.Option(help="Megabytes at which a run is killed.")]
 Workers = Annotated[int, typer.Option(help="Local runs at a time.")]
 Dask = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+DaskWait = Annotated[float, typer.Option(help="Seconds to wait while Dask has no worker.")]
 _MOST_CELLS = 100_000
 
 Out = Annotated[Path, typer.Option(help="The CSV file of rows; the same command resumes it.")]
@@ -33,44 +34,36 @@ Out = Annotated[Path, typer.Option(help="The CSV file of rows; the same command 
 
 @contextmanager
 def _resumable(out: Path) -> Iterator[None]:
+    from asipyomo.analysis.bench.isolation import RunsFailed
+
     try:
         yield
+    except RunsFailed as failure:
+        kept = f" The finished runs are in {out}; the same command resumes." * out.exists()
+        say(f"Error: {failure}{kept}", error=True)
+        raise typer.Exit(4) from None
     except KeyboardInterrupt:
         say(f"The finished runs are in {out}. Run the same command again to resume.", error=True)
         raise
 
 
 def _typed(rows: list[dict[str, str]]) -> list[dict[str, Any]]:
-    texts = ("instance", "message", "options", "solver_version", "run")
+    texts = (
+        "instance",
+        "message",
+        "options",
+        "solver_version",
+        "run",
+        "solver",
+        "fault",
+        "violated",
+        "binary",
+        "binary_hash",
+    )
     return [
         {k: v if k in texts else parse_value(v) if v else None for k, v in row.items()}
         for row in rows
     ]
-
-
-def _instances(given: list[str]) -> dict[str, Path]:
-    """Files, folders, and the names or tiers of the bundled suite."""
-    with bundled("suite", "index.csv").open(encoding="utf-8") as file:
-        suite = list(csv.DictReader(file))
-    found: dict[str, Path] = {}
-    for entry in given:
-        path = Path(entry)
-        members = [row["name"] for row in suite if entry in (row["name"], row["tier"], "suite")]
-        if path.is_dir():
-            found |= {str(f): f for f in sorted(path.iterdir()) if f.suffix in (".toml", ".json")}
-        elif path.suffix or path.exists():
-            found[entry] = path
-        elif members:
-            found |= {name: bundled("suite", f"{name}.toml") for name in members}
-        else:
-            names = dict.fromkeys(row[key] for key in ("tier", "name") for row in suite)
-            raise InputError(
-                f"{entry!r} is no file, and not in the suite. "
-                f"{suggestion(entry, ['suite', *names])}"
-            )
-    if not found:
-        raise InputError(f"There are no .toml or .json instances in {', '.join(given)}.")
-    return found
 
 
 def bench(
@@ -84,7 +77,8 @@ def bench(
         list[str] | None, typer.Option(help="By default each tree formulation.")
     ] = None,
     solver: Annotated[
-        list[str] | None, typer.Option(help="A Pyomo solver; by default highs.")
+        list[str] | None,
+        typer.Option(help="A Pyomo solver, or the path of a program; by default highs."),
     ] = None,
     option_sets: Annotated[
         list[str] | None,
@@ -101,17 +95,19 @@ def bench(
     memory_limit: Memory = 4000,
     workers: Workers = 1,
     dask: Dask = None,
+    dask_wait: DaskWait = 30,
     as_json: o.Json = False,
 ) -> None:
-    """Benchmark solvers against certified optima. Repeat a flag to compare its values."""
+    """Benchmark solvers against known optima. Repeat a flag to compare its values."""
     from asipyomo.analysis.bench import benchmark
     from asipyomo.analysis.bench.runner import Settings
     from asipyomo.io.plots import canvas, charts
 
-    settings = Settings(out, time_limit, hard_limit, memory_limit, workers, dask)
+    settings = Settings(out, time_limit, hard_limit, memory_limit, workers, dask, dask_wait)
     plot = output_path(plot or out.with_suffix(".png"), canvas.ENDINGS)
     problems = {
-        name: o.read(path, changes) for name, path in _instances(instances or ["trivial"]).items()
+        name: o.read(path, changes)
+        for name, path in instance_files(instances or ["trivial"]).items()
     }
     sets = [o.option_set(text) for text in option_sets or [""]]
     with _resumable(out):
@@ -139,12 +135,8 @@ def bench(
         say(f"\nGeometric means of solve time, shifted by {benchmark.SHIFT:g} s:")
         show_table(benchmark.summary(rows))
         for row in wrong:
-            say(
-                f"WRONG: {row['solver']} on {row['instance']} ({row['formulation']}) says "
-                f"{row['status']}, "
-                f"objective {row['objective']}, bound {row['bound']}; the optimum is "
-                f"{row['optimum']}."
-            )
+            fault = row["fault"] or f"it says {row['status']}; the optimum is {row['optimum']}"
+            say(f"WRONG: {row['solver']} on {row['instance']} ({row['formulation']}): {fault}.")
     say(f"Wrote {out}" + f" and {plot}" * bool(times) + ".", error=True)
     raise typer.Exit(int(bool(wrong)))
 
@@ -163,13 +155,14 @@ def sweep(
     memory_limit: Memory = 4000,
     workers: Workers = 1,
     dask: Dask = None,
+    dask_wait: DaskWait = 30,
     as_json: o.Json = False,
 ) -> None:
     """Solve a grid of parameter values into one table."""
     from asipyomo.analysis.bench import sweep as sweeping
     from asipyomo.analysis.bench.runner import Settings
 
-    settings = Settings(out, time_limit, hard_limit, memory_limit, workers, dask)
+    settings = Settings(out, time_limit, hard_limit, memory_limit, workers, dask, dask_wait)
     axes: dict[str, list[Any]] = {}
     for key, text in (o.split(entry, "--grid") for entry in grid):
         values = parse_value(f"[{text}]")

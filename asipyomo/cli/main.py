@@ -8,24 +8,24 @@ import typer
 
 import asipyomo
 from asipyomo.cli.bench_commands import bench, sweep
+from asipyomo.cli.exchange_commands import export, verify
 from asipyomo.cli.options import LIMITS, with_limits
 from asipyomo.cli.order_command import order
 from asipyomo.cli.output import OutputFailed, say, showing_progress
-from asipyomo.cli.solve_commands import check, example, export, policy, solve, tree
+from asipyomo.cli.solve_commands import check, example, policy, solve, tree
 from asipyomo.cli.study_commands import plot, report, reproduce, simulate, value
 from asipyomo.core.errors import AsipyomoError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 _FEWER_LIMITS = {
     "tree": ["max_nodes"],
-    "export": ["max_nodes", "max_entries"],
     "example": [],
     "reproduce": [],
 }
 _COMMANDS: list[Callable[..., None]] = [
     *(check, solve, order, policy, tree, example),
     *(value, simulate, plot, report, reproduce),
-    *(export, bench, sweep),
+    *(export, verify, bench, sweep),
 ]
 for _command in _COMMANDS:
     app.command()(with_limits(_command, _FEWER_LIMITS.get(_command.__name__, LIMITS)))

@@ -169,19 +169,6 @@ def tree(
     show_columns(built.columns(), rows)
 
 
-def export(
-    file: o.File,
-    out: Annotated[
-        Path, typer.Argument(help="A name ending in .mps or .lp, with .gz to compress.")
-    ],
-    changes: o.Set = None,
-    formulation: o.Formulation = None,
-) -> None:
-    """Write the model as a file that any solver reads."""
-    models.export(o.read(file, changes), out, formulation)
-    say(f"Wrote {out}.", error=True)
-
-
 def example(
     file: Annotated[
         Path | None,

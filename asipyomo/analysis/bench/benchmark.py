@@ -2,44 +2,38 @@
 
 import json
 import math
-import platform
-import sys
-import time
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
-from importlib.metadata import version
+from collections.abc import Mapping, Sequence
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from asipyomo.analysis.bench import suite
 from asipyomo.analysis.bench.isolation import Row
-from asipyomo.analysis.bench.runner import Settings, run
-from asipyomo.analysis.models import build_model
-from asipyomo.analysis.routes import certified_optimum
-from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, suggestion
-from asipyomo.core.family import FormulationName, families, family_of
+from asipyomo.analysis.bench.judging import judge
+from asipyomo.analysis.bench.runner import Format, Settings, cell_text, run
+from asipyomo.core.errors import InputError, suggestion
+from asipyomo.core.family import families
 from asipyomo.core.numbers import argument
 from asipyomo.core.problem.base import Problem
-from asipyomo.core.runtime.progress import deadline
-from asipyomo.core.tolerances import AGREEMENT
 
 CONFIGURATION = ("formulation", "solver", "options")
-COLUMNS = (
-    *(
-        "instance",
-        *CONFIGURATION,
-        "seed",
-        "status",
-        "objective",
-        "bound",
-        "optimum",
-        "error",
-        "wrong",
+_OF_THE_SOLUTION = ("reference", "fault", "recomputed", "violation", "violated")
+_OF_THE_BINARY = ("binary", "binary_hash")
+FORMAT = Format(
+    (
+        *("instance", *CONFIGURATION, "seed", "status", "objective", "bound"),
+        *("optimum", "error", "wrong", *_OF_THE_SOLUTION, "root_gap", "nodes"),
+        *("build_seconds", "transfer_seconds", "solve_seconds", "peak_megabytes"),
+        *("variables", "integers", "rows", "time_limit", "solver_version", *_OF_THE_BINARY),
+        *("versions", "message"),
     ),
-    *("root_gap", "nodes", "build_seconds", "transfer_seconds", "solve_seconds", "peak_megabytes"),
-    *("variables", "integers", "rows", "time_limit", "solver_version", "versions", "message"),
+    first_task="asipyomo.analysis.runs.bench:measure",
+    version=2,
+    added=(*_OF_THE_SOLUTION, *_OF_THE_BINARY),
 )
+_TASK = "asipyomo.analysis.bench.measuring:measure"
 SHIFT = 1.0  # seconds, in the shifted geometric mean
 
 
@@ -51,8 +45,8 @@ def bench(
     option_sets: Sequence[dict[str, Any]] = ({},),
     seeds: Sequence[int] = (0,),
 ) -> list[dict[str, str]]:
-    """Run every combination. Without `formulations`, each tree formulation that is exact."""
-    from asipyomo.analysis.bench.solvers import require
+    """Run every combination. Without `formulations`, each exact tree formulation."""
+    from asipyomo.analysis.bench.solvers import fingerprint, path_in, require
 
     names = {name for family in families().values() for name in family.formulations}
     for name in set(formulations) - names:
@@ -61,101 +55,32 @@ def bench(
         require(solver, options, int(argument("seed", seed, whole=True)))
     jobs = []
     for instance, problem in problems.items():
-        chosen = formulations or _exact_on_tree(problem)
+        chosen = formulations or suite.formulations_for(problem)
         for formulation, solver, options, seed in product(chosen, solvers, option_sets, seeds):
-            arguments = {
-                "formulation": formulation,
-                "solver": solver,
-                "options": options,
-                "seed": seed,
-            }
+            own = {"formulation": formulation, "solver": solver, "options": options, "seed": seed}
             written = ",".join(f"{key}={json.dumps(value)}" for key, value in options.items())
             labels = {
-                **arguments,
+                **own,
                 "instance": instance,
                 "options": written,
                 "time_limit": float(settings.time_limit),
             }
-            jobs.append(settings.job(f"{__name__}:measure", problem, labels, **arguments))
-    return run(jobs, settings, COLUMNS)
+            if program := path_in(solver, options):  # a new build at the same path is run anew
+                own["executable"], labels["binary_hash"] = program, fingerprint(Path(program))
+            jobs.append(settings.job(_TASK, problem, labels, **own))
+    rows = run(jobs, settings, FORMAT)
+    return [_judged_anew(row, problems[row["instance"]]) for row in rows]
 
 
-def _exact_on_tree(problem: Problem) -> Sequence[str]:
-    """One that is only too large stays. If none is exact, the last stays for its refusal."""
-    forms = {name: form for name, form in family_of(problem).formulations.items() if form.on_tree}
-    exact = []
-    for name, form in forms.items():
-        with suppress(UnsupportedError):
-            with suppress(TooLargeError):
-                form.require(problem)
-            exact.append(name)
-    return exact or list(forms)[-1:]
-
-
-def measure(
-    problem: Problem,
-    formulation: FormulationName,
-    solver: str,
-    options: dict[str, Any],
-    seed: int,
-    time_limit: float,
-) -> Iterator[Row]:
-    """One run, inside its worker. What is not the solver's own work comes after its figures."""
-    from asipyomo.analysis.bench.solvers import call
-    from asipyomo.modeling import plugin  # noqa: F401 (imported before the clock starts)
-    from asipyomo.modeling.export import prepare
-    from asipyomo.modeling.solver import highs
-    from asipyomo.modeling.solver.pieces import optimise
-    from asipyomo.modeling.solver.to_arrays import Transfer
-
-    packages = [f"{name} {version(name)}" for name in ("asipyomo", "pyomo")]
-    yield {"versions": ", ".join([*packages, f"python {platform.python_version()}"])}
-    began = time.perf_counter()
-    model = build_model(problem, formulation)
-    yield {"build_seconds": round(time.perf_counter() - began, 4)}
-    prepare(model, changed=False)
-    row = call(solver, model, options, seed, time_limit) | _peak_memory()
-    yield row  # saved even if certifying runs into the hard limit
-    optimum = certified_optimum(problem)
-    yield judge(row, optimum)
-
-    program = Transfer(model).program
-    free = program.lower != program.upper
-    yield {
-        "variables": int(free.sum()),
-        "integers": int((program.integer & free).sum()),
-        "rows": len(program.row_lower),
-    }
-    best = row["objective"] if optimum is None else optimum
-    with deadline(max(time_limit, 10)):
-        relaxed = optimise(highs.Solver(), program.relaxed())
-    if best and relaxed.status == "optimal":
-        yield {"root_gap": round(max(best - relaxed.bound, 0) / abs(best), 9)}
-
-
-def _peak_memory() -> Row:
-    if sys.platform != "linux":
-        return {}  # the parent's samples stand
-    with open("/proc/self/status") as status:
-        peak = next(int(line.split()[1]) for line in status if line.startswith("VmHWM"))
-    return {"peak_megabytes": round(peak * 1024 / 1e6)}
-
-
-def judge(row: Row, optimum: float | None) -> Row:
-    """The error against the certified optimum, and whether the solver claims something false."""
-    if optimum is None:
-        return {}
-    scale = abs(optimum) or 1.0
-    error = None if row["objective"] is None else (row["objective"] - optimum) / scale
-    wrong = (
-        row["status"] == "infeasible"
-        or (
-            error is not None
-            and (error < -AGREEMENT or (row["status"] == "optimal" and error > AGREEMENT))
-        )
-        or (row["bound"] is not None and (row["bound"] - optimum) / scale > AGREEMENT)
-    )
-    return {"optimum": optimum, "error": error, "wrong": bool(wrong)}
+def _judged_anew(row: dict[str, str], problem: Problem) -> dict[str, str]:
+    """A row of format 1 had no reference unless a recursion applied. The suite may have one."""
+    if row["format_version"] != "1" or row["wrong"] or not row["solve_seconds"]:
+        return row
+    if (name := suite.name_in_suite(suite.as_modelled(problem, row["formulation"]))) is None:
+        return row
+    figures = {key: float(row[key]) if row[key] else None for key in ("objective", "bound")}
+    judged = judge({"status": row["status"], **figures}, suite.listed_reference(name))
+    return row | {key: cell_text(value) for key, value in judged.items()}
 
 
 def _configuration(row: Mapping[str, str]) -> str:

@@ -20,6 +20,10 @@ Job = dict[str, Any]
 Row = dict[str, Any]
 
 
+class RunsFailed(Exception):
+    """The runs cannot go on, through no fault of a solver's answer. The finished ones are saved."""
+
+
 def run_job(job: Job, stop: threading.Event | None = None) -> Row | None:
     """The job's row, or None if it was stopped from outside."""
     with tempfile.TemporaryDirectory(prefix="asipyomo-run-") as folder:

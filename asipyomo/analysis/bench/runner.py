@@ -11,19 +11,36 @@ from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from asipyomo.analysis.bench.isolation import Job, Row, run_job
-from asipyomo.core.errors import InputError, UnsupportedError
+from asipyomo.analysis.bench.isolation import Job, Row, RunsFailed, run_job
+from asipyomo.analysis.bench.on_dask import on_dask
+from asipyomo.core.errors import InputError
 from asipyomo.core.limits import DEFAULTS, limit
 from asipyomo.core.numbers import argument
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.runtime.files import PathLike, output_path, shielded, unshielded, write_text
 from asipyomo.core.runtime.progress import log
 
-FORMAT_VERSION = "1"
+_FIRST_LIMITS = {**DEFAULTS, "max_entries": 6_000_000}  # the defaults of the first release
+
+
+@dataclass(frozen=True)
+class Format:
+    """The `columns` of a file of rows. Those that are `added` came after version 1.
+
+    `first_task` is what the first release called the jobs' task, which is a part of their `run_id`.
+    """
+
+    columns: Sequence[str]
+    first_task: str
+    version: int = 1
+    added: Sequence[str] = ()
+
+    @property
+    def header(self) -> list[str]:
+        return [*self.columns, "run", "format_version"]
 
 
 @dataclass(frozen=True)
@@ -36,11 +53,13 @@ class Settings:
     memory_limit: float = 4000
     workers: int = 1
     dask: str | None = None
+    dask_wait: float = 30
 
     def __post_init__(self) -> None:
         output_path(self.out, [".csv"])
         argument("time_limit", self.time_limit)
         argument("hard_limit", self.hard_limit or 0)
+        argument("dask_wait", self.dask_wait)
         argument("memory_limit", self.memory_limit, 1)
         argument("workers", self.workers, 1, whole=True)
 
@@ -62,32 +81,45 @@ def run_id(job: Job) -> str:
     return "r" + hashlib.sha256(json.dumps(job, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def run(jobs: Sequence[Job], settings: Settings, columns: Sequence[str]) -> list[dict[str, str]]:
-    """The rows of `jobs`, in their order. Those already in the output file are not run again."""
-    path, wanted = Path(settings.out), {run_id(job): job for job in jobs}
-    header = [*columns, "run", "format_version"]
+def _name_in(saved: Mapping[str, Row], job: Job, form: Format) -> str:
+    """The job's `run_id`; or the one that it had in the first release, if that row is saved."""
+    limits = {
+        name: float(_FIRST_LIMITS[name]) if value == DEFAULTS[name] else value
+        for name, value in job["limits"].items()
+    }
+    first = run_id({**job, "task": form.first_task, "limits": limits})
+    return first if first in saved and saved[first]["status"] != "too-large" else run_id(job)
+
+
+def run(jobs: Sequence[Job], settings: Settings, form: Format) -> list[dict[str, str]]:
+    """The rows of `jobs`, in their order. Of those in the output file, only crashes run again."""
+    path = Path(settings.out)
     with _only_writer(path):
-        saved = _read(path, header)
-        todo = {name: job for name, job in wanted.items() if name not in saved}
-        log.info(f"{len(wanted) - len(todo)} of {len(wanted)} runs done")
-        with closing(
-            _on_dask(todo, settings.dask) if settings.dask else _here(todo, settings.workers)
-        ) as rows:
+        saved = _read(path, form)
+        wanted = {_name_in(saved, job, form): job for job in jobs}
+        done = {name for name in wanted if name in saved and saved[name]["status"] != "crashed"}
+        todo = {name: job for name, job in wanted.items() if name not in done}
+        log.info(f"{len(done)} of {len(wanted)} runs done")
+        remote = settings.dask and on_dask(todo, settings.dask, settings.dask_wait)
+        with closing(remote or _here(todo, settings.workers)) as rows:
             for name, row in rows:
-                full = {
-                    **wanted[name]["labels"],
-                    **row,
-                    "run": name,
-                    "format_version": FORMAT_VERSION,
-                }
-                saved[name] = {column: _text(full.get(column)) for column in header}
+                full = {**todo[name]["labels"], **row, "run": name, "format_version": form.version}
+                saved[name] = {column: cell_text(full.get(column)) for column in form.header}
                 earlier = [row for key, row in saved.items() if key not in wanted]
-                _write(path, header, earlier + [saved[key] for key in wanted if key in saved])
-                log.info(f"{len(saved) - len(earlier)} of {len(wanted)} runs done")
-    return [saved[name] for name in wanted]
+                _write(path, form.header, earlier + [saved[key] for key in wanted if key in saved])
+                done.add(name)
+                log.info(f"{len(done)} of {len(wanted)} runs done")
+    return _unless_all_crashed([saved[name] for name in wanted])
 
 
-def _text(value: Any) -> str:
+def _unless_all_crashed(rows: list[dict[str, str]]) -> list[dict[str, str]]:
+    tried = [row for row in rows if row["status"] not in ("unsupported", "too-large")]
+    if tried and all(row["status"] == "crashed" for row in tried):
+        raise RunsFailed(f"Every run crashed, the first with: {tried[0]['message'].rstrip('.')}.")
+    return rows
+
+
+def cell_text(value: Any) -> str:
     if value is None:
         return ""
     return value if isinstance(value, str) else json.dumps(value)
@@ -111,17 +143,18 @@ def _write(path: Path, header: list[str], rows: list[dict[str, str]]) -> None:
     write_text(path, buffer.getvalue())
 
 
-def _read(path: Path, header: list[str]) -> dict[str, dict[str, str]]:
+def _read(path: Path, form: Format) -> dict[str, dict[str, str]]:
     if not path.exists() or not path.stat().st_size:
         return {}
     with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
         names, *lines = csv.reader(file)
-    if names != header:
+    if names not in (form.header, [name for name in form.header if name not in form.added]):
         raise InputError(
             f"{path} holds something else than these runs. Choose another --out, or move it."
         )
-    rows = [dict(zip(header, map(unshielded, line))) for line in lines if len(line) == len(header)]
-    return {row["run"]: row for row in rows if row["format_version"]}
+    rows = [dict(zip(names, map(unshielded, line))) for line in lines if len(line) == len(names)]
+    empty = dict.fromkeys(form.header, "")
+    return {row["run"]: empty | row for row in rows if row["format_version"]}
 
 
 @contextmanager
@@ -150,20 +183,3 @@ def _here(jobs: Mapping[str, Job], workers: int) -> Any:
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)
-
-
-def _on_dask(jobs: Mapping[str, Job], address: str) -> Any:
-    if find_spec("distributed") is None:
-        raise UnsupportedError("Dask is not installed. Install asipyomo with its extra: [dask].")
-    import distributed
-
-    try:
-        client = distributed.Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address} ({error}). Check the address."
-        ) from None
-    with client:
-        futures = {client.submit(run_job, job, pure=False): name for name, job in jobs.items()}
-        for future in distributed.as_completed(futures, loop=client.loop):
-            yield futures[future], future.result()

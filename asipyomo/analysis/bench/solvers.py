@@ -1,133 +1,205 @@
-"""One way to call any Pyomo solver, old interface or new, and to read what it did."""
+"""What a solver's name or path stands for, and what each solver calls its options."""
 
-import math
-import time
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib import import_module
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 
-from asipyomo.analysis.bench.isolation import Row
 from asipyomo.core.errors import InputError, UnsupportedError
-from asipyomo.modeling.solver.highs import Solver
-
-# By the start of a solver's name: its options for the seed and the relative gap, and its source.
-_KNOWN = {
-    "highs": ("random_seed", "mip_rel_gap", "pip install highspy"),
-    "scip": ("randomization/randomseedshift", "limits/gap", "pip install pyscipopt"),
-    "gurobi": ("Seed", "MIPGap", "pip install gurobipy, and add a licence"),
-    "cplex": ("randomseed", "mip_tolerances_mipgap", "install CPLEX and put it on PATH"),
-    "cbc": ("randomCbcSeed", "ratioGap", "install CBC, as with apt-get install coinor-cbc"),
-    "glpk": ("seed", "mipgap", "install GLPK, as with apt-get install glpk-utils"),
-}
-_STATUS = {
-    "convergenceCriteriaSatisfied": "optimal",
-    "optimal": "optimal",
-    "provenInfeasible": "infeasible",
-    "infeasible": "infeasible",
-    "infeasibleOrUnbounded": "infeasible",
-}
+from asipyomo.modeling.solver.highs import Solver as HighsOptions
 
 
-def _about(name: str) -> tuple[str | None, str | None, str]:
-    other = None, None, "install it so that Pyomo finds it; `pyomo help --solvers` lists the names"
-    return next(
-        (about for start, about in _KNOWN.items() if name.removeprefix("appsi_").startswith(start)),
-        other,
+@dataclass(frozen=True)
+class Brand:
+    """Its options for the seed, the relative gap and the time limit, and how to get it.
+
+    `library` begins the name of its compiled module in Python, and `banner` is its program's name.
+    """
+
+    name: str
+    seed: str | None = None
+    gap: str | None = None
+    seconds: str | None = None
+    source: str = "install it so that Pyomo finds it; `pyomo help --solvers` lists the names"
+    library: str | None = None
+    banner: str | None = None
+
+
+_BRANDS = (
+    Brand(
+        "highs",
+        "random_seed",
+        "mip_rel_gap",
+        "time_limit",
+        "pip install highspy",
+        "highspy._core",
+        "highs",
+    ),
+    Brand(
+        "scip",
+        *("randomization/randomseedshift", "limits/gap", "limits/time"),
+        *("pip install pyscipopt", "pyscipopt.scip", "scip"),
+    ),
+    Brand("gurobi", "Seed", "MIPGap", "TimeLimit", "pip install gurobipy", "gurobipy._core"),
+    Brand(
+        "cplex",
+        *("randomseed", "mip_tolerances_mipgap", "timelimit"),
+        *("pip install cplex", "cplex._internal.py3"),
+    ),
+    Brand("xpress", "randomseed", "miprelstop", "timelimit", "pip install xpress", "_xpress"),
+    Brand(
+        "cbc",
+        "randomCbcSeed",
+        "ratioGap",
+        "sec",
+        "install CBC, as with apt-get install coinor-cbc",
+        banner="cbc",
+    ),
+    Brand(
+        "glpk",
+        "seed",
+        "mipgap",
+        None,
+        "install GLPK, as with apt-get install glpk-utils",
+        banner="glpsol",
+    ),
+)
+_PROGRAMS = "HiGHS, SCIP, CBC or GLPK"
+
+
+@dataclass(frozen=True)
+class Solver:
+    """An `interface` of Pyomo's, or None for a program that is given an MPS file."""
+
+    brand: Brand
+    interface: str | None
+    executable: str | None = None
+
+    def create(self) -> Any:
+        assert self.interface is not None
+        if self.is_new:
+            return NewFactory(self.interface)
+        given = {"executable": self.executable} if self.executable else {}
+        return pyo.SolverFactory(self.interface, **given)
+
+    @property
+    def is_new(self) -> bool:
+        """True if it has Pyomo's new interface."""
+        return self.interface in NewFactory
+
+    def options(self, given: dict[str, Any], seed: int) -> dict[str, Any]:
+        """At a default gap of 1e-4, an honest solver would be flagged as wrong."""
+        own = {self.brand.gap: 0.0, **({self.brand.seed: seed} if seed else {})}
+        given = {key: value for key, value in given.items() if key != "executable"}
+        typed = {None, *(key.lower() for key in given)}
+        return {str(k): x for k, x in own.items() if (k and k.lower()) not in typed} | given
+
+    def binary(self, created: Any = None) -> Path | None:
+        """The program or the compiled library that does the work."""
+        with suppress(Exception):  # a solver of a user's own need not say
+            if self.executable:
+                return Path(self.executable).resolve()
+            if hasattr(created, "set_executable"):
+                return Path(created.executable()).resolve()
+            if self.brand.library is None:
+                return Path(str(created.config.executable)).resolve(strict=True)
+            import_module(self.brand.library.partition(".")[0])
+            name = min(name for name in sys.modules if name.startswith(self.brand.library))
+            return Path(str(sys.modules[name].__file__)).resolve()
+        return None
+
+
+def fingerprint(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+
+
+def path_in(name: str, options: dict[str, Any]) -> str | None:
+    """The absolute path of the program that the user asked for, if any."""
+    given = options.get("executable", name if _is_path(name) else None)
+    if given is None:
+        return None
+    if (found := shutil.which(os.path.expanduser(str(given)))) is None:
+        fault = "may not be run" if Path(str(given)).is_file() else "does not exist"
+        raise InputError(f"The solver's program {given} {fault}. Give the path of an executable.")
+    return os.path.abspath(found)
+
+
+def _brand_of_program(path: str) -> Brand:
+    """By its file's name, or else by what it says about itself."""
+    programs = [brand for brand in _BRANDS if brand.banner]
+    if len(named := [b for b in programs if str(b.banner) in Path(path).name.lower()]) == 1:
+        return named[0]
+    with suppress(OSError, subprocess.TimeoutExpired):
+        said = subprocess.run(
+            [path, "--version"], input=b"", capture_output=True, timeout=20
+        ).stdout
+        for line in said.decode(errors="replace").lower().splitlines()[:5]:
+            for brand in (brand for brand in programs if str(brand.banner) in line):
+                return brand
+    raise UnsupportedError(
+        f"{path} is not a program of {_PROGRAMS}. For another solver, give its name in Pyomo with "
+        "--solver and its path with --options executable=PATH; or use `export` and `verify`."
     )
 
 
-def _create(name: str) -> tuple[Any, bool]:
-    """The solver, and whether it has the new interface."""
-    name = "scip_direct" if name == "scip" and find_spec("pyscipopt") else name
-    return (NewFactory(name), True) if name in NewFactory else (pyo.SolverFactory(name), False)
+def find(name: str, options: dict[str, Any], executable: str | None = None) -> Solver:
+    """`executable` is `path_in`, if that was worked out in another folder."""
+    executable = executable or path_in(name, options)
+    if executable and _is_path(name):
+        name = _brand_of_program(executable).name
+    start = name.removeprefix("appsi_")
+    brand = next((brand for brand in _BRANDS if start.startswith(brand.name)), Brand(name))
+    if executable is not None:
+        return Solver(brand, None if name in ("highs", "scip") else name, executable)
+    in_python = brand.library and find_spec(brand.library.partition(".")[0])
+    if name == brand.name != "highs" and in_python:  # the older interfaces report less
+        return Solver(brand, f"{name}_direct")
+    if name == "scip" and (program := shutil.which("scip")):
+        return Solver(brand, None, program)
+    return Solver(brand, name)
 
 
-def require(name: str, options: dict[str, Any], seed: int) -> None:
+def _is_path(name: str) -> bool:
+    return os.sep in name or "/" in name
+
+
+def require(name: str, options: dict[str, Any], seed: int) -> Solver:
     """Fail now for what would fail in every run, or be ignored."""
-    with LoggingIntercept(module="pyomo"):
-        solver, new = _create(name)
-        available = solver.available() if new else solver.available(exception_flag=False)
-    if not available:
-        raise UnsupportedError(
-            f"The solver {name!r} is not available. To get it: {_about(name)[2]}."
-        )
-    if seed and _about(name)[0] is None:
+    if _is_path(name) and "executable" in options:
+        raise InputError(f"{name} and the option executable both name a program. Keep one.")
+    solver = find(name, options)
+    if solver.interface is not None:
+        with LoggingIntercept(module="pyomo"):
+            plain = Solver(solver.brand, solver.interface).create()
+            if solver.executable and not hasattr(plain, "set_executable"):
+                raise InputError(
+                    f"The solver {name!r} runs inside Python, so it has no executable. Remove "
+                    "that option."
+                )
+            created = solver.create()
+            available = (
+                created.available() if solver.is_new else created.available(exception_flag=False)
+            )
+        if not available:
+            raise UnsupportedError(
+                f"The solver {name!r} is not available. To get it: {solver.brand.source}."
+            )
+    if seed and solver.brand.seed is None:
         raise InputError(
             f"The seed option of {name!r} is not known. Give it with --options instead."
         )
-    if "highs" in name:
-        Solver(options)
-
-
-def call(name: str, model: Any, options: dict[str, Any], seed: int, time_limit: float) -> Row:
-    solver, new = _create(name)
-    seed_option, gap_option, _ = _about(name)
-    # At a default gap of 1e-4, an honest solver would be flagged as wrong.
-    defaults = {gap_option: 0.0, **({seed_option: seed} if seed else {})}
-    options = {key: value for key, value in defaults.items() if key} | options
-    began = time.perf_counter()
-    row = (_call_new if new else _call_old)(solver, model, options, time_limit)
-    seconds = time.perf_counter() - began
-    inside = min(row.pop("seconds") or seconds, seconds)
-    for key in ("objective", "bound"):
-        row[key] = row[key] if row[key] is not None and abs(row[key]) < 1e19 else None
-    stopped = "no-solution" if row["objective"] is None else "feasible"
-    return {
-        **row,
-        "status": _STATUS.get(row["message"], stopped),
-        "transfer_seconds": round(seconds - inside, 4),
-        "solve_seconds": round(inside, 4),
-        "solver_version": ".".join(map(str, solver.version() or ())),
-    }
-
-
-def _call_new(solver: Any, model: Any, options: dict[str, Any], time_limit: float) -> Row:
-    results = solver.solve(
-        model,
-        time_limit=time_limit,
-        solver_options=options,
-        load_solutions=False,
-        raise_exception_on_nonoptimal_result=False,
-    )
-    extra, timing = results.extra_info.value(), results.timing_info.value()
-    nodes = next(
-        (extra[key] for key in ("mip_node_count", "NNodes", "NodeCount") if key in extra), None
-    )
-    own = [value for key, value in timing.items() if key.endswith("_time") and key != "wall_time"]
-    return {
-        "message": results.termination_condition.name,
-        "objective": results.incumbent_objective,
-        "bound": results.objective_bound,
-        "nodes": None if nodes is None else max(int(nodes), 0),
-        "seconds": own[0] if own else None,
-    }
-
-
-def _call_old(solver: Any, model: Any, options: dict[str, Any], time_limit: float) -> Row:
-    results = solver.solve(
-        model, options=options, timelimit=math.ceil(time_limit), load_solutions=False
-    )
-    objective = None
-    if len(results.solution) and str(results.solver.termination_condition) in (
-        "optimal",
-        "feasible",
-        "maxTimeLimit",
-    ):
-        with LoggingIntercept(module="pyomo"):
-            model.solutions.load_from(results)
-        objective = pyo.value(model.objective, exception=False)
-
-    def number(value: Any) -> Any:
-        return value if isinstance(value, int | float) else None
-
-    search = results.solver.statistics.branch_and_bound
-    return {
-        "message": str(results.solver.termination_condition),
-        "objective": objective,
-        "bound": number(results.problem.lower_bound),
-        "nodes": number(search.number_of_created_subproblems),
-        "seconds": number(getattr(results.solver, "time", None)),
-    }
+    if solver.brand.name == "highs" and solver.interface:
+        HighsOptions(options)
+    return solver

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from asipyomo.analysis.bench.isolation import Row
-from asipyomo.analysis.bench.runner import Settings, run
+from asipyomo.analysis.bench.runner import Format, Settings, run
 from asipyomo.analysis.routes import check_names
 from asipyomo.analysis.solving import solve
 from asipyomo.core.problem.base import Problem
@@ -25,7 +25,8 @@ def sweep(
         settings.job(task, problem, values, method=method, formulation=formulation)
         for values, problem in points
     ]
-    return run(jobs, settings, [*points[0][0], *RESULTS, "seconds", "message"])
+    columns = [*points[0][0], *RESULTS, "seconds", "message"]
+    return run(jobs, settings, Format(columns, "asipyomo.analysis.runs.sweep:solve_point"))
 
 
 def solve_point(problem: Problem, **options: Any) -> Iterator[Row]:

@@ -1,0 +1,97 @@
+"""The commands for a solver that runs elsewhere: export and verify."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from asipyomo.analysis import models
+from asipyomo.cli import options as o
+from asipyomo.cli.instance_names import instance_files
+from asipyomo.cli.output import say, show_json
+from asipyomo.core.errors import InputError, naming
+from asipyomo.core.numbers import argument
+from asipyomo.core.runtime.files import output_path
+from asipyomo.io.decoding import decode, read_bytes
+
+_MODEL_ENDINGS = (".mps", ".lp", ".mps.gz", ".lp.gz")
+_LARGEST_SOLUTION = 2e9  # bytes
+
+
+def export(
+    instances: Annotated[
+        list[str], typer.Argument(help="Files, folders, or names or tiers of the suite.")
+    ],
+    out: Annotated[
+        Path,
+        typer.Argument(help="A name ending in .mps or .lp, with .gz to compress; or a folder."),
+    ],
+    changes: o.Set = None,
+    formulation: o.Formulation = None,
+) -> None:
+    """Write a model as a file that any solver reads, or many into a folder with a .solu file."""
+    from asipyomo.analysis.bench import solu, suite
+    from asipyomo.modeling import export as files
+
+    paths = instance_files(instances)
+    to_file = out.name.lower().endswith(_MODEL_ENDINGS)
+    one_file = len(instances) == 1 and Path(instances[0]).is_file()
+    if one_file and out.suffix and not out.is_dir():  # a mistyped ending is no folder
+        output_path(out, _MODEL_ENDINGS)
+    if to_file and len(paths) > 1:
+        raise InputError(f"{len(paths)} instances do not fit into {out}. Give a folder.")
+    problems = {name: o.read(path, changes) for name, path in paths.items()}
+    if to_file:
+        ((name, problem),) = problems.items()
+        output_path(out)
+        if not formulation and suite.formulations_for(problem) == ["lattice"]:
+            formulation = "lattice"
+        files.prepare(model := models.build_model(problem, formulation), changed=False)
+        files.write(model, out, solu.model_name(name))
+        say(f"Wrote {out}.", error=True)
+    else:
+        count = solu.export_folder(problems, out, formulation)
+        say(f"Wrote {count} model{'s' * (count > 1)} and {solu.SOLU} into {out}.", error=True)
+
+
+def verify(
+    instance: Annotated[
+        str, typer.Argument(help="An instance file, a name of the suite, or an exported model.")
+    ],
+    solution: Annotated[
+        Path, typer.Argument(help="As HiGHS, SCIP or CBC wrote it; or names and values.")
+    ],
+    changes: o.Set = None,
+    formulation: Annotated[
+        str | None,
+        typer.Option(help="The one that was exported; by default, the one whose names fit."),
+    ] = None,
+    time_limit: Annotated[
+        float, typer.Option(help="Seconds to find the optimum, where no recursion applies.")
+    ] = 60,
+    as_json: o.Json = False,
+) -> None:
+    """Judge a solution from any solver: is it feasible, and how far is it from the optimum?"""
+    from asipyomo.analysis.bench import solution_files, verifying
+
+    exported = instance.lower().endswith(_MODEL_ENDINGS)
+    if exported and (changes or formulation):
+        raise InputError("An exported model is judged as it is. Remove --set and --formulation.")
+    if not exported and len(paths := instance_files([instance])) > 1:
+        raise InputError(
+            f"{instance} stands for {len(paths)} instances. Name the one that was solved."
+        )
+    with naming(solution):
+        read = solution_files.parse(decode(read_bytes(solution, _LARGEST_SOLUTION)))
+    if exported:
+        verdict = verifying.verify_file(Path(instance), read)
+    else:
+        problem = o.read(next(iter(paths.values())), changes)
+        verdict = verifying.verify_problem(
+            problem, read, formulation, argument("time_limit", time_limit)
+        )
+    if as_json:
+        show_json(verdict.to_dict())
+    else:
+        say("\n".join(verdict.sentences()))
+    raise typer.Exit(int(not verdict.feasible))

@@ -1,0 +1,38 @@
+"""Instances as a command is given them: files, folders, and the names or tiers of the suite."""
+
+from pathlib import Path
+
+from asipyomo.core.errors import InputError, suggestion
+from asipyomo.core.runtime.files import bundled
+
+
+def instance_files(given: list[str]) -> dict[str, Path]:
+    """A word of the suite wins over a folder of that name, unless the folder holds instances."""
+    found: dict[str, Path] = {}
+    for entry in given:
+        path = Path(entry)
+        inside = (
+            [f for f in sorted(path.glob("*")) if f.suffix in (".toml", ".json")]
+            if path.is_dir()
+            else []
+        )
+        if inside:
+            found |= {str(file): file for file in inside}
+        elif path.is_file() or (path.suffix and not path.is_dir()):
+            found[entry] = path
+        else:
+            found |= {name: bundled("suite", f"{name}.toml") for name in _in_suite(entry)}
+    return found
+
+
+def _in_suite(word: str) -> list[str]:
+    from asipyomo.analysis.bench import suite
+
+    if names := suite.members(word):
+        return names
+    if Path(word).is_dir():
+        raise InputError(f"There are no .toml or .json instances in {word}.")
+    words = dict.fromkeys(row[key] for key in ("tier", "name") for row in suite.index().values())
+    raise InputError(
+        f"{word!r} is no file, and not in the suite. {suggestion(word, ['suite', *words])}"
+    )
