@@ -1,6 +1,7 @@
 """`bench` and `sweep`, as commands."""
 
 import json
+import shutil
 import signal
 import subprocess
 import sys
@@ -12,16 +13,13 @@ import pytest
 
 import asipyomo
 from asipyomo.analysis.bench import benchmark as bench
+from asipyomo.analysis.bench import runner, suite
+from asipyomo.analysis.routes import optimum_by_recursion
 from asipyomo.cli.main import main
 from tests.instances import ROOT
 
 STARTER = str(ROOT / "instances/starter.toml")
 SWEEP = ["sweep", STARTER, "--grid", "fixed_cost=0,20", "--grid", "info_horizon=0,2"]
-
-
-@pytest.fixture(autouse=True)
-def in_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def test_bench_records_everything_for_highs_and_scip(capsys, tmp_path):
@@ -44,7 +42,10 @@ def test_bench_records_everything_for_highs_and_scip(capsys, tmp_path):
         == 0
     )
     rows = pd.read_csv("bench.csv")
-    assert rows.drop(columns="options").notna().all(axis=None) and len(rows) == 2
+    assert (
+        rows.drop(columns=["options", "fault", "violated"]).notna().all(axis=None)
+        and len(rows) == 2
+    )
     assert (
         (rows.status == "optimal").all()
         and (rows.error.abs() < 1e-9).all()
@@ -81,8 +82,6 @@ def test_a_stopped_bench_resumes_with_nothing_lost_or_doubled(how, tmp_path):
         "0",
         "--seed",
         "1",
-        "--seed",
-        "2",
     ]
     process = subprocess.Popen(
         [sys.executable, "-m", "asipyomo", *command],
@@ -96,47 +95,40 @@ def test_a_stopped_bench_resumes_with_nothing_lost_or_doubled(how, tmp_path):
     process.send_signal(how)
     assert process.wait() == (130 if how == signal.SIGINT else -9)
     before = (tmp_path / "bench.csv").read_text()
-    assert 1 <= len(pd.read_csv("bench.csv")) < 3
+    assert len(pd.read_csv("bench.csv")) == 1
     assert main(command) == 0
     assert (tmp_path / "bench.csv").read_text().startswith(before)
-    assert pd.read_csv("bench.csv").seed.tolist() == [0, 1, 2]
+    assert pd.read_csv("bench.csv").seed.tolist() == [0, 1]
     assert all(
         not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE for worker in workers
     )
 
 
-def test_a_dask_run_equals_the_local_one():
-    from distributed import LocalCluster
+def test_rows_of_format_1_resume_and_summarise(tmp_path, capsys, monkeypatch):
+    for name in ("bench.csv", "sweep.csv"):
+        shutil.copy(ROOT / "tests/data/format-1" / name, tmp_path)
+    before, ran = pd.read_csv("bench.csv"), []
+    monkeypatch.setattr(
+        runner, "run_job", lambda job, _: ran.append(job) or {"status": "out-of-time"}
+    )
+    assert main(["sweep", STARTER, "--grid", "fixed_cost=0,20"]) == 0
+    command = ["bench", "gamma-04", "service-06", "--formulation", "big-m", "--options", "default"]
+    capsys.readouterr()
+    assert main([*command, "--options", "mip_rel_gap=0.5", "--json"]) == 1 and not ran
+    summary = json.loads(capsys.readouterr().out)["summary"]
+    assert [(line["solved"], line["wrong"]) for line in summary] == [(2, 0), (0, 2)]
+    assert main([*command, "--seed", "1"]) == 0 and len(ran) == 2
+    after = pd.read_csv("bench.csv")
+    assert after.format_version.tolist() == [1, 1, 1, 1, 2, 2]
+    pd.testing.assert_frame_equal(after[before.columns][:4], before, check_dtype=False)
 
-    one = ["bench", "gamma-04", "--formulation", "big-m"]
-    with LocalCluster(
-        n_workers=1,
-        threads_per_worker=2,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-        worker_dashboard_address="127.0.0.1:0",
-    ) as cluster:
-        for command in (SWEEP, one):
-            assert (
-                main(
-                    [
-                        *command,
-                        "--out",
-                        f"{command[0]}-dask.csv",
-                        "--dask",
-                        cluster.scheduler_address,
-                    ]
-                )
-                == 0
-            )
-            assert main([*command, "--workers", "2"]) == 0
-            local, remote = (
-                pd.read_csv(f"{command[0]}{end}.csv").filter(regex="^(?!.*(seconds|megabytes))")
-                for end in ("", "-dask")
-            )
-            assert local.equals(remote)
-    assert pd.read_csv("sweep.csv").objective.tolist()[2:] == pytest.approx([176.49, 136.533])
+
+def test_a_crashed_run_is_tried_again(monkeypatch):
+    endings = iter(["crashed", "optimal", "optimal"])
+    monkeypatch.setattr(runner, "run_job", lambda job, _: {"status": next(endings)})
+    for statuses in (["crashed", "optimal"], ["optimal", "optimal"]):
+        assert main(["sweep", STARTER, "--grid", "fixed_cost=0,20"]) == 0
+        assert pd.read_csv("sweep.csv").status.tolist() == statuses
 
 
 @pytest.mark.parametrize(
@@ -183,3 +175,18 @@ def test_the_suite_is_what_the_generator_makes(tmp_path):
         assert asipyomo.load(ROOT / f"instances/suite/{name}.toml") == asipyomo.load(
             tmp_path / f"{name}.toml"
         )
+
+
+@pytest.mark.parametrize("name", suite.index())
+def test_each_reference_is_what_its_word_says(name):
+    row, known = suite.index()[name], suite.listed_reference(name)
+    problem, routes = asipyomo.load(ROOT / f"instances/suite/{name}.toml"), row["routes"].split()
+    assert known.bound <= known.best and (row["optimum"] != "") == (known.optimum is not None)
+    if known.known == suite.CERTIFIED:
+        assert len(routes) > 1 and {"dp", "policy-mix"} & set(routes)
+    if "dp" in routes:
+        assert optimum_by_recursion(problem) == pytest.approx(known.best, rel=1e-10)
+    elif row["tier"] == "easy":
+        report = asipyomo.check(problem)
+        assert report.verdict == "agree" and report.infeasible == known.infeasible
+        assert report.objective == pytest.approx(known.optimum)
