@@ -67,8 +67,8 @@ class Spoilt(Highs):
         (lambda name, x: x * name.startswith("setup"), "infeasible: the row formulation.balance"),
         (lambda name, x: x * (0.9 if name.startswith("setup") else 1), "is 0.9, and must be whole"),
         (
-            lambda name, x: x - 2 if name == "setup[43]" else x,
-            "setup[43] is -2, and must be at least",
+            lambda name, x: x - (name in ("on_hand[9]", "backlog[9]")),
+            "is -1, and must be at least 0",
         ),
         (lambda name, x: math.nan if name == "order[5]" else x, "order[5] is nan"),
         (
