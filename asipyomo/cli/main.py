@@ -13,7 +13,7 @@ from asipyomo.cli.options import LIMITS, with_limits
 from asipyomo.cli.order_command import order
 from asipyomo.cli.output import OutputFailed, say, showing_progress
 from asipyomo.cli.solve_commands import check, example, policy, solve, tree
-from asipyomo.cli.study_commands import plot, report, reproduce, simulate, value
+from asipyomo.cli.study_commands import explain, plot, report, reproduce, simulate, value
 from asipyomo.core.errors import AsipyomoError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -24,7 +24,7 @@ _FEWER_LIMITS = {
 }
 _COMMANDS: list[Callable[..., None]] = [
     *(check, solve, order, policy, tree, example),
-    *(value, simulate, plot, report, reproduce),
+    *(explain, value, simulate, plot, report, reproduce),
     *(export, verify, bench, sweep),
 ]
 for _command in _COMMANDS:

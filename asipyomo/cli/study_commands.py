@@ -1,4 +1,4 @@
-"""The commands for coursework and planning: value, simulate, plot, report and reproduce."""
+"""The commands for studies: explain, value, simulate, plot, report and reproduce."""
 
 import runpy
 from collections import Counter
@@ -7,6 +7,7 @@ from typing import Annotated, Any, cast
 
 import typer
 
+import asipyomo
 from asipyomo.analysis import solving
 from asipyomo.analysis.check import cross_check
 from asipyomo.analysis.reproduce import reproduce as recompute
@@ -15,7 +16,7 @@ from asipyomo.analysis.studies.value import value_of_information
 from asipyomo.cli import options as o
 from asipyomo.cli.output import say, show_figures, show_json, show_table
 from asipyomo.cli.solve_commands import check_code
-from asipyomo.core.errors import InputError
+from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.runtime.files import output_path, write_text
 
@@ -42,6 +43,30 @@ def _policy(problem: Problem, method: o.Method, rule: str | None) -> Any:
         return runpy.run_path(path)[name]
     except Exception as error:
         raise InputError(f"Cannot get the function {name!r} from {path}: {error!r}.") from None
+
+
+def explain(
+    file: o.File,
+    period: Annotated[int, typer.Option(help="The period, counted from 1.")] = 1,
+    supply_ahead: Annotated[
+        str | None, typer.Option(help="The announced periods, such as 01; by default all outages.")
+    ] = None,
+    changes: o.Set = None,
+    as_json: o.Json = False,
+) -> None:
+    """Work through K(w) or Algorithm A step by step, to compare with a calculation by hand."""
+    problem = o.read(file, changes)
+    try:
+        form = asipyomo.ClosedForm(problem)  # type: ignore[arg-type]
+    except UnsupportedError as refusal:
+        mend = "Add --set fixed_cost=0" if "fixed_cost" in str(refusal) else "Change those keys"
+        raise UnsupportedError(
+            f"{refusal} {mend} to see its steps; `asipyomo order` gives the order of any problem."
+        ) from None
+    if as_json:
+        show_json(form._steps(period, supply_ahead))
+    else:
+        say(form.explain(period, supply_ahead))
 
 
 def value(

@@ -7,6 +7,7 @@ the 2^M windows. Periods count from 1, and the names follow the paper.
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,10 +15,12 @@ from asipyomo.core.arrays import Array, Columns, tidy
 from asipyomo.core.errors import InputError
 from asipyomo.core.family import family_of, refuse
 from asipyomo.core.limits import require_memory
+from asipyomo.core.numbers import argument
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import tick
 from asipyomo.core.tolerances import SAME_LEVEL, TIE
+from asipyomo.families.asi import explanation
 from asipyomo.families.asi.levels import cumulative_demand
 from asipyomo.families.asi.problem import AsiProblem
 from asipyomo.families.asi.scope import extensions
@@ -74,7 +77,7 @@ class ClosedForm:
         self._k = self._cover_for_gap(gaps)
 
     def _cover_for_gap(self, gap: Array) -> Array:
-        """Equation (11): the smallest i with i (h + b) >= (l + 1) b."""
+        """K(w), equation (3): the smallest i with i (h + b) >= (l + 1) b."""
         share = self._b / (self._h + self._b) if self._b else 0.0
         return np.clip(np.ceil((gap + 1) * share * (1 - TIE)), 1, gap + 1).astype(int)
 
@@ -125,6 +128,27 @@ class ClosedForm:
         if window is not None and len(_checked(window)) != width:
             raise InputError(f"Period {n} has a window of {width} flags, not {window!r}.")
         return self.K(window) if window and "1" in window else int(self._algorithm_a[n])
+
+    def explain(self, period: int = 1, supply_ahead: str | None = None) -> str:
+        """How the cover of one period and window comes about, step by step.
+
+        It gives each P and Q, the two sides of each test, and the conclusion. Left out,
+        `supply_ahead` shows no supply.
+
+        Examples
+        --------
+        >>> problem = AsiProblem(periods=3, demand=10, holding_cost=1, backorder_cost=4,
+        ...                      availability=0.5, info_horizon=2)
+        >>> print(ClosedForm(problem).explain(1, "01").splitlines()[-1])
+        Cover 2 periods: order up to the demand of periods 1 to 2, 10 + 10 = 20.
+        """
+        return explanation.in_words(self._steps(period, supply_ahead))
+
+    def _steps(self, period: int, window: str | None) -> dict[str, Any]:
+        n = int(argument("period", period, -np.inf, whole=True))
+        if not 1 <= n <= self._n:
+            raise InputError(f"period is {n}; the problem has periods 1 to {self._n}.")
+        return explanation.steps(self, n, "0" * self._supply.width(n) if window is None else window)
 
     def _check_periods(self, n: int, ahead: int) -> None:
         if not (n >= 1 and 0 <= ahead <= self._n - n):

@@ -1,0 +1,113 @@
+"""K(w) and Algorithm A step by step, with the figures of a calculation by hand."""
+
+import textwrap
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from asipyomo.families.asi.closed_form import ClosedForm
+
+_WIDTH = 96
+
+
+def steps(form: "ClosedForm", n: int, window: str) -> dict[str, Any]:
+    """The figures behind the order of period n. They come from P and Q one by one."""
+    problem, covered = form._problem, form.periods_covered(n, window)
+    h, b, last = form._h, form._b, problem.periods
+    demand = [own.low for own in problem.distributions("demand")[n - 1 : n - 1 + covered]]
+    result: dict[str, Any] = {"period": n, "supply_ahead": window, "h": h, "b": b}
+    if (gap := window.find("1")) >= 0:
+        tests: list[dict[str, Any]] = [
+            {"i": i, "held": (i - 1) * h, "owed": (gap + 2 - i) * b} for i in range(2, gap + 2)
+        ]
+        result |= {"rule": "K(w)", "gap": gap, "tests": tests}
+    else:
+        later = form.periods_covered(n + 1) if n < last else 0
+        p = [form.P(n, i) for i in range(1, last - n + 1)]
+        tests = []
+        for j in range(1, later + 1):
+            q = [form.Q(n, i, j) for i in range(1, j)]
+            tests.append({"j": j, "Q": q, "saved": b * sum(p[j - 1 :]), "paid": h * (1 + sum(q))})
+        result |= {"rule": "Algorithm A", "next_period_covers": later, "P": p, "tests": tests}
+    return result | {"periods_covered": covered, "demand": demand, "order_up_to": sum(demand)}
+
+
+def in_words(figures: dict[str, Any]) -> str:
+    n, window, covered = figures["period"], figures["supply_ahead"], figures["periods_covered"]
+    seen = f"the window {window}" if window else "no window"
+    lines = [
+        f"Period {n}, with {seen}, h = {_number(figures['h'])} and b = {_number(figures['b'])}."
+    ]
+    lines += _by_gap(figures) if figures["rule"] == "K(w)" else _by_algorithm_a(figures)
+    periods = f"periods {n} to {n + covered - 1}" if covered > 1 else f"period {n}"
+    total = f"{_sum(figures['demand'])} = " * (covered > 1) + _number(figures["order_up_to"])
+    cover = _count(covered, "period")
+    lines += ["", f"Cover {cover}: order up to the demand of {periods}, {total}."]
+    return "\n".join(
+        textwrap.fill(line, _WIDTH, subsequent_indent="      " * line.startswith(" "))
+        for line in lines
+    )
+
+
+def _by_gap(figures: dict[str, Any]) -> list[str]:
+    n, gap = figures["period"], figures["gap"]
+    outages = _count(gap, "outage")
+    lines = [f"Supply is announced for period {n + gap + 1}, after l = {outages}, so K(w) decides."]
+    if not gap:
+        return [*lines, "The next period can order for itself, so nothing is bought ahead."]
+    lines += [
+        "The i-th period is covered if holding its demand, (i - 1) h, costs less than owing it "
+        "until then, (l + 2 - i) b.",
+        "",
+    ]
+    for test in figures["tests"]:
+        verdict = _verdict(test["i"] <= figures["periods_covered"], n + test["i"] - 1)
+        costs = f"holding costs {_number(test['held'])} and owing {_number(test['owed'])}"
+        lines.append(f"i = {test['i']}: {costs}, so {verdict}")
+    return lines
+
+
+def _by_algorithm_a(figures: dict[str, Any]) -> list[str]:
+    n, later, p = figures["period"], figures["next_period_covers"], figures["P"]
+    if not later:
+        return ["This is the last period, so Algorithm A starts here, with a cover of 1."]
+    lines = [
+        "No supply is announced, so Algorithm A decides.",
+        "",
+        f"Step 1. With no supply announced, period {n + 1} covers {_count(later, 'period')}. "
+        f"So j runs from 1 to {later}.",
+        "",
+        f"Step 2. P(i) is the chance of no supply in the i periods after period {n}.",
+        "  " + ", ".join(f"P({i})={_number(x)}" for i, x in enumerate(p, start=1)),
+        "",
+        f"Step 3. Period {n} + j is covered if b (P(j) + ... + P({len(p)})) is more than "
+        "h (1 + Q(1,j) + ... + Q(j-1,j)). Q(i,j) is the chance that none of the next i periods "
+        "would have bought that demand.",
+    ]
+    for test in figures["tests"]:
+        j, h, b = test["j"], _number(figures["h"]), _number(figures["b"])
+        q = ", ".join(f"Q({i},{j})={_number(x)}" for i, x in enumerate(test["Q"], start=1))
+        pays = j < figures["periods_covered"]
+        lines += ["", f"j = {j}", *[f"  {q}"] * bool(q)]
+        lines.append(f"  left:  {b} x {_number(sum(p[j - 1 :]))} = {_number(test['saved'])}")
+        lines.append(f"  right: {h} x ({_sum([1, *test['Q']])}) = {_number(test['paid'])}")
+        lines.append(
+            f"  The left side is {'' if pays else 'not '}larger, so {_verdict(pays, n + j)}"
+        )
+    return lines
+
+
+def _verdict(pays: bool, period: int) -> str:
+    return f"period {period} is {'' if pays else 'not '}covered."
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def _number(value: float) -> str:
+    return f"{value:.7g}"
+
+
+def _sum(values: Iterable[float]) -> str:
+    return " + ".join(map(_number, values))
