@@ -36,8 +36,14 @@ class Result:
     ----------
     status
         ``"optimal"`` is proven. ``"feasible"`` is a heuristic or a solve stopped early.
-    objective, expected_cost
-        The same, unless a risk term or a user's objective is set. None without a solution.
+    objective
+        The value that was optimised, or None without a solution.
+    expected_cost
+        The same, unless a risk term or a user's objective is set.
+    policy
+        What to order in each period and state.
+    notes
+        Sentences that qualify the answer, or say why there is none.
     bound
         A proven bound on the optimal objective, or None.
     timings

@@ -48,7 +48,8 @@ class CheckReport:
     Attributes
     ----------
     verdict
-        ``"agree"``: two or more exact routes do. ``"disagree"``: see `failures`.
+        ``"agree"``: two or more exact routes find the same optimum.
+        ``"disagree"``: some test failed; see `failures`.
         ``"inconclusive"``: size or time left fewer than two. ``"single-route"``: only one can
         express the problem; its decisions were verified, but its optimality was not.
         ``"bracket"``: no route proved an optimum, but a policy and a bound were both verified.
@@ -58,8 +59,10 @@ class CheckReport:
         Otherwise, perhaps, two verified values between which it lies.
     skipped
         The routes left out, with the reasons.
-    unconstrained, constraint_cost
-        The optimum without side constraints, and how much they add to the expected cost.
+    unconstrained
+        The optimum without side constraints.
+    constraint_cost
+        How much they add to the expected cost.
     """
 
     verdict: Verdict = "inconclusive"

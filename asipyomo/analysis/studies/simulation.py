@@ -48,9 +48,12 @@ class Simulation:
         The share of demand served from stock when it fell due.
     stockout_probability
         The chance that a period ends short, averaged over the periods.
-    exact_cost, optimum, gap
-        The policy's exact expected cost, that of the optimal policy, and the relative excess.
-        None where the states do not fit.
+    exact_cost
+        The policy's exact expected cost. Like the next two, it is None if the states do not fit.
+    optimum
+        The expected cost of the optimal policy.
+    gap
+        The relative excess of `exact_cost` over `optimum`.
     """
 
     paths: int

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 @dataclass
 class InformationValue:
-    """Costs here are objectives: with a risk term set, they include it.
+    """What information is worth. With a risk term set, the costs include it.
 
     Attributes
     ----------

@@ -28,8 +28,10 @@ class Plan:
         That part, where sales are lost; and otherwise 0.
     stored
         Net stock just after a delivery, and 0 without one.
-    period_cost, spending
-        The period's whole cost, and the fixed and unit cost within it; both undiscounted.
+    period_cost
+        The period's whole cost, undiscounted.
+    spending
+        The fixed and unit cost within it.
     charged
         Whether the period's stock counts for cost and service.
     faults

@@ -31,8 +31,12 @@ class ScenarioTree:
 
     Attributes
     ----------
-    period, parent, probability
-        By node. Nodes of period 1 have the parent -1.
+    period
+        Each node's period. Like the next four, it is an array by node.
+    parent
+        The node before it, or -1 in period 1.
+    probability
+        The chance of reaching it.
     conditional
         A node's probability given its parent.
     decision

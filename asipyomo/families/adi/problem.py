@@ -66,7 +66,7 @@ class AdiKeys(SupplyKeys, total=False):
 
 
 class AdiProblem(SupplyProblem):
-    """Customers book ahead. In the paper's symbols, `demand_by_lead` is D_{t,t} ... D_{t,t+N}.
+    """Customers book ahead. In the paper's symbols, `demand_by_lead` is D(t, t) ... D(t, t + N).
 
     Raises
     ------

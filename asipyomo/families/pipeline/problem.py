@@ -51,7 +51,9 @@ class PipelineKeys(ProblemKeys, total=False):
 
 
 class PipelineProblem(Problem):
-    """In the paper's symbols: `lead_time` is L, `info_delay` m and `capacity` Q.
+    """Each order meets a random capacity, which is revealed after the order is placed.
+
+    In the paper's symbols: `lead_time` is L, `info_delay` m and `capacity` Q.
 
     Raises
     ------

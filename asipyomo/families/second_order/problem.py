@@ -40,7 +40,9 @@ class SecondOrderKeys(ProblemKeys, total=False):
 
 
 class SecondOrderProblem(Problem):
-    """`timing` is ``"static"`` for Model I, a period for Model II, ``"dynamic"`` for Model III.
+    """A season with a first order, and one more that may follow.
+
+    `timing` is ``"static"`` for Model I, a period for Model II, ``"dynamic"`` for Model III.
 
     Raises
     ------

@@ -41,7 +41,9 @@ class TwoModesKeys(ProblemKeys, total=False):
 
 
 class TwoModesProblem(Problem):
-    """The slow order arrives between the early and the late demand. Lists run in calendar order.
+    """A fast and a slow supplier, and an early and a late demand in each period.
+
+    The slow order arrives between the early and the late demand. Lists run in calendar order.
 
     Raises
     ------
