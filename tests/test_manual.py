@@ -22,7 +22,7 @@ PROGRAMS = Path(sys.executable).parent
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_code_runs_and_shown_output_is_real(page, tmp_path, monkeypatch, capsys):
-    """``sh`` and ``python`` blocks run; ``shell`` ones install or take long, and do not."""
+    """Each block runs or loads, but the README's ``shell`` one, which .ci/run itself follows."""
     shutil.copytree(ROOT / "instances", tmp_path / "instances")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{PROGRAMS}{os.pathsep}{os.environ['PATH']}")
@@ -36,7 +36,12 @@ def test_code_runs_and_shown_output_is_real(page, tmp_path, monkeypatch, capsys)
         elif language == "python":
             exec(code, names)
             output = capsys.readouterr().out
-        elif language == "text":
+        elif language in ("toml", "csv"):
+            Path(f"shown.{language}").write_text(code, "utf-8")
+            assert asipyomo.solve(asipyomo.load(f"shown.{language}")).status == "optimal"
+        elif language != "text":
+            assert (page.name, language) == ("README.md", "shell")
+        else:
             for line in code.splitlines():
                 without_seconds = re.sub(r"   +\d\.\d\d$", "", line)
                 assert " ".join(without_seconds.split()) in " ".join(output.split())
@@ -56,6 +61,24 @@ def test_the_reference_names_every_key_command_and_public_name():
     commands = {command.callback.__name__ for command in app.registered_commands}
     assert (keys | commands | set(asipyomo.__all__)) - words == set()
     assert all(getattr(asipyomo, name) for name in asipyomo.__all__)
+
+
+def test_the_site_lists_every_page_and_public_name():
+    linked = set(re.findall(r"\]\((.*?)\)", (ROOT / "docs/index.md").read_text("utf-8")))
+    assert {page.name for page in PAGES} - linked == {"README.md", "index.md"}
+    shown = re.findall(r"\.\. auto\w+:: (\w+)", (ROOT / "docs/api.md").read_text("utf-8"))
+    assert sorted(shown) == sorted(asipyomo.__all__)
+
+
+def test_the_hand_calculations_of_the_theory_page():
+    problem = asipyomo.load(ROOT / "instances/worked_example.toml")
+    policy = asipyomo.solve(problem).policy
+    for period, s, up_to in [(5, 10 - 30 / 8, 10), (4, 10 + 40 / 7, 20)]:
+        row = policy.to_frame(period=period).iloc[0]
+        assert (row.reorder_point, row.order_up_to) == pytest.approx((s, up_to))
+    for window, cost in [([0, 0], 130), ([0, 1], 100)]:
+        assert asipyomo.solve(problem.replace(known_supply=[1, *window])).objective == cost
+    assert asipyomo.solve(problem, "heuristic").policy.order(1, 0, "01") == 20
 
 
 def test_the_notebooks_answers_hold():
