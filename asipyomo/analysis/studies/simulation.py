@@ -1,25 +1,25 @@
 """Simulates any policy, a user's own function too, and compares it with the optimum."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from asipyomo.analysis.pricing.by_sampling import KEPT, on_tree_of, run_paths
+from asipyomo.analysis.pricing.by_sampling import KEPT, run_paths
 from asipyomo.analysis.pricing.by_state import Priced, evaluate
 from asipyomo.analysis.routes import Refusal
 from asipyomo.analysis.simplifying import simplification
 from asipyomo.analysis.solving import solve
-from asipyomo.core.arrays import Columns, distinct, take
-from asipyomo.core.errors import InputError, UnsupportedError
+from asipyomo.analysis.studies.given_policy import policy_from
+from asipyomo.core.arrays import Columns
+from asipyomo.core.errors import InputError
 from asipyomo.core.family import family_of, refuse, system_of
 from asipyomo.core.forward.plan import follow
 from asipyomo.core.forward.system import System
 from asipyomo.core.limits import require_memory
-from asipyomo.core.numbers import argument, number
+from asipyomo.core.numbers import argument
 from asipyomo.core.policy.base import Policy, TreePolicy
 from asipyomo.core.problem.base import PATH_KEYS, TREE_KEYS, Problem
 from asipyomo.core.problem.service import broken_limits
@@ -125,48 +125,6 @@ class Simulation:
         return html_summary(self.summary(), self.notes)
 
 
-class FunctionPolicy(Policy):
-    """Calls a user's function once for each distinct state."""
-
-    def __init__(self, rule: Callable[[Any], Any], system: System[Any]) -> None:
-        self._function, self._names, self.periods = rule, system.orders, system.process.periods
-        self._process = system.process
-
-    def _orders(self, period: int) -> Columns:
-        raise UnsupportedError("A function has no table.")
-
-    def decide(self, period: int, seen: Columns) -> Columns:
-        rows, group = distinct(seen)
-        states = self._process.as_given(take(seen, rows))
-        answers = [
-            self._ask(SimpleNamespace(period=period, **dict(zip(states, values))))
-            for values in zip(*states.values())
-        ]
-        names = dict.fromkeys(name for answer in answers for name in answer)
-        if "setup" in names:
-            answers = [{"setup": float(answer.get("order", 0) > 0), **answer} for answer in answers]
-        return {
-            name: np.array([answer.get(name, 0.0) for answer in answers])[group] for name in names
-        }
-
-    def _ask(self, state: SimpleNamespace) -> dict[str, float]:
-        try:
-            answer = self._function(state)
-        except Exception as error:
-            raise InputError(f"The policy function raised {error!r} for {vars(state)}.") from error
-        if not isinstance(answer, Mapping):
-            values = answer if isinstance(answer, tuple | list) else [answer]
-            answer = dict(zip(self._names, values)) if len(values) == len(self._names) else {"": 0}
-        try:
-            if not set(answer) <= {*self._names, "setup"}:
-                raise ValueError(f"it must give {' and '.join(self._names)}")
-            return {k: float(bool(v)) if k == "setup" else number(v, 0) for k, v in answer.items()}
-        except ValueError as error:
-            raise InputError(
-                f"The policy function's answer for {vars(state)} is wrong: {error}."
-            ) from None
-
-
 def simulate(
     problem: Problem,
     policy: Policy | Result | Callable[[Any], Any] | None = None,
@@ -250,38 +208,6 @@ def simulate(
         _records=run.records,
         _process=system.process,
     )
-
-
-def policy_from(given: Any, system: System[Any]) -> Policy:
-    if isinstance(given, Result):
-        if given.policy is None:
-            raise InputError(f"There is no policy to follow: the status is {given.status!r}.")
-        given = given.policy
-    if isinstance(given, Policy):
-        if given.problem is not None and _shape(given.problem) != _shape(system.problem):
-            raise InputError(
-                "The policy is for another model, horizon, window or set of states. Solve this "
-                "problem first, or give a function."
-            )
-        if isinstance(given, TreePolicy) and given.problem != system.problem:
-            return on_tree_of(system, given)
-        if given.problem is not None and any(
-            most > system_of(given.problem).counters()[name]
-            for name, most in system.counters().items()
-        ):
-            raise InputError(
-                "The policy allows fewer orders than this problem. Solve this one first."
-            )
-        return given
-    if not callable(given):
-        raise InputError(f"{given!r:.60} is no policy. Give a Policy, a Result or a function.")
-    return FunctionPolicy(given, system)
-
-
-def _shape(problem: Problem) -> tuple[Any, ...]:
-    system = system_of(problem)
-    seen = system.observe(1, system.start())
-    return problem.model, problem.periods, system.process.vocabulary, list(seen)
 
 
 def _broken_limits(system: System[Any], policy: Policy, priced: Priced | None) -> tuple[str, ...]:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from asipyomo.analysis.solving import solve
-from asipyomo.analysis.studies.simulation import policy_from
+from asipyomo.analysis.studies.given_policy import policy_from
 from asipyomo.core.family import system_of
 from asipyomo.core.forward.system import System
 from asipyomo.core.policy.base import Policy

@@ -48,7 +48,7 @@ def with_slacks(rows: Rows) -> Program:
 
 class Master:
     def __init__(self, rows: Rows, solver: Solver, unit: float) -> None:
-        self.rows, self._solver, self._unit = rows, solver, unit
+        self.rows, self._unit = rows, unit
         self.columns: list[tuple[int, Column]] = []
         self.feasible = False
         self._seen: set[tuple[int, bytes]] = set()
