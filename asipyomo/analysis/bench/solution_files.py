@@ -45,7 +45,7 @@ class Solution:
 
 
 def parse(text: str) -> Solution:
-    text = "\n".join(line.strip() for line in text.splitlines())
+    text = "\n".join(" ".join(line.split()) for line in text.splitlines())
     lines = [(number, line) for number, line in enumerate(text.split("\n"), start=1) if line]
     if not lines:
         raise InputError("it is empty. Give the file into which the solver wrote its solution.")

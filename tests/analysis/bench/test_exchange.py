@@ -85,11 +85,17 @@ def cbc(values):
     )
 
 
-@pytest.mark.parametrize("style", [0, 1, 4, miplib, cbc])
+def pasted_from_scip(values):
+    lines = [f"{name}   {x!r} \t(obj:0)" for name, x in values.items() if x]
+    head = ["solution status: optimal solution found", "objective value:   142.875"]
+    return "\n".join(head + lines).replace(" ", "\N{NO-BREAK SPACE}")
+
+
+@pytest.mark.parametrize("style", [0, 1, 4, miplib, cbc, pasted_from_scip])
 def test_each_format(solved, style, capsys):
     highs, values = solved
     if callable(style):
-        Path("x.sol").write_text(style(values))
+        Path("x.sol").write_text(style(values), "utf-8")
     else:
         highs.writeSolution("x.sol", style)
     verdict = verified(capsys, "gamma-04", "x.sol")
