@@ -54,7 +54,7 @@ def checked(problem, *routes):
 
 @benchmark
 def year_of_a_chain():
-    seconds, _ = timed(lambda: asipyomo.solve(chain()))
+    seconds, _ = timed(lambda: asipyomo.solve(chain()), 3)
     yield "A chain, 52 weeks, a window of 3, Poisson(20): `solve`", seconds, "s", "<=", 1
     yield "... its `check`", timed(lambda: checked(chain(), "dp"))[0], "s", "<=", 20
 
