@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import resource
 import signal
@@ -228,7 +229,8 @@ def test_a_failed_write_is_one_line(run, ending):
         resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))
 
     command = [PROGRAM, "solve", "plan.toml", "--method", "mip", "--out", f"result.{ending}"]
-    done = subprocess.run(command, capture_output=True, text=True, preexec_fn=small_files)
+    env = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}  # or the limit cuts Python's own caches
+    done = subprocess.run(command, capture_output=True, text=True, preexec_fn=small_files, env=env)
     assert done.returncode == 2 and done.stderr.count("\n") == 1 and "Cannot write" in done.stderr
     assert [path.name for path in Path().iterdir()] == ["plan.toml"]
 
