@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_serializer
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError, warn
@@ -208,7 +208,8 @@ class Problem(BaseModel):
 
     @classmethod
     def _explain_unknown(cls, key: str) -> str:
-        owners = [repr(kind.model) for kind in _families(Problem) if key in kind.model_fields]
+        kinds = (kind for kind in _families(Problem) if key in kind.model_fields)
+        owners = list(dict.fromkeys(repr(kind.model) for kind in kinds))
         keys = ["model", *(name for name in cls.model_fields if name not in cls.refused_keys)]
         if owners:
             return f"{key} is a key of model {' and '.join(owners)}, not of {cls.model!r}. " + (
@@ -283,6 +284,13 @@ class Problem(BaseModel):
         )
         given = self.given(tuple(name for name in names if name in self.model_fields_set))
         return {"model": self.model, **{name: _plain(getattr(self, name)) for name in given}}
+
+    @field_serializer("*")
+    def _as_input(self, value: Any) -> Any:
+        """Let `model_dump` give distributions and states in a form that the class takes back."""
+        entries = value if isinstance(value, tuple) else (value,)
+        has_objects = any(isinstance(entry, Distribution | Mapping) for entry in entries)
+        return _plain(value) if has_objects else value
 
     def replace(self, **keys: Any) -> Self:
         """A validated copy with some keys changed; None removes a key."""

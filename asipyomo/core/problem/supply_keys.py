@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError, UnsupportedError
@@ -55,6 +55,14 @@ class SupplyProblem(Problem):
     if TYPE_CHECKING:
 
         def process(self) -> AnnouncedSupply: ...
+
+    @model_serializer(mode="wrap")
+    def _with_one_kind_of_supply(self, dump: SerializerFunctionWrapHandler) -> Any:
+        """Leave the default `availability` out of `model_dump` where it would clash."""
+        keys = dump(self)
+        if self.given(MARKOV_KEYS):
+            keys.pop("availability", None)
+        return keys
 
     def _check_supply(self, periods: int) -> None:
         markov = self.given(MARKOV_KEYS)

@@ -120,3 +120,24 @@ def test_the_closed_forms_refuse_such_a_key_too():
     ]:
         with pytest.raises(asipyomo.UnsupportedError, match="spoilage"):
             call(problem)
+
+
+@pytest.mark.parametrize("family", instances.FAMILIES)
+@pytest.mark.parametrize("seed", range(10))
+def test_pydantic_dumps_come_back_as_the_same_problem(family, seed):
+    problem = asipyomo.load(family(seed))
+    assert type(problem).model_validate(problem.model_dump()).model_dump() == problem.model_dump()
+    again = type(problem).model_validate_json(problem.model_dump_json())
+    assert asipyomo.solve(again).objective == pytest.approx(asipyomo.solve(problem).objective)
+
+
+def test_a_named_distribution_is_dumped_by_its_name():
+    problem = asipyomo.load(periods=2, demand={"poisson": 3}, holding_cost=1, backorder_cost=2)
+    assert problem.model_dump()["demand"] == {"poisson": 3}
+    assert asipyomo.AsiProblem.model_validate(problem.model_dump()) == problem
+
+
+def test_each_model_that_has_a_key_is_named_once():
+    with pytest.raises(asipyomo.InputError, match="lead_time is a key of") as error:
+        asipyomo.load(instances.two_modes(0), lead_time=1)
+    assert str(error.value).count("'asi'") == 1
