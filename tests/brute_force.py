@@ -79,7 +79,8 @@ def asi_optimum(keys, largest=45):
     @cache
     def value(t, seen, stock, coming, left):
         if t == periods:
-            return -keys.get("salvage_value", 0) * max(stock, 0)
+            owed = keys.get("final_backlog_cost", 0) * max(-stock, 0)
+            return owed - keys.get("salvage_value", 0) * max(stock, 0)
         total = 0.0
         for then, chance in outlook(t, seen):
             sizes = (
@@ -149,7 +150,8 @@ def order_costs(keys, unit):
         if t > last:
             credit = discount * keys.get("salvage_value", 0) * (last == periods - 1)
             over = _at(keys, "holding_cost", last) - credit
-            return over * y if y > 0 else -_at(keys, "backorder_cost", last) * y
+            owed = discount * keys.get("final_backlog_cost", 0) * (last == periods - 1)
+            return over * y if y > 0 else -(_at(keys, "backorder_cost", last) + owed) * y
         return sum(p * stock(t + 1, last, y - size) for size, p in outcomes(t))
 
     @cache

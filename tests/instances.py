@@ -39,6 +39,9 @@ class Draw(random.Random):
         p = self.choice([0.5, 0.3, 0.9])
         return {"values": self.sample(range(most), 2), "probabilities": [p, 1 - p]}
 
+    def ending(self):
+        return self.sometimes({"final_backlog_cost": self.choice([0.5, 3, 20])})
+
     def supply(self, periods, window):
         keys = {"info_horizon": self.randint(0, window)}
         if self.random() < 0.3:
@@ -96,7 +99,7 @@ def extended(seed, rules=False):
             keys |= draw.sometimes({"salvage_value": 9})
     if "lead_time" in keys and draw.random() < 0.5:
         keys["open_orders"] = draw.choices([0, 2, 9], k=draw.randint(1, keys["lead_time"]))
-    return keys
+    return keys | draw.ending()
 
 
 def long(seed, horizons=(12, 30)):
@@ -127,7 +130,11 @@ def long(seed, horizons=(12, 30)):
     }
     if draw.random() < 0.2:
         keys |= {"unit_cost": 3, "salvage_value": draw.choice([-1, 1, 3])}
-    return keys | (draw.sometimes({"open_orders": [4.5]}) if "lead_time" in keys else {})
+    return (
+        keys
+        | (draw.sometimes({"open_orders": [4.5]}) if "lead_time" in keys else {})
+        | draw.ending()
+    )
 
 
 def stretched(keys, periods=40):
@@ -169,7 +176,7 @@ def adi(seed):
     }
     if draw.random() < 0.25:
         keys |= {"unit_cost": 2, "salvage_value": draw.choice([-1, 2])}
-    return keys | (draw.supply(periods, 1) if draw.random() < 0.4 else {})
+    return keys | (draw.supply(periods, 1) if draw.random() < 0.4 else {}) | draw.ending()
 
 
 def pipeline(seed):
@@ -274,13 +281,14 @@ def graph(seed, rules=False, longest=3):
     if rules:
         sizes = {"order_capacity": 5, "min_order": 4, "order_multiple": 2, "storage_capacity": 8}
         keys |= draw.sometimes({key: draw.randint(1, 2 * n) for key, n in sizes.items()}, 0.35)
-    return keys
+    return keys if lost else keys | draw.ending()
 
 
 def losing(keys):
     """The same problem of `asi`, with lost sales in place of backorders."""
     keys = keys | {"initial_inventory": abs(keys.get("initial_inventory", 0))}
     keys["lost_sale_cost"] = keys.pop("backorder_cost")
+    keys.pop("final_backlog_cost", None)
     return keys
 
 

@@ -57,4 +57,7 @@ class OneItem(PositionSystem[P]):
             amounts["lost_sales"] = self._rate("lost_sale_cost", t, state) * amounts["lost"]
         else:
             amounts["backorder"] = self._rate("backorder_cost", t, state) * np.maximum(-net, 0)
+        if t == self.problem.periods and self.problem.final_backlog_cost:
+            rate = self.problem.discount * self.problem.final_backlog_cost
+            amounts["final_backlog"] = rate * np.maximum(-net, 0)
         return amounts

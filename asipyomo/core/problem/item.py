@@ -12,6 +12,7 @@ from asipyomo.core.problem.fields import (
     AMOUNT,
     SHARE,
     SWITCH,
+    Amount,
     Count,
     DemandBranches,
     DemandStep,
@@ -25,7 +26,7 @@ from asipyomo.core.process.tree import ScenarioTree
 ITEM_KEYS = (
     *("demand", "demand_step", "demand_branches"),
     *("holding_cost", "backorder_cost", "lost_sale_cost", "fixed_cost", "unit_cost", "discount"),
-    *("initial_inventory", "lead_time", "open_orders"),
+    *("initial_inventory", "lead_time", "open_orders", "final_backlog_cost"),
 )
 BOTH_PENALTIES = (
     "backorder_cost and lost_sale_cost are both given{}. Demand that stock cannot serve either "
@@ -41,6 +42,9 @@ class ItemProblem(Problem):
     lead_time: Count = Field(default=0, description="Periods from an order to its arrival")
     open_orders: Annotated[tuple[float, ...], list_of(AMOUNT)] = Field(
         default=(), description="Paid orders that arrive at the start of periods 1, 2, ..."
+    )
+    final_backlog_cost: Amount = Field(
+        default=0.0, description="Cost of a unit still owed after the last period"
     )
     demand_step: DemandStep = Field(
         default=None, description="All demand is rounded to multiples of this"
@@ -72,6 +76,12 @@ class ItemProblem(Problem):
                 "max_expected_backorders limits nothing, since with lost_sale_cost there is no "
                 "backlog. To limit the lost sales, use min_fill_rate."
             )
+
+    def _warnings(self) -> tuple[str, ...]:
+        notes = super()._warnings()
+        if self.loses_sales and self.final_backlog_cost:
+            notes += ("final_backlog_cost is never paid: with lost_sale_cost nothing is owed.",)
+        return notes
 
     @property
     def shortage_key(self) -> str:

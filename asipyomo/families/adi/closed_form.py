@@ -40,7 +40,8 @@ def _step(problem: AdiProblem) -> float:
 
 def _stock_cost(problem: AdiProblem, y: Array, demand: Distribution, *, last: bool) -> Array:
     over = problem.holding_cost - (problem.discount * problem.salvage_value if last else 0)
-    cost = over * leftover(y, demand) + problem.backorder_cost * shortfall(y, demand)
+    short = problem.backorder_cost + (problem.discount * problem.final_backlog_cost if last else 0)
+    cost = over * leftover(y, demand) + short * shortfall(y, demand)
     return problem.discount**problem.lead_time * cost
 
 
@@ -191,7 +192,9 @@ def _drops(problem: AdiProblem) -> Iterator[Distribution]:
 
 def theorems(problem: AdiProblem, policy: Policy) -> list[Finding]:
     """Lemma 3 and Theorem 2, where the end of the horizon is treated as the paper treats it."""
-    if not problem.endless and (problem.unit_cost or problem.salvage_value):
+    if not problem.endless and (
+        problem.unit_cost or problem.salvage_value or problem.final_backlog_cost
+    ):
         return []
     try:
         bounds = myopic_bounds(problem)

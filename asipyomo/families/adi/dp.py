@@ -95,7 +95,8 @@ class _Recursion:
         problem, y = self.problem, levels.values
         credit = problem.discount * problem.salvage_value if following is None else 0.0
         stock = (problem.holding_cost - credit) * leftover(y, self.unobserved)
-        stock += problem.backorder_cost * shortfall(y, self.unobserved)
+        owed = problem.discount * problem.final_backlog_cost if following is None else 0.0
+        stock += (problem.backorder_cost + owed) * shortfall(y, self.unobserved)
         v = np.zeros((1, 2 ** self.supply.width(t), *self.sizes, len(y)))
         if following is not None:
             v = problem.discount * self._expected(t, levels, following, after)

@@ -15,9 +15,9 @@ def add_variables(layout: Layout) -> None:
         layout, problem.initial_inventory, due, problem.lead_time, problem.speculative_order()
     )
     charged = tree.period > problem.lead_time
-    credit = problem.discount * problem.salvage_value * (tree.period == tree.periods)
+    after_the_end = problem.discount * (tree.period == tree.periods)
+    over = problem.holding_cost * charged - after_the_end * problem.salvage_value
+    under = problem.backorder_cost * charged + after_the_end * problem.final_backlog_cost
     layout.costs.charge(layout.setup, problem.fixed_cost, spending=True)
     layout.costs.charge(layout.total, problem.unit_cost, spending=True)
-    charge_stock(
-        layout, stock, problem.holding_cost * charged - credit, problem.backorder_cost * charged
-    )
+    charge_stock(layout, stock, over, under)

@@ -45,6 +45,7 @@ MODEL_KEYS = (
     "initial_inventory",
     "lead_time",
     "salvage_value",
+    "final_backlog_cost",
     *SUPPLY_KEYS,
 )
 
@@ -61,6 +62,7 @@ class AdiKeys(SupplyKeys, total=False):
     initial_inventory: float
     observed_demand: ByPeriod
     salvage_value: float
+    final_backlog_cost: float
     demand_step: float | None
     demand_branches: int | None
 
@@ -93,6 +95,9 @@ class AdiProblem(SupplyProblem):
         default=(), description="Already booked for periods 1, 2, ..."
     )
     salvage_value: Real = Field(default=0.0, description="Credit for a unit left at the end")
+    final_backlog_cost: Amount = Field(
+        default=0.0, description="Cost of a unit still owed after the last period"
+    )
     demand_step: DemandStep = Field(
         default=None, description="All demand is rounded to multiples of this"
     )
@@ -143,8 +148,9 @@ class AdiProblem(SupplyProblem):
             raise InputError(
                 f"{key} needs a tree, and so a finite horizon. Give one, or remove it."
             )
-        if self.salvage_value:
-            raise InputError("An infinite horizon has no end for salvage_value. Remove the key.")
+        for key in ("salvage_value", "final_backlog_cost"):
+            if getattr(self, key):
+                raise InputError(f"An infinite horizon has no end for {key}. Remove the key.")
         if not self.holding_cost + self.unit_cost:
             raise InputError(
                 "With an infinite horizon and free stock no order is large enough. Give a positive "

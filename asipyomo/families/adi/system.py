@@ -64,4 +64,7 @@ class AdiSystem(PositionSystem[AdiProblem]):
             amounts["backorder"] = problem.backorder_cost * np.maximum(-net, 0)
         if t == self.process.periods and problem.salvage_value:
             amounts["salvage"] = -problem.discount * problem.salvage_value * np.maximum(net, 0)
+        if t == self.process.periods and problem.final_backlog_cost:
+            rate = problem.discount * problem.final_backlog_cost
+            amounts["final_backlog"] = rate * np.maximum(-net, 0)
         return amounts

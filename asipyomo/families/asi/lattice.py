@@ -44,6 +44,8 @@ class AsiStates(States):
         keys = ("fixed_cost", "unit_cost", "holding_cost", problem.shortage_key)
         self._rates = np.column_stack([*map(problem.by_period, keys)])
         self._rates[-1, 2] -= problem.discount * problem.salvage_value
+        if not problem.loses_sales:
+            self._rates[-1, 3] += problem.discount * problem.final_backlog_cost
         self._needed = sum(demand.high for demand in self.demands) + self.smallest + self.lot
         start = problem.start_position
         self._ample = max(self._needed, start) - min(start, 0)  # more than any order here

@@ -43,6 +43,7 @@ class AsiKeys(SupplyKeys, total=False):
     max_orders: int | None
     lead_time: int
     salvage_value: float
+    final_backlog_cost: float
     open_orders: ByPeriod
     demand_step: float | None
     demand_branches: int | None

@@ -25,6 +25,7 @@ def extensions(problem: AsiProblem) -> dict[str, object]:
         "lost_sale_cost": problem.loses_sales,
         "lead_time": problem.lead_time,
         "salvage_value": problem.salvage_value,
+        "final_backlog_cost": problem.final_backlog_cost,
         "max_orders": problem.order_limit is not None,
         **dict.fromkeys(problem.given(SIDE_KEYS), True),
     }

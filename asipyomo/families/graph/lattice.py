@@ -129,6 +129,8 @@ class GraphStates(States):
         problem, own = self.problem, self._periods[t - 1][0].state
         keys = ("fixed_cost", "unit_cost", "holding_cost", problem.shortage_key)
         fixed, price, over, short = (problem.by_state(key)[own, None] for key in keys)
+        if t == problem.periods and not problem.loses_sales:
+            short = short + problem.discount * problem.final_backlog_cost
         dearest = problem.by_state("unit_cost").max()  # an outage is no cheap source of goods
         return fixed, np.where(self.process.supplied[own, None], price, dearest), over, short
 

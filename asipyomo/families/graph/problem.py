@@ -45,6 +45,7 @@ class GraphKeys(ProblemKeys, total=False):
     initial_inventory: float
     lead_time: int
     open_orders: ByPeriod
+    final_backlog_cost: float
     demand_step: float | None
     demand_branches: int | None
     min_fill_rate: float | None
@@ -180,14 +181,14 @@ class GraphProblem(ItemProblem):
 
     def _warnings(self) -> tuple[str, ...]:
         if not (idle := [name for name in self.states if name not in self._graph.number]):
-            return self.rounding_notes()
+            return super()._warnings()
         more = f" and {len(idle) - _MOST_NAMED:,} more" * (len(idle) > _MOST_NAMED)
         note = (
             f"State{'s' * (len(idle) > 1)} {', '.join(map(repr, idle[:_MOST_NAMED]))}{more} cannot "
             f"be reached within {self.periods} period{'s' * (self.periods > 1)}, and so "
             f"play{'s' * (len(idle) == 1)} no part. Check start, periods and each next."
         )
-        return (note, *self.rounding_notes())
+        return (note, *super()._warnings())
 
     def rounding_notes(self) -> tuple[str, ...]:
         places = [f"state {name!r}" for name in self._graph.names]

@@ -25,8 +25,11 @@ def add_item(layout: Layout, salvage: float = 0.0, largest_order: float = 0.0) -
     stock = add_lot_sizing(layout, start, demand, problem.lead_time, largest_order)
     layout.costs.charge(layout.setup, by_node(layout, "fixed_cost"), spending=True)
     layout.costs.charge(layout.orders["order"], by_node(layout, "unit_cost"), spending=True)
-    credit = problem.discount * salvage * (tree.period == problem.periods)
-    over, under = by_node(layout, "holding_cost") - credit, by_node(layout, problem.shortage_key)
+    after_the_end = problem.discount * (tree.period == problem.periods)
+    over = by_node(layout, "holding_cost") - after_the_end * salvage
+    under = by_node(layout, problem.shortage_key)
+    if not problem.loses_sales:
+        under = under + after_the_end * problem.final_backlog_cost
     tempted = _would_hold_back(layout, over, under) if problem.loses_sales else False
     charge_stock(layout, stock, over, under, tempted)
     add_tree_measures(layout)

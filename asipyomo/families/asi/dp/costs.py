@@ -21,7 +21,7 @@ def all_stock_rates(problem: AsiProblem) -> tuple[Array, Array]:
     """`stock_rates` for all periods."""
     holding, backorder = problem.by_period("holding_cost"), problem.by_period(problem.shortage_key)
     rates = np.array([holding, backorder])
-    rates[0, -1] -= problem.discount * problem.salvage_value
+    rates[:, -1] = _rates(problem, problem.periods)
     arriving = rates[:, problem.lead_time :] * problem.discount**problem.lead_time
     over, short = np.pad(arriving, [(0, 0), (0, problem.periods - arriving.shape[1])])
     return over, short
@@ -39,6 +39,8 @@ def cost_before_first_arrival(problem: AsiProblem) -> float:
 
 
 def _rates(problem: AsiProblem, t: int) -> tuple[float, float]:
-    credit = problem.discount * problem.salvage_value if t == problem.periods else 0.0
+    weight = problem.discount if t == problem.periods else 0.0
+    credit = weight * problem.salvage_value
+    owed = 0.0 if problem.loses_sales else weight * problem.final_backlog_cost
     holding, backorder = problem.by_period("holding_cost"), problem.by_period(problem.shortage_key)
-    return float(holding[t - 1] - credit), float(backorder[t - 1])
+    return float(holding[t - 1] - credit), float(backorder[t - 1] + owed)

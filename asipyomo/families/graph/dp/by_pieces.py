@@ -113,7 +113,7 @@ class Recursion:
                 parts = [(1.0, weighted_sum(parts, self._noise), 0.0)]
             return [(p * q, f, d) for p, f, _ in parts for d, q in zip(demand.x, demand.p)]
 
-        hinge = Pieces.hinge(-terms.short[state], terms.over[state])
+        hinge = Pieces.hinge(-terms.short_in(t)[state], terms.over[state])
         now = [(q, hinge, d) for d, q in zip(demand.x, demand.p)]
         *stocks, arriving = [now, *(ahead(k + 1) for k in range(terms.lead))]
         return [weighted_sum(parts, self._noise) for parts in (arriving + ahead(0), *stocks)]

@@ -121,7 +121,7 @@ class GraphChains:
             Functions(np.zeros((*shape, len(y))), np.zeros((*shape, 1)))
             for _ in range(terms.lead + 1)
         ]
-        over, short = terms.over[state, None], terms.short[state, None]
+        over, short = terms.over[state, None], terms.short_in(t)[state, None]
         over_demand = OverDemand(terms, levels, direct=True)  # a measure of 0 must stay exactly 0
         for table, rows in grouped(terms.demand.which[state]):
             measures = measures_of_stock(y, [terms.demand.tables[table]], levels.grid.noise)

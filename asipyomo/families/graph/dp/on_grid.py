@@ -65,7 +65,7 @@ class Recursion:
         """For one block: G_t on both sides, and the stock costs that earlier periods need."""
         terms, y, state = self.terms, self.y, self.terms.windows[t - 1].state[rows]
         demand = terms.demand.tables[terms.demand.which[state[0]]]
-        over, short = terms.over[state, None], terms.short[state, None]
+        over, short = terms.over[state, None], terms.short_in(t)[state, None]
         shape = (STOCK + terms.lead, len(rows))
         values, slopes = np.zeros((*shape, len(y))), np.zeros((*shape, 1))
         if self.functions is not None:

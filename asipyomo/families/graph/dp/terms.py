@@ -63,6 +63,13 @@ class Terms:
             self._moves[id(here), id(there)] = here.moves(t, there)
         return self._moves[id(here), id(there)]
 
+    def short_in(self, t: int) -> Array:
+        """By state, the cost of a unit short at the end of period t."""
+        problem = self.problem
+        if t < problem.periods or problem.loses_sales:
+            return self.short
+        return self.short + problem.discount * problem.final_backlog_cost
+
     def highest(self, t: int) -> Array:
         """By window, where an order may end so that the goods surely fit on arrival."""
         storage, arrival = self.problem.storage_capacity, t + self.problem.lead_time
