@@ -22,6 +22,7 @@ from asipyomo.core.problem.base import TREE_KEYS
 from asipyomo.core.runtime.progress import TimeUp, deadline
 from asipyomo.modeling.build import own_model
 from asipyomo.modeling.layout import Layout, layouts
+from asipyomo.modeling.solver import suffixes
 from asipyomo.modeling.solver.highs import Solver
 from asipyomo.modeling.solver.scaled_pass import ScaledPass
 from asipyomo.modeling.solver.to_arrays import Transfer
@@ -53,7 +54,7 @@ def is_unchanged(model: Any, transfer: Transfer) -> bool:
 
 class _Values(SolutionLoader):
     def __init__(self, model: Any, values: ComponentMap) -> None:
-        self._pyomo_model, self._values = model, values
+        self._model, self._values = model, values
 
     def get_number_of_solutions(self) -> int:
         return int(bool(self._values))
@@ -69,6 +70,13 @@ class _Values(SolutionLoader):
 
     def get_reduced_costs(self, vars_to_load: Any = None) -> Any:
         raise NoReducedCostsError
+
+    def load_import_suffixes(self) -> None:
+        suffixes.forget(self._model)
+        if suffixes.imported(self._model, "dual"):
+            raise NoDualsError
+        if suffixes.imported(self._model, "rc"):
+            raise NoReducedCostsError
 
 
 def solve_by_recursion(model: Any, config: Any) -> Results:

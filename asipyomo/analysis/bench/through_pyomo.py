@@ -9,10 +9,13 @@ import re
 import subprocess
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
+from pyomo.opt.solver import SystemCallSolver
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from asipyomo.analysis.bench.isolation import Row
@@ -88,7 +91,7 @@ def _old(solver: Solver, created: Any, model: Any, options: dict[str, Any], seco
     if isinstance(created, PersistentSolver):
         created.set_instance(model)
     try:
-        results = created.solve(model, **arguments)
+        results, log = _solve_with_log(created, model, arguments)
     except subprocess.TimeoutExpired:
         return {"status": "out-of-time", "message": "It ran past its time limit, and was killed."}
     ending, search = (
@@ -107,9 +110,7 @@ def _old(solver: Solver, created: Any, model: Any, options: dict[str, Any], seco
             model.solutions.load_from(results)
         known = (*listed, claimed, pyo.value(model.objective, exception=False))
         claimed = next((value for value in known if value is not None), None)
-    logged = re.findall(
-        _LOGGED_NODES.get(solver.brand.name, "(?!)"), str(getattr(created, "_log", ""))
-    )
+    logged = re.findall(_LOGGED_NODES.get(solver.brand.name, "(?!)"), log)
     clocks = (getattr(results.solver, name, None) for name in ("wallclock_time", "time"))
     return {
         "message": ending,
@@ -119,6 +120,16 @@ def _old(solver: Solver, created: Any, model: Any, options: dict[str, Any], seco
         "seconds": next(filter(None, map(_number, clocks)), None),
         "loaded": loaded,
     }
+
+
+def _solve_with_log(created: Any, model: Any, arguments: dict[str, Any]) -> tuple[Any, str]:
+    """The results, and what the solver printed if it is a program."""
+    if not isinstance(created, SystemCallSolver):
+        return created.solve(model, **arguments), ""
+    with TemporaryDirectory() as folder:
+        log = Path(folder, "solver.log")
+        results = created.solve(model, logfile=str(log), **arguments)
+        return results, log.read_text(errors="replace") if log.exists() else ""
 
 
 def _number(value: Any) -> Any:

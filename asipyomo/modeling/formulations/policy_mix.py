@@ -48,7 +48,7 @@ class _NeedsAsipyomoSolve(NumericValue):
     def is_potentially_variable(self) -> bool:
         return False
 
-    def _compute_polynomial_degree(self, _: Any) -> int:
+    def polynomial_degree(self) -> int:
         return 0
 
 

@@ -8,24 +8,25 @@ from asipyomo.core.arrays import Array
 from asipyomo.modeling.solver.to_arrays import Transfer
 
 
-def _suffixes(model: Any, name: str) -> list[Any]:
-    return [x for x in model.component_objects(pyo.Suffix, active=True) if x.local_name == name]
+def imported(model: Any, name: str | None = None) -> list[Any]:
+    """The suffixes that a solver may write to: all, or those of one name."""
+    suffixes = model.component_objects(pyo.Suffix, active=True)
+    return [x for x in suffixes if x.import_enabled() and name in (None, x.local_name)]
 
 
 def forget(model: Any) -> None:
     """Empty every suffix that a solver fills, so that no earlier solve shows through."""
-    for suffix in model.component_objects(pyo.Suffix, active=True):
-        if suffix.import_enabled() or suffix.local_name in ("dual", "rc"):
-            suffix.clear()
+    for suffix in imported(model):
+        suffix.clear()
 
 
 def fill(model: Any, transfer: Transfer, duals: Array, *, reduced_costs: bool = True) -> None:
     """`duals` belong to the rows of `transfer.program`, which minimises."""
-    for suffix in _suffixes(model, "dual")[:1]:
+    for suffix in imported(model, "dual")[:1]:
         constraints = (row for group in transfer.groups for row in group.constraints)
         rows = zip(constraints, (transfer.sense * duals).tolist())
         suffix.update((row, direction(row) * dual + 0.0) for row, dual in rows)
-    for suffix in _suffixes(model, "rc")[: int(reduced_costs)]:
+    for suffix in imported(model, "rc")[: int(reduced_costs)]:
         reduced = transfer.sense * (transfer.program.cost - transfer.program.matrix.T @ duals)
         suffix.update(zip(transfer.variables, (reduced + 0.0).tolist()))
 
