@@ -26,11 +26,16 @@ from asipyomo.modeling.solver.order_bound import is_set, raise_to
 Constraint = SideConstraint | Callable[[Any], object]  # a function adds rows to the model
 
 
+def listed(constraints: Iterable[Constraint] | Constraint) -> list[Constraint]:
+    """The constraints as a list, which can be read more than once."""
+    return list(constraints) if isinstance(constraints, Iterable) else [constraints]
+
+
 def fold(problem: Problem, constraints: Iterable[Constraint]) -> tuple[Problem, list[Constraint]]:
     """Turn ready-made constraints into keys, which more methods can honour; return the rest."""
     family_of(problem)
     rest = []
-    for constraint in constraints if isinstance(constraints, Iterable) else [constraints]:
+    for constraint in listed(constraints):
         if isinstance(constraint, ReadyMade):
             problem = problem.constrained(constraint.as_keys())
         elif isinstance(constraint, SideConstraint) or callable(constraint):

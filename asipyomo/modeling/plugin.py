@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, cast
 
 import numpy as np
-from pyomo.core.base.block import BlockData, declare_custom_block
+from pyomo.core.base.block import BlockData, CustomBlock, declare_custom_block
 
 from asipyomo.core.errors import InputError
 from asipyomo.core.family import family_of
@@ -12,7 +12,7 @@ from asipyomo.core.policy.base import Policy
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.process.tree import ScenarioTree
 from asipyomo.core.process.tree_building import shared_trees
-from asipyomo.modeling.build import Constraint, add_constraint, fill
+from asipyomo.modeling.build import Constraint, add_constraint, fill, listed
 from asipyomo.modeling.constraints import READY_MADE
 from asipyomo.modeling.expected.item import Item, items_in, refuse_nodes
 from asipyomo.modeling.layout import Layout, layouts
@@ -95,6 +95,14 @@ class InventoryBlockData(BlockData):
         return super().__getattr__(name)
 
 
+def _declare(self: Any, *index: Any, constraints: Iterable[Constraint] = (), **rest: Any) -> None:
+    """Pyomo hands the same arguments to each item and each copy, so an iterator is read here."""
+    if constraints := listed(constraints):
+        rest["constraints"] = constraints
+    CustomBlock.__init__(self, *index, **rest)
+
+
+globals()["InventoryBlock"].__init__ = _declare
 globals()["InventoryBlock"].__doc__ = InventoryBlockData.__doc__
 
 

@@ -4,21 +4,26 @@ import math
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.result import Result
-from asipyomo.core.runtime.progress import seconds_left
+from asipyomo.core.runtime.progress import deadline, seconds_left
 from asipyomo.modeling.layout import layouts
 from asipyomo.modeling.solver import suffixes
 from asipyomo.modeling.solver.conflicts import conflicts
-from asipyomo.modeling.solver.highs import Solver
+from asipyomo.modeling.solver.highs import Solver, retry_seconds
 from asipyomo.modeling.solver.order_bound import is_set, make_room, raise_to, wanted_bound
 from asipyomo.modeling.solver.scaled_pass import ScaledPass
 from asipyomo.modeling.solver.to_arrays import Transfer
 from asipyomo.modeling.solver.transformed import NOTES, change_of
 
 _RETRIES = 3
+_ROOM_UNDECIDED = (
+    "There is no solution within the default order_bound, and the search with a larger one reached "
+    "its time limit. Give build_model an order_bound that no order needs to pass."
+)
 
 
 def solve_tree_model(
@@ -94,22 +99,46 @@ class _Attempts:
     def find_room(self, infeasible: ScaledPass, first: Result) -> Result:
         """Try far larger bounds before calling the model infeasible."""
         before = [block.bound.default for block in self.adjustable]
+        limit, timed_out = retry_seconds(self.solver.seconds), False
         for factor in (100, 10_000, 1_000_000) if before else ():
             for block, bound in zip(self.adjustable, before):
                 raise_to(block, factor * bound)
-            result = self.attempt()[1]
+            with deadline(min(limit, seconds_left())):
+                result = self.attempt()[1]
+                timed_out = seconds_left() <= 0 and result.status in ("feasible", "no-solution")
             if result.objective is not None:
-                return result
+                return self._in_full(result) if timed_out else result
+            if timed_out:
+                break
         for block, bound in zip(self.adjustable, before):
             raise_to(block, bound)
         if first.status != "infeasible" or (
             before and (self.solver.interrupted or seconds_left() <= 0)
         ):
             return Result(status="no-solution")
-        return Result(
-            status="infeasible",
-            conflicts=conflicts(infeasible.transfer, self.blocks, infeasible.is_feasible),
-        )
+        if timed_out:
+            return Result(status="no-solution", notes=(_ROOM_UNDECIDED,))
+        return self._with_conflicts(infeasible, limit)
+
+    def _in_full(self, found: Result) -> Result:
+        """Now that the model is known to have a solution, it gets all the time that is left."""
+        result = self.attempt()[1]
+        if result.objective is None:  # the model still holds the earlier answer
+            return found
+        return result
+
+    def _with_conflicts(self, infeasible: ScaledPass, seconds: float) -> Result:
+        """Each question of the search may take so many `seconds`."""
+        is_feasible = partial(infeasible.is_feasible, seconds=seconds)
+        needed = conflicts(infeasible.transfer, self.blocks, is_feasible)
+        result = Result(status="infeasible", conflicts=tuple(needed))
+        if doubtful := [name for name, proven in needed.items() if not proven]:
+            note = (
+                "The search for conflicts stopped early, so it may name more than it needs to: "
+                f"{'; '.join(doubtful)}."
+            )
+            return replace(result, notes=(note,))
+        return result
 
     def outgrow_bound(self, result: Result) -> Result:
         """Raise the bounds that the solution presses against, until that gains nothing."""

@@ -30,33 +30,33 @@ def _named(transfer: Transfer) -> dict[str, list[Group]]:
 
 
 def conflicts(
-    transfer: Transfer, blocks: list[Layout], is_feasible: Callable[[Array, Array], bool]
-) -> tuple[str, ...]:
-    """A set of constraints and bounds that cannot hold together, though any fewer of them can.
+    transfer: Transfer, blocks: list[Layout], is_feasible: Callable[[Array, Array], bool | None]
+) -> dict[str, bool]:
+    """Constraints and bounds that cannot hold together, and whether each is proven to be needed.
 
     Each is dropped in turn, and stays out if the rest is still infeasible. `is_feasible` takes
-    the masks of the dropped rows and of the columns whose bounds are dropped.
+    the masks of the dropped rows and of the columns whose bounds are dropped, and may not know.
     """
     rows, bounds = len(transfer.program.row_lower), _bounded(transfer, blocks)
     suspects = {name: rows + columns for name, columns in bounds.items()}
     dropped = np.zeros(rows + len(transfer.variables), dtype=bool)
     for places in suspects.values():
         dropped[places] = True
-    if suspects and is_feasible(dropped[:rows], dropped[rows:]):
+    if suspects and is_feasible(dropped[:rows], dropped[rows:]) is not False:
         dropped[:] = False
     else:  # as is usual, no bound plays a part
         suspects = {}
     for name, groups in _named(transfer).items():
         suspects[name] = np.concatenate([np.arange(rows)[group.rows] for group in groups])
-    needed = []
+    needed = {}
     for name, places in suspects.items():
         trial = dropped.copy()
         trial[places] = True
-        if is_feasible(trial[:rows], trial[rows:]):
-            needed.append(name)
-        else:
+        if (feasible := is_feasible(trial[:rows], trial[rows:])) is False:
             dropped = trial
-    return tuple(needed) or ("the model's own rows, which were changed",)
+        else:
+            needed[name] = feasible is True
+    return needed or {"the model's own rows, which were changed": True}
 
 
 def _bounded(transfer: Transfer, blocks: list[Layout]) -> dict[str, Array]:

@@ -1,5 +1,6 @@
 """A linear program that HiGHS keeps, so that each solve after a small change is quick."""
 
+import time
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -9,7 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from asipyomo.core.arrays import Array
-from asipyomo.modeling.solver.highs import Outcome, Solver, load, outcome_of
+from asipyomo.core.runtime.progress import seconds_left
+from asipyomo.modeling.solver.highs import Outcome, Solver, load, outcome_of, retry_seconds
 from asipyomo.modeling.solver.program import Program
 
 # Columns that are nearly the same can defeat one method, or the basis from before.
@@ -52,18 +54,23 @@ class Growing:
         )
 
     def solve(self) -> Outcome:
-        outcome = self._run()
+        """The first run may pass the deadline by as much as a second try takes."""
+        began = time.monotonic()
+        outcome = self._run(max(seconds_left(), retry_seconds(0)), {})
+        limit = retry_seconds(time.monotonic() - began)
         for options in _AGAIN if outcome.x is None else ():
             self._highs.clearSolver()
-            if (outcome := self._run(options)).status != "stopped":
+            if (outcome := self._run(limit, options)).status != "stopped":
                 break
         if outcome.duals is None:
             return outcome
         return Outcome("optimal", outcome.x, outcome.bound * self._unit, outcome.duals * self._unit)
 
-    def _run(self, options: Mapping[str, Any] | None = None) -> Outcome:
-        usual = {name: self._highs.getOptionValue(name)[1] for name in options or {}}
-        for name, value in (options or {}).items():
+    def _run(self, seconds: float, options: Mapping[str, Any]) -> Outcome:
+        end = self._highs.getRunTime() + seconds  # its clock adds up all runs
+        options = {**options, "time_limit": min(end, self._highs.getOptionValue("time_limit")[1])}
+        usual = {name: self._highs.getOptionValue(name)[1] for name in options}
+        for name, value in options.items():
             self._highs.setOptionValue(name, value)
         run = self._thread.submit(self._highs.run)
         try:
@@ -71,7 +78,8 @@ class Growing:
         except KeyboardInterrupt:  # HiGHS must be done before anything else touches it
             run.result()
             raise
-        for name, value in usual.items():
-            self._highs.setOptionValue(name, value)
+        finally:
+            for name, value in usual.items():
+                self._highs.setOptionValue(name, value)
         failed = status == highspy.HighsStatus.kError
         return Outcome("stopped") if failed else outcome_of(self._highs, is_mip=False)

@@ -31,19 +31,29 @@ OPTIONS: dict[str, Any] = {  # the defaults are too loose for a cross-check
 UNBOUNDED = "The model is unbounded. Bound the variables that its objective rewards."
 _AT_ONCE = 32  # integer pieces; each needs its turn to find an incumbent before time runs out
 _CONFIRM_SECONDS = 0.5  # a piece solved faster than this is solved a second time
+_LEAST_SECONDS = 10.0  # for a second try
+_DOUBTING_NODES = 1_000  # of branch and bound, to refute the verdict that there is no optimum
 _NO_PRESOLVE: dict[str, Any] = {"presolve": "off"}
 _PRIMAL = {"simplex_strategy": 4}
 _Status = highspy.HighsModelStatus
+_TROUBLE = (_Status.kUnknown, _Status.kSolveError, _Status.kPostsolveError)
+_LIMITS = (_Status.kTimeLimit, _Status.kSolutionLimit, _Status.kInterrupt)
+
+
+def retry_seconds(first: float) -> float:
+    """The time limit of a second try, if the `first` took so many seconds."""
+    return max(_LEAST_SECONDS, 10 * first)
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """`stopped` may come with or without a solution `x`."""
+    """`stopped` may come with or without a solution `x`, and with HiGHS's status as `reason`."""
 
     status: Literal["optimal", "stopped", "infeasible", "unbounded"]
     x: Array | None = None
     bound: float = -math.inf
     duals: Array | None = None
+    reason: Any = None
 
 
 @dataclass(frozen=True)
@@ -83,7 +93,12 @@ class Solver:
     @property
     def troubled(self) -> bool:
         """True if HiGHS last gave up for another reason than a limit."""
-        return self._last_stop in (_Status.kUnknown, _Status.kSolveError, _Status.kPostsolveError)
+        return self._last_stop in _TROUBLE
+
+    @property
+    def seconds(self) -> float:
+        """The time since the solve began."""
+        return time.monotonic() - self._started
 
     def why_stopped(self) -> str:
         """Why there is no solution, and the mend."""
@@ -113,8 +128,12 @@ class Solver:
         return highs
 
     def run_all(self, jobs: Sequence[Job], *, urgent: bool = False) -> list[Outcome]:
-        """Run HiGHS on each job. An `urgent` one ignores the deadline and an earlier Ctrl-C."""
-        end = math.inf if urgent else time.monotonic() + seconds_left()
+        """Run HiGHS on each job.
+
+        An `urgent` one ignores an earlier Ctrl-C, and may pass the deadline as a second try.
+        """
+        grace = retry_seconds(self.seconds) if urgent else -math.inf
+        end = time.monotonic() + max(seconds_left(), grace)
         stop = [self.interrupted and not urgent]
         searching = any(job.program.integer.any() for job in jobs)
         self._gaps.clear()
@@ -127,26 +146,31 @@ class Solver:
                         break
                     gap = max(self._gaps.copy().values(), default=math.inf)
                     log.info(
-                        f"HiGHS, {time.monotonic() - self._started:.0f} s: {len(pending)} of "
+                        f"HiGHS, {self.seconds:.0f} s: {len(pending)} of "
                         f"{len(jobs)} pieces open" + (f", gap {gap:.2%}" if gap < math.inf else "")
                     )
                 except KeyboardInterrupt:
                     self.interrupted = stop[0] = True
-        return [future.result() for future in futures]
+        outcomes = [future.result() for future in futures]
+        for outcome in outcomes:
+            if outcome.reason is not None:
+                self._last_stop = outcome.reason
+        return outcomes
 
     def _run(self, job: Job, end: float, stop: list[bool]) -> Outcome:
         """Solve, and ask again without presolve where that is cheap or the answer is a failure.
 
         Presolve has been seen to give a wrong "optimal" on a small big-M model.
         """
-        began = time.thread_time()
+        began, clock = time.thread_time(), time.monotonic()
         first = self._once(job, end, stop)
         seconds = time.thread_time() - began
-        if first.x is None:  # a failure, or perhaps numerical trouble
-            for again in (_NO_PRESOLVE, _NO_PRESOLVE | _PRIMAL):
-                if (second := self._once(job, end, stop, again)).status != "stopped":
-                    return second
-            return first if first.status == "stopped" else second
+        if first.x is None:
+            limit = retry_seconds(time.monotonic() - clock)
+            outcome = self._after_failure(job, first, end, limit, stop)
+            if outcome.status != "unbounded":
+                return outcome
+            return self._unbounded_or_infeasible(job, min(end, time.monotonic() + limit), stop)
         if first.status != "optimal" or first.duals is not None or seconds > _CONFIRM_SECONDS:
             return first
         soon = min(end, time.monotonic() + 5 * _CONFIRM_SECONDS)
@@ -157,6 +181,38 @@ class Solver:
             job.program.objective(second.x) < first.bound - PROVEN_GAP * abs(first.bound) - SOLVER
         )
         return second if refuted else first
+
+    def _after_failure(
+        self, job: Job, first: Outcome, end: float, limit: float, stop: list[bool]
+    ) -> Outcome:
+        """Ask again in other ways, each for at most `limit` seconds.
+
+        Without presolve, a search among unbounded integers need never end. So the `first` verdict
+        stands if a second try reaches its own limit and has found nothing against it.
+        """
+        options = dict(_NO_PRESOLVE)
+        if first.status != "stopped":
+            most = int(self.options.get("mip_max_nodes", _DOUBTING_NODES))
+            options["mip_max_nodes"] = min(most, _DOUBTING_NODES)
+        for again in (options, options | _PRIMAL):
+            second = self._once(job, min(end, time.monotonic() + limit), stop, again)
+            if second.x is not None and second.status == "stopped":  # refuted, so search on
+                longer = min(end, time.monotonic() + retry_seconds(limit))
+                third = self._once(replace(job, start=second.x), longer, stop, _NO_PRESOLVE)
+                return second if third.x is None else third
+            if second.status != "stopped":
+                return second
+            if second.reason in _LIMITS and not stop[0] and time.monotonic() < end:
+                return first
+        return first if first.status == "stopped" else second
+
+    def _unbounded_or_infeasible(self, job: Job, end: float, stop: list[bool]) -> Outcome:
+        """HiGHS may leave that open. The program is unbounded only if it has a solution."""
+        free = job.program.with_cost(np.zeros_like(job.program.cost))
+        found = self._once(Job(free, what=f"{job.what}, without costs"), end, stop)
+        if found.x is not None:
+            return Outcome("unbounded")
+        return found if found.status == "stopped" else Outcome("infeasible")
 
     def _once(
         self, job: Job, end: float, stop: list[bool], again: Mapping[str, Any] | None = None
@@ -178,7 +234,8 @@ class Solver:
     def _solve(self, highs: Any, job: Job, end: float, stop: list[bool]) -> Outcome:
         program, start = job.program, job.start
         if end < math.inf:
-            highs.setOptionValue("time_limit", max(end - time.monotonic(), 0.0))
+            own = highs.getOptionValue("time_limit")[1]
+            highs.setOptionValue("time_limit", min(own, max(end - time.monotonic(), 0.0)))
         load(highs, program)
         if start is not None and (known := np.flatnonzero(~np.isnan(start))).size:
             highs.setSolution(len(known), known.astype(np.int32), start[known])
@@ -197,7 +254,7 @@ class Solver:
         highs.run()
         self._gaps.pop(id(program), None)
         if (outcome := outcome_of(highs, is_mip)).status == "stopped":
-            self._last_stop = highs.getModelStatus()
+            return replace(outcome, reason=highs.getModelStatus())
         return outcome
 
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.global_set import GlobalSetBase
 from scipy import sparse
 
 from asipyomo.core.arrays import Array, tidy
@@ -16,17 +15,22 @@ from asipyomo.core.family import system_of
 from asipyomo.core.forward.plan import follow
 from asipyomo.core.policy.base import TreePolicy
 from asipyomo.core.result import Result
-from asipyomo.core.runtime.progress import deadline
+from asipyomo.core.runtime.progress import deadline, seconds_left
 from asipyomo.core.tolerances import AGREEMENT, RULE_SLACK, SCALED_ZERO, TIE
 from asipyomo.modeling.layout import Layout
 from asipyomo.modeling.solver.conflicts import shadow_prices
-from asipyomo.modeling.solver.highs import UNBOUNDED, Outcome, Solver
+from asipyomo.modeling.solver.highs import UNBOUNDED, Outcome, Solver, retry_seconds
 from asipyomo.modeling.solver.pieces import optimise
 from asipyomo.modeling.solver.program import Program
 from asipyomo.modeling.solver.refinement import Pairs, closed, solve_exactly
 from asipyomo.modeling.solver.shortages import REWARDED, Shortages
 from asipyomo.modeling.solver.to_arrays import Transfer
 from asipyomo.modeling.solver.transformed import Change, scale_factor
+
+_UNDECIDED = (
+    "The model is unbounded or infeasible, and HiGHS stopped before it could tell which. Bound the "
+    "variables that its objective rewards."
+)
 
 
 class ScaledPass:
@@ -63,28 +67,46 @@ class ScaledPass:
     def _exactly(self, program: Program, start: Array | None = None) -> Outcome:
         return solve_exactly(self.solver, program, self.transfer.weight, self.pairs, start)
 
-    def is_feasible(self, dropped: Array, freed: Array) -> bool:
-        """False if the model is proven infeasible without these rows and these columns' bounds."""
+    def is_feasible(self, dropped: Array, freed: Array, seconds: float) -> bool | None:
+        """Whether there is a solution without these rows and these columns' bounds.
+
+        None if that is still open after so many `seconds`, or at the deadline.
+        """
         kept = self.program.part(np.flatnonzero(~dropped), np.arange(len(self.program.cost)))
         for column in np.flatnonzero(freed).tolist():
             domain, unit = self.transfer.variables[column].domain, self.transfer.unit[column]
-            low, high = domain.bounds() if isinstance(domain, GlobalSetBase) else (None, None)
+            standard = getattr(pyo, domain.name, None) is domain  # such as Binary
+            low, high = domain.bounds() if standard else (None, None)
             kept.lower[column] = -np.inf if low is None else low / unit
             kept.upper[column] = np.inf if high is None else high / unit
-        unweighted = np.ones(len(kept.cost))
-        program = replace(kept, cost=np.zeros(len(kept.cost)))
-        return solve_exactly(self.solver, program, unweighted, self.pairs).status != "infeasible"
+        return self._has_solution(kept, seconds)
+
+    def _has_solution(self, program: Program, seconds: float) -> bool | None:
+        free, unweighted = (
+            program.with_cost(np.zeros_like(program.cost)),
+            np.ones_like(program.cost),
+        )
+        with deadline(min(seconds, seconds_left())):
+            outcome = solve_exactly(self.solver, free, unweighted, self.pairs)
+        if outcome.status == "stopped" and outcome.x is None:
+            return None
+        return outcome.x is not None
 
     def solve(self, start: Mapping[int, Mapping[str, Array]]) -> Result:
         transfer, program = self.transfer, self.program
         hint = self._start(start) if start else None
         outcome = self._exactly(program, hint)
         if hint is not None and outcome.status == "stopped":  # perhaps before HiGHS took it up
-            found = [x for x in (outcome.x, self._following(hint)) if x is not None]
+            following = self._following(hint, retry_seconds(self.solver.seconds))
+            found = [x for x in (outcome.x, following) if x is not None]
             outcome = replace(outcome, x=min(found, key=program.objective, default=None))
-        if outcome.status == "unbounded":
-            raise InputError(UNBOUNDED)
-        if outcome.status == "infeasible":
+        if outcome.status == "unbounded":  # perhaps only the relaxation is, or only one piece
+            solvable = self._has_solution(program, retry_seconds(self.solver.seconds))
+            if solvable:
+                raise InputError(UNBOUNDED)
+            if solvable is None:
+                return Result(status="no-solution", notes=(_UNDECIDED,))
+        if outcome.status in ("infeasible", "unbounded"):
             return Result(status="infeasible")
         bound = transfer.sense * outcome.bound if math.isfinite(outcome.bound) else None
         if outcome.x is None:
@@ -137,7 +159,8 @@ class ScaledPass:
             closed(program, true, program.objective(x)) and not program.broken_rows(true).any()
         ):
             return true
-        with deadline(None):  # a variable of the user's may only have to follow
+        # A variable of the user's may only have to follow.
+        with deadline(retry_seconds(self.solver.seconds)):
             found = optimise(Solver(), program.fixing(self.transfer.own, true)).x
         return None if found is None else np.where(self.transfer.own, true, found)
 
@@ -206,11 +229,11 @@ class ScaledPass:
             x[setup[(x[order] == 0) & ~wanted[setup]]] = 0
         return x
 
-    def _following(self, start: Array) -> Array | None:
+    def _following(self, start: Array, seconds: float | None = None) -> Array | None:
         """The solution with these decisions, if they are allowed. With them fixed, it is quick."""
         within = np.clip(start, self.program.lower, self.program.upper)
         program = self.program.fixing(~np.isnan(start), within)
-        with deadline(None):
+        with deadline(seconds):
             return solve_exactly(Solver(), program, self.transfer.weight, self.pairs).x
 
     def completed(self, actions: Mapping[str, Array]) -> Array:
@@ -229,7 +252,9 @@ def without_idle_setups(transfer: Transfer, blocks: list[Layout]) -> Program:
     for layout in blocks:
         columns = transfer.columns(layout.setup)
         idle[columns] = ~named[columns] & layout.tree.supply
-    fixed = program.fixing(idle, np.where(program.integer, np.floor(program.upper), program.upper))
+    most = np.where(program.integer, np.floor(program.upper), program.upper)
+    idle &= program.lower <= most  # bounds that leave no value must stay so
+    fixed = program.fixing(idle, most)
     return replace(
         fixed, integer=program.integer & ~(idle | ((fixed.lower == 0) & (fixed.upper == 0)))
     )

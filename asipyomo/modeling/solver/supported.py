@@ -9,6 +9,7 @@ import numpy as np
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError, UnsupportedError
+from asipyomo.core.tolerances import SOLVER, WHOLE
 
 _READ = ("Block", "Var", "Constraint", "Objective")
 _INERT = (  # these hold data or names, and restrict nothing by themselves
@@ -47,27 +48,29 @@ def reading(name: str) -> Iterator[None]:
 
 
 def read_variables(variables: Sequence[Any]) -> tuple[Array, Array, Array]:
-    """Lower bounds, upper bounds, and which variables are integers."""
-    whole: dict[int, bool] = {}  # by domain
+    """Lower bounds, upper bounds, and which variables are integers.
+
+    A variable that is fixed at a value which it cannot take gets bounds that cross.
+    """
+    steps: dict[int, int | None] = {}  # by domain
     limits, integer = [], []
     for variable in variables:
-        if variable.fixed:
-            if variable.value is None or not math.isfinite(variable.value):
-                raise InputError(
-                    f"{variable.name} is fixed at {variable.value}. Fix it at a finite number, or "
-                    "unfix it."
-                )
-            limits.append((variable.value, variable.value))
-            integer.append(False)
-            continue
-        if (domain := id(variable.domain)) not in whole:
-            whole[domain] = _is_whole(variable)
-        integer.append(whole[domain])
+        if (domain := id(variable.domain)) not in steps:
+            steps[domain] = _step(variable.domain)
+        step = steps[domain]
+        if step is None and not variable.fixed:
+            raise UnsupportedError(
+                f"The domain of {variable.name} is neither all numbers nor all whole numbers "
+                "between two bounds. Give it such a domain, and add a row: x == 12 * k with an "
+                "integer k for steps of 12, or one binary for each value of a set."
+            )
         try:
-            limits.append(variable.bounds)
+            bounds = variable.bounds
         except (ValueError, TypeError):
             with reading(f"A bound of {variable.name}"):
                 raise
+        limits.append(_fixed_bounds(variable, bounds, step) if variable.fixed else bounds)
+        integer.append(step == 1 and not variable.fixed)
     low, high = np.array(limits, dtype=float).reshape(len(limits), 2).T
     return (
         np.where(np.isnan(low), -np.inf, low),
@@ -76,17 +79,27 @@ def read_variables(variables: Sequence[Any]) -> tuple[Array, Array, Array]:
     )
 
 
-def _is_whole(variable: Any) -> bool:
-    """A domain must be an interval of all numbers, or of all whole numbers."""
+def _fixed_bounds(variable: Any, bounds: tuple[Any, Any], step: int | None) -> tuple[float, float]:
+    """A value that an earlier solve left may miss its domain or its bounds by a rounding error."""
+    value, (low, high) = variable.value, bounds
+    if value is None or not math.isfinite(value):
+        raise InputError(
+            f"{variable.name} is fixed at {value}. Fix it at a finite number, or unfix it."
+        )
+    slack = max(WHOLE, SOLVER * abs(value))
+    within = (low is None or value >= low - slack) and (high is None or value <= high + slack)
+    if step is None:
+        in_domain = value in variable.domain
+    else:
+        in_domain = step == 0 or abs(value - round(value)) <= WHOLE
+    return (value, value) if within and in_domain else (value, value - max(1, abs(value)))
+
+
+def _step(domain: Any) -> int | None:
+    """0 for an interval of all numbers, 1 for one of all whole numbers, and otherwise None."""
     try:
-        low, high, step = variable.domain.get_interval()
+        low, high, step = domain.get_interval()
     except (TypeError, AttributeError, ValueError):
-        low = high = step = None
+        return None
     ends = [end for end in (low, high) if end is not None and math.isfinite(end)] if step else []
-    if step == 0 or (step == 1 and all(end % 1 == 0 for end in ends)):
-        return bool(step)
-    raise UnsupportedError(
-        f"The domain of {variable.name} is neither all numbers nor all whole numbers between two "
-        "bounds. Give it such a domain, and add a row: x == 12 * k with an integer k for steps of "
-        "12, or one binary for each value of a set."
-    )
+    return int(step) if step == 0 or (step == 1 and all(end % 1 == 0 for end in ends)) else None

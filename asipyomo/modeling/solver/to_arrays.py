@@ -5,8 +5,9 @@ needs every variable, and which component each row came from.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -34,11 +35,28 @@ class Group:
     component: Any
     role: str
     rows: slice
+    borrowed: list[Any] | None = None  # of a Reference, the rows that no other group has
 
     @property
     def constraints(self) -> list[Any]:
         """Pyomo's object for each of the rows."""
-        return [row for row in self.component.values() if row.active]
+        rows = self.component.values() if self.borrowed is None else self.borrowed
+        return [row for row in rows if row.active]
+
+
+def _constraints(model: Any) -> Iterator[tuple[Any, list[Any] | None]]:
+    """The active constraints, each row once. A Reference comes with the rows that only it adds."""
+    components = list(model.component_objects(pyo.Constraint, active=True))
+    owners = {id(component) for component in components if not component.is_reference()}
+    seen: set[int] = set()
+    for component in components:
+        if id(component) in owners:
+            yield component, None
+            continue
+        rows = {id(row): row for row in component.values() if id(row) not in seen}
+        seen.update(rows)
+        if borrowed := [row for row in rows.values() if id(row.parent_component()) not in owners]:
+            yield component, borrowed
 
 
 class Transfer:
@@ -128,14 +146,16 @@ class Transfer:
 
     def _read_rows(self, model: Any) -> tuple[sparse.csr_array, Array, Array]:
         read, first = [(sparse.csr_array((0, 0)), np.zeros(0), np.zeros(0))], 0
-        for component in model.component_objects(pyo.Constraint, active=True):
+        for component, borrowed in _constraints(model):
             if id(component) in self._left_out:
                 continue
             with reading(component.name):
-                packed = getattr(component, "packed", None)
-                read.append(self._read_packed(packed) if packed else self._read_each(component))
+                if packed := getattr(component, "packed", None):
+                    read.append(self._read_packed(packed))
+                else:
+                    read.append(self._read_each(borrowed or component.values()))
             stop, role = first + len(read[-1][1]), getattr(component, "_asipyomo", "user")
-            self.groups.append(Group(component, role, slice(first, stop)))
+            self.groups.append(Group(component, role, slice(first, stop), borrowed))
             first = stop
         matrices, lower, upper = zip(*read)
         for part in matrices:
@@ -160,10 +180,10 @@ class Transfer:
         matrix = sparse.csr_array((values, tuple(places)), (len(limit), len(self.variables)))
         return matrix, limit if rows.equal else np.full(len(limit), -np.inf), limit
 
-    def _read_each(self, component: Any) -> tuple[sparse.csr_array, Array, Array]:
+    def _read_each(self, constraints: Iterable[Any]) -> tuple[sparse.csr_array, Array, Array]:
         self._columns, self._values = [], []
         starts, lower, upper, collect = [0], [], [], self._collect
-        for row in component.values():
+        for row in constraints:
             if not row.active:
                 continue
             expression = row.expr
@@ -211,7 +231,10 @@ class Transfer:
     def _collect_any(self, expression: Any, sign: float, owner: Any) -> float:
         if getattr(expression, "is_named_expression_type", bool)():
             return sign * self._collect(expression.expr, sign, owner)
-        read_variables([x for x in identify_variables(expression) if x.fixed])
+        fixed = [x for x in identify_variables(expression) if x.fixed]
+        low, high, _ = read_variables(fixed)
+        for variable in compress(fixed, low > high):  # as a constant, it would pass unseen
+            self._column_of(variable)
         form = generate_standard_repn(expression, quadratic=False)
         if not form.is_linear():
             raise UnsupportedError(
