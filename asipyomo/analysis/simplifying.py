@@ -4,11 +4,15 @@ from functools import lru_cache
 
 from asipyomo.analysis.routes import optimum_by_recursion
 from asipyomo.core.problem.base import TREE_KEYS, Problem
+from asipyomo.core.result import Caveat
 from asipyomo.core.runtime.progress import TimeUp, deadline
 
-OPENING = "demand_branches = "
 _KEY = ("demand_branches",)
 _SECONDS = 20.0  # for both recursions of a comparison
+
+
+class Simplified(Caveat):
+    """The note that `demand_branches` has replaced the distributions."""
 
 
 def simplification(
@@ -19,20 +23,22 @@ def simplification(
     if most is None or max(map(len, problem.without(_KEY).process().tables())) <= most:
         return []
     note = (
-        f"{OPENING}{most} has replaced each distribution of demand by "
+        f"demand_branches = {most} has replaced each distribution of demand by "
         f"{'one value' if most == 1 else f'at most {most} values'}, so this is the answer to a "
         "simpler problem."
     )
     seconds = _SECONDS if seconds is None else min(seconds, _SECONDS)
     if not seconds or (optima := _optima(problem.without(TREE_KEYS), seconds)) is None:
-        return [note]
+        return [Simplified(note)]
     simple, full = optima
     left_out = problem.given(TREE_KEYS) + ["any rows of your own"] * own_rows
     aside = f", which leaves out {' and '.join(left_out)}" if left_out else ""
     change = f" ({simple / full - 1:+.2%})" if full > 0 else ""
     return [
-        f"{note} By the dynamic program{aside}, the optimum is {full:.7g} with the full "
-        f"distributions and {simple:.7g} with the branches{change}."
+        Simplified(
+            f"{note} By the dynamic program{aside}, the optimum is {full:.7g} with the full "
+            f"distributions and {simple:.7g} with the branches{change}."
+        )
     ]
 
 

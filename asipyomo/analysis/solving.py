@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from asipyomo.analysis.horizon import end_of_horizon, end_of_horizon_for_items
 from asipyomo.analysis.models import build_model, is_model
 from asipyomo.analysis.pricing.by_sampling import SAMPLED_PATHS, run_paths
 from asipyomo.analysis.pricing.by_state import evaluate
@@ -116,7 +117,8 @@ def solve(
     notes = simplification(
         result.problem, 0 if result.interrupted else time_limit, own_rows=own_rows
     )
-    return replace(result, notes=(*result.notes, *notes))
+    ending = [] if result.interrupted else end_of_horizon(result.policy)
+    return replace(result, notes=(*result.notes, *ending, *notes))
 
 
 def _solve(
@@ -247,7 +249,8 @@ def solve_model(
     if problem is None:  # several items
         parts = [part.problem for part in items] or [part.problem for part in blocks]
         notes = dict.fromkeys(note for part in parts for note in simplification(part, 0))
-        result = replace(result, notes=(*result.notes, *notes))
+        ending = [] if result.objective is None else end_of_horizon_for_items([*items, *blocks])
+        result = replace(result, notes=(*result.notes, *ending, *notes))
     return _finished(replace(result, method="mip", formulation=name, problem=problem))
 
 

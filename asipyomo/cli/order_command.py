@@ -5,13 +5,14 @@ from typing import Annotated
 import typer
 
 from asipyomo.analysis import solving
-from asipyomo.analysis.simplifying import OPENING
+from asipyomo.analysis.horizon import EndOfHorizon, end_of_horizon_in_state
 from asipyomo.cli import options as o
 from asipyomo.cli.output import say, show_figures, show_json
 from asipyomo.cli.solve_commands import exit_code
 from asipyomo.core.errors import InputError
 from asipyomo.core.family import system_of
 from asipyomo.core.policy.asking import ask, read_state
+from asipyomo.core.result import caveats
 from asipyomo.io.report.reasons import explained
 
 
@@ -50,7 +51,9 @@ def order(
         raise typer.Exit(exit_code(result))
     decision = ask(result.policy, period, given)
     sentence = explained(result.policy, decision, optimal=result.status == "optimal")
-    notes = [note for note in result.notes if note.startswith(OPENING)]
+    notes = caveats(result.notes)
+    if not any(isinstance(note, EndOfHorizon) for note in notes):
+        notes += end_of_horizon_in_state(problem, decision)
     if as_json:
         answer = (
             decision.answer if isinstance(decision.answer, dict) else {"order": decision.answer}

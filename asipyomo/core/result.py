@@ -12,6 +12,15 @@ from asipyomo.core.problem.base import Problem
 Status = Literal["optimal", "feasible", "infeasible", "no-solution"]
 
 
+class Caveat(str):
+    """A note on how the problem is stated, whichever route solves it. Each kind is a subclass."""
+
+
+def caveats(notes: Iterable[str]) -> list[str]:
+    """Those of the notes that hold for every route."""
+    return [note for note in notes if isinstance(note, Caveat)]
+
+
 @dataclass(frozen=True)
 class Certificate:
     """What proves a bound under rows on expectations, for `check` to work through again.

@@ -10,9 +10,8 @@ from asipyomo.analysis.check.verification import (
     Verified,
 )
 from asipyomo.analysis.routes import Refusal
-from asipyomo.analysis.simplifying import OPENING
 from asipyomo.core.errors import TooLargeError, UnsupportedError
-from asipyomo.core.result import Result
+from asipyomo.core.result import Caveat, Result
 from asipyomo.core.runtime.progress import TimeUp, deadline, log
 from asipyomo.core.tolerances import AGREEMENT, TIE
 
@@ -53,9 +52,9 @@ class Run:
         result, report = route.result, self.report
         report.routes.append(route)
         for note in result.notes:
-            if not note.startswith(OPENING):
+            if not isinstance(note, Caveat):
                 report.notes.append(f"{name}: {note}")
-            elif not any(other.startswith(OPENING) for other in report.notes):  # it holds for all
+            elif type(note) not in map(type, report.notes):  # it holds for all
                 report.notes.append(note)
         if result.interrupted:
             raise KeyboardInterrupt

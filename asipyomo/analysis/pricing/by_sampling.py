@@ -7,6 +7,7 @@ and every length of window, meets the same supply and the same demand.
 import math
 import zlib
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -30,6 +31,9 @@ _FOREIGN = (
     "The policy's tree belongs to another problem, and lacks some of this one's histories. "
     "Solve this one first."
 )
+
+# Is shown each period of each batch of paths: its number, the flags, the decisions and the amounts.
+Watcher = Callable[[int, Array, Columns, Columns], None]
 
 
 @dataclass(frozen=True)
@@ -69,7 +73,9 @@ def _drawn(process: Process, t: int, flags: Array, uniform: _Uniform) -> Columns
     return {name: draw.sample(partial(uniform, name, t)) for name, draw in draws.items()}
 
 
-def run_paths(system: System[Any], policy: Policy, count: int, seed: int) -> Paths:
+def run_paths(
+    system: System[Any], policy: Policy, count: int, seed: int, watch: Watcher | None = None
+) -> Paths:
     process = system.process
     costs, stockouts = np.zeros(count), np.zeros(process.periods)
     totals: dict[str, float] = defaultdict(float)
@@ -103,6 +109,8 @@ def run_paths(system: System[Any], policy: Policy, count: int, seed: int) -> Pat
                     period[name] = period[name] + values
             if faults:
                 raise InputError(f"The policy is not allowed in {faults[0]}. Change the policy.")
+            if watch:
+                watch(t, state["flags"], action, period)
             cost, weight = np.zeros(size), process.discount ** (t - 1)
             for name in [name for name in period if name not in TALLIES]:
                 cost += period[name]

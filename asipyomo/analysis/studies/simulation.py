@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from asipyomo.analysis.horizon import end_of_horizon
 from asipyomo.analysis.pricing.by_sampling import KEPT, run_paths
 from asipyomo.analysis.pricing.by_state import Priced, evaluate
 from asipyomo.analysis.routes import Refusal
@@ -190,6 +191,10 @@ def simulate(
     if exact is not None and optimum is not None:
         same = abs(exact - optimum) <= SAME_PRICE * abs(optimum)
         gap = 0.0 if same else (exact - optimum) / abs(optimum) if optimum else np.inf
+    if rule.problem == problem:
+        ending = end_of_horizon(rule)
+    else:  # a rule of the user's is measured against the optimum
+        ending = end_of_horizon(best.policy if best else None, "The optimal plan")
     return Simulation(
         paths=paths,
         seed=seed,
@@ -203,7 +208,7 @@ def simulate(
         exact_cost=exact,
         optimum=optimum,
         gap=gap,
-        notes=(*_broken_limits(system, rule, priced), *simplification(problem)),
+        notes=(*_broken_limits(system, rule, priced), *ending, *simplification(problem)),
         costs=run.costs,
         _records=run.records,
         _process=system.process,

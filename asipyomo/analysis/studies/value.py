@@ -11,7 +11,6 @@ from asipyomo.analysis.check.verification import verify_policy
 from asipyomo.analysis.pricing.by_sampling import SAMPLED_PATHS, run_paths
 from asipyomo.analysis.pricing.by_state import evaluate
 from asipyomo.analysis.routes import Refusal
-from asipyomo.analysis.simplifying import simplification
 from asipyomo.analysis.solving import solve
 from asipyomo.analysis.studies.hindsight import wait_and_see
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError
@@ -21,7 +20,7 @@ from asipyomo.core.numbers import argument
 from asipyomo.core.policy.base import Adjusted, TreePolicy
 from asipyomo.core.problem.base import SIDE_KEYS, TREE_KEYS, Problem
 from asipyomo.core.process.tree_building import build_tree
-from asipyomo.core.result import Result, html_summary
+from asipyomo.core.result import Result, caveats, html_summary
 from asipyomo.core.runtime.progress import TimeUp, deadline, log
 from asipyomo.core.tolerances import SAME_OPTIMUM
 
@@ -115,7 +114,7 @@ def value_of_information(
     """
     solved = solve(problem, time_limit=time_limit)
     value = InformationValue(_optimum(solved))
-    value.notes += simplification(problem, time_limit)
+    value.notes += caveats(solved.notes)
     value.rows = window_rows(problem, max_window, time_limit, value.notes, solved)
     if value.optimum is None:
         value.notes.append("The problem itself was not solved to optimality.")

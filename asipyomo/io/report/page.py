@@ -9,6 +9,7 @@ from itertools import islice
 from typing import Any
 
 from asipyomo.analysis.check.verdict import CheckReport
+from asipyomo.analysis.horizon import end_of_horizon
 from asipyomo.analysis.pricing.by_sampling import run_paths
 from asipyomo.analysis.routes import Refusal
 from asipyomo.analysis.simplifying import simplification
@@ -119,7 +120,7 @@ def _answer(problem: Problem, result: Result) -> str:
     html = "".join(f"<div><b>{escape(v)}</b>{escape(name)}</div>" for name, v in cards.items())
     html = f'<div class="figures">{html}</div>'
     html += _aside(f"The shares are from {_PATHS:,} simulated paths.")
-    notes = [*problem.rounding_notes(), *simplification(problem)]
+    notes = [*end_of_horizon(result.policy), *problem.rounding_notes(), *simplification(problem)]
     html += "".join(f'<p class="verdict">{escape(note)}</p>' for note in notes)
     with suppress(TooLargeError):
         if lines := sentences(result.policy, _MOST_SENTENCES):
