@@ -4,12 +4,20 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, cast
 
-from asipyomo.analysis.coarsening import branch_advice, step_advice
+from asipyomo.analysis.coarsening import Search, Test, in_words, remedies
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, suggestion
 from asipyomo.core.family import FormulationName, Method, MethodName, families, family_of
+from asipyomo.core.limits import limit, limits
 from asipyomo.core.problem.base import PATH_KEYS, SERVICE_KEYS, Problem
 
 Refusal = (UnsupportedError, TooLargeError)
+
+# A tree model with integer variables fits in memory long after HiGHS has ceased to solve it.
+_SOLVABLE_NODES = {"facility-location": 20_000, "big-m": 1_000}
+_INTEGER_KEYS = {
+    *("fixed_cost", "min_order", "order_multiple", "max_orders"),
+    *("max_stockout_probability", "min_fill_rate"),
+}
 
 
 def check_names(problem: Problem, method: str, formulation: str | None) -> None:
@@ -67,40 +75,71 @@ def fastest(problem: Problem) -> tuple[MethodName, FormulationName | None]:
 def naming_alternatives(
     problem: Problem, wanted: Callable[[Any], object] | str | None = None
 ) -> Iterator[None]:
-    """Add to a refusal the routes that do fit, and a coarser demand that would.
+    """Add to a refusal the routes that do fit, and the least change with which it would.
 
-    The demand is for the `wanted` route, given by its test or its name; else for any exact one.
+    The change is for the `wanted` route, given by its test or its name; else for any exact one.
     """
-    family_of(problem)
+    family = family_of(problem)
     try:
         yield
     except Refusal as refusal:
-        fitting, tests = [], [wanted] if callable(wanted) else []
-        with_rows = callable(wanted) or wanted == "policy-mix"
-        for method, formulation, require in routes(problem, for_own_rows=with_rows):
-            if wanted in (method, formulation or method) or (
-                wanted in (None, "auto") and is_exact(problem, method)
-            ):
-                tests.append(require)
-            with suppress(*Refusal):
-                require(problem)
-                fitting.append(
-                    f"--formulation {formulation}" if formulation else f"--method {method}"
-                )
-        advice = []
-        if isinstance(refusal, TooLargeError):
-            advice.append(branch_advice(problem, tests) or step_advice(problem, tests))
-        if isinstance(refusal, TooLargeError) and family_of(problem).has_measures:
+        too_large = isinstance(refusal, TooLargeError)
+        tests = [wanted] if callable(wanted) else _tests_of(problem, wanted)
+        fitting = _fitting(problem, for_own_rows=callable(wanted) or wanted == "policy-mix")
+        found = remedies(problem, tests, slight=not too_large)
+        if too_large and not (found or fitting):
+            search = Search.of(problem, tests)
+            shorter = None if search.passes(problem) else search.shortening()
+            found = [shorter] if shorter else []
+        advice = [in_words(problem, remedy) for remedy in found]
+        if too_large and family.has_measures and not fitting:
             advice += [
                 f"{key} is about whole paths, so it needs a tree; limits on expectations do not."
                 for key in problem.given(PATH_KEYS)[:1]
-                if not fitting
             ]
         if fitting:
             advice.append(f"What fits this problem: {', '.join(fitting)}.")
-        elif not any(advice):
-            advice.append("No method fits; try fewer periods, a shorter window or larger units.")
-        raise type(refusal)(" ".join([str(refusal), *filter(None, advice)])) from None
+        elif not advice:
+            advice.append("No method fits this problem.")
+        raise type(refusal)(" ".join([str(refusal), *advice])) from None
+
+
+def _fitting(problem: Problem, *, for_own_rows: bool) -> list[str]:
+    """The flag of each route that takes the problem as it is."""
+    flags = []
+    for method, formulation, require in routes(problem, for_own_rows=for_own_rows):
+        with suppress(*Refusal):
+            require(problem)
+            flags.append(f"--formulation {formulation}" if formulation else f"--method {method}")
+    return flags
+
+
+def _tests_of(problem: Problem, wanted: str | None) -> list[Test]:
+    """The tests of the routes that `solve` may take when it is asked for `wanted`."""
+    tests = []
+    for method, formulation, require in routes(problem, for_own_rows=wanted == "policy-mix"):
+        if wanted in (None, "auto"):
+            taken = is_exact(problem, method)
+        elif wanted == "mip":
+            taken = method == "mip" and formulation != "lattice"
+        else:
+            taken = wanted == (formulation or method)
+        if taken:
+            tests.append(_solvable(problem, formulation, require))
+    return tests
+
+
+def _solvable(problem: Problem, formulation: str | None, require: Test) -> Test:
+    """`require`, which also refuses a tree that would be built and then not solved."""
+    if formulation not in _SOLVABLE_NODES or _INTEGER_KEYS.isdisjoint(problem.keys_in_use()):
+        return require
+    most = min(limit("max_nodes"), _SOLVABLE_NODES[formulation])
+
+    def test(changed: Problem) -> None:
+        with limits(max_nodes=most):
+            require(changed)
+
+    return test
 
 
 def optimum_by_recursion(problem: Problem) -> float | None:
