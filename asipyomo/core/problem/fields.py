@@ -9,7 +9,12 @@ from pydantic_core import core_schema
 
 from asipyomo.core.numbers import is_list, number
 from asipyomo.core.process.distribution import Distribution
-from asipyomo.core.process.distribution_forms import PARAMETERS, TooManyValues, parse_distribution
+from asipyomo.core.process.distribution_forms import (
+    PARAMETERS,
+    TooManyValues,
+    parse_distribution,
+    require_room,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +26,7 @@ class Kind:
     by_period: bool = False
     share: bool = False  # between 0 and 1, so a table may give it in per cent
     rounded: bool = False  # a demand or a distribution, which rounding may change
+    check_list: Callable[[Any], None] | None = None  # of all entries, before any is read
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
         return core_schema.no_info_plain_validator_function(self.read)
@@ -51,6 +57,8 @@ def list_of(kind: Kind, entry: str = "entry") -> Kind:
     def read(values: Any) -> tuple[Any, ...]:
         if not is_list(values):
             raise ValueError(f"{values!r:.60} is not a list; put the values in square brackets")
+        if kind.check_list:
+            kind.check_list(values)
         result = []
         for position, value in enumerate(values, start=1):
             try:
@@ -99,18 +107,23 @@ def random(*, whole: bool = False) -> Kind:
     """A known quantity or a distribution. A model that counts in `whole` units has no step."""
     known = real(0, whole=whole)
 
+    def advised(error: TooManyValues) -> ValueError:
+        mend = "count in units of" if whole else "set demand_step ="
+        return ValueError(f"{error}; {mend} {error.step:g}")
+
+    def check_list(values: Any) -> None:
+        try:
+            require_room(values)
+        except TooManyValues as error:
+            raise advised(error) from None
+
     def read(value: Any) -> float | Distribution:
         if not (isinstance(value, Mapping | Distribution) or hasattr(value, "cdf")):
             return known.read(value)
         try:
             table = parse_distribution(value)
         except TooManyValues as error:
-            mend = (
-                f"count in units of {error.step:g}"
-                if whole
-                else f"set demand_step = {error.step:g}"
-            )
-            raise ValueError(f"{error}; {mend}") from None
+            raise advised(error) from None
         if whole and (odd := table.x[table.x % 1 > 0]).size:
             raise ValueError(
                 f"among the distribution's values, {odd[0]:g} is fractional; this model counts in "
@@ -128,7 +141,8 @@ def random(*, whole: bool = False) -> Kind:
         {"properties": form, "required": list(form), "additionalProperties": False}
         for form in forms
     ]
-    return Kind(read, {"anyOf": [known.schema, {"type": "object", "anyOf": tables}]}, rounded=True)
+    schema = {"anyOf": [known.schema, {"type": "object", "anyOf": tables}]}
+    return Kind(read, schema, rounded=True, check_list=check_list)
 
 
 def _yes_or_no(value: Any) -> bool:

@@ -6,8 +6,8 @@ negative. Under a `demand_step`, every distribution is rounded to multiples of t
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import replace
 from functools import lru_cache
@@ -17,12 +17,19 @@ import numpy as np
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import suggestion
+from asipyomo.core.limits import limit
 from asipyomo.core.numbers import is_list, number
 from asipyomo.core.process.distribution import Distribution, Origin
+from asipyomo.core.process.scipy_forms import RandomVariable
 from asipyomo.core.steps import nearest_multiple, round_steps
 from asipyomo.core.tolerances import MISSING_MASS, PROBABILITY_SLACK, TAIL
 
 MOST_VALUES = 2_000_000
+_BYTES_A_VALUE = 80  # with its probability, in tuples and in arrays
+_LONG_TAIL = (
+    f"the distribution's tail is too long for a table of {MOST_VALUES:,} values; cut it at the "
+    "largest demand that can occur, and list its values and probabilities"
+)
 PARAMETERS = {
     "poisson": ("mean",),
     "exponential": ("mean",),
@@ -38,10 +45,11 @@ _step: ContextVar[float | None] = ContextVar("demand_step", default=None)
 class TooManyValues(ValueError):
     """A table would not fit in memory. With `step` it would, and so would a grid over it."""
 
-    def __init__(self, count: float, width: float) -> None:
+    def __init__(
+        self, count: float, width: float, who: str = "distribution spans", most: float = MOST_VALUES
+    ) -> None:
         super().__init__(
-            f"the distribution spans {count:,.0f} values, a grid too large for memory "
-            f"(the limit is {MOST_VALUES:,})"
+            f"the {who} {count:,.0f} values, a grid too large for memory (the limit is {most:,.0f})"
         )
         self.step = next(round_steps(width / 2000))
 
@@ -57,7 +65,7 @@ def rounding_to(step: float | None) -> Iterator[None]:
 
 
 def parse_distribution(given: Any) -> Distribution:
-    """Read a mapping of an instance file, or a frozen SciPy distribution."""
+    """Read a mapping of an instance file, or a SciPy distribution."""
     step = _step.get()
     if isinstance(given, Distribution):
         if (given.origin and given.origin.step) == step:
@@ -86,6 +94,42 @@ def parse_distribution(given: Any) -> Distribution:
         form = wanted[0] if len(wanted) == 1 else f"[{', '.join(wanted)}]"
         raise ValueError(f"{name} = {value!r} has the wrong form; write {{{name} = {form}}}")
     return _named(name, tuple(number(item, 0, whole=name == "uniform") for item in listed), step)
+
+
+def require_room(entries: Iterable[Any]) -> None:
+    """Refuse, before any table is made, distributions that would together not fit in memory."""
+    step, widths = _step.get(), {}
+    for given in entries:
+        if isinstance(given, Distribution) and given.origin and given.origin.step != step:
+            given = given.origin.given
+        with suppress(ValueError, TypeError, LookupError):  # reading it will say what is wrong
+            if width := _width(given):
+                widths[repr(given) if isinstance(given, Mapping) else len(widths)] = width
+    count = sum(widths.values()) / (step or 1.0)
+    most = max(limit("max_megabytes") * 1e6 / _BYTES_A_VALUE, MOST_VALUES)
+    if len(widths) > 1 and count > most:
+        raise TooManyValues(count, max(widths.values()), "distributions span about", most)
+
+
+def _width(given: Any) -> float:
+    """About how far the values of a named or SciPy distribution spread; 0 for any other."""
+    if isinstance(given, Mapping):
+        ((name, value),) = given.items()
+        if name not in PARAMETERS:
+            return 0.0
+        parameters = [number(x, 0) for x in (value if is_list(value) else [value])]
+        if name == "uniform":
+            return parameters[1] - parameters[0]
+        mean = parameters[0]
+        sd = math.sqrt(mean) if name == "poisson" else parameters[-1]
+        skewed = name not in ("normal", "poisson") and mean > 0
+    elif hasattr(given, "cdf"):
+        variable = RandomVariable(given)
+        mean, sd, skewed = variable.mean, variable.sd, False
+    else:
+        return 0.0
+    above = max(8 * sd, -math.log(TAIL) * sd**2 / mean) if skewed else 8 * sd
+    return min(mean, 8 * sd) + above if math.isfinite(sd) else 0.0
 
 
 def _amounts(values: Any, what: str) -> tuple[float, ...]:
@@ -178,39 +222,57 @@ def _frozen(name: str, parameters: tuple[float, ...], mean: float, sd: float) ->
     return stats.gamma((mean / sd) ** 2, scale=sd**2 / mean)
 
 
-def _from_scipy(frozen: Any, step: float | None) -> Distribution:
-    if not all(hasattr(frozen, name) for name in ("cdf", "sf", "median", "support")):
-        raise ValueError(f"{frozen!r:.60} is neither a number nor a distribution")
+def _from_scipy(given: Any, step: float | None) -> Distribution:
+    variable = RandomVariable(given)
     try:
-        middle = frozen.median()
-    except TypeError:
-        raise ValueError("freeze the SciPy distribution, as in scipy.stats.poisson(5)") from None
-    if np.ndim(middle):
-        raise ValueError(
-            "the SciPy distribution has arrays as parameters; give a list with one distribution "
-            "for each period, as in [scipy.stats.poisson(mean) for mean in means]"
-        )
-    if not math.isfinite(middle := float(middle)):
-        raise ValueError("the SciPy distribution has invalid parameters")
-    discrete = hasattr(frozen, "pmf")
-    unit = max(step or 1.0, 1.0) if discrete else step or 1.0
+        table = _by_mass(variable) if variable.sums_its_masses else _by_tails(variable, step)
+    except TooManyValues as error:
+        if variable.sums_its_masses or not error.step < min(variable.sd, abs(variable.mean)) / 2:
+            raise ValueError(_LONG_TAIL) from None  # no step would leave its shape
+        raise
+    table = _rounded_table(given, table, step)
+    return replace(table, origin=Origin(given, variable.mean, variable.sd, step))
+
+
+def _by_tails(variable: RandomVariable, step: float | None) -> Distribution:
+    """From the distribution function, at the edges between the values."""
+    middle = float(variable.given.median())
+    unit = max(step or 1.0, 1.0) if variable.discrete else step or 1.0
     values = _multiples(
-        middle - _reach(lambda width: frozen.cdf(middle - width) if width < middle else 0, unit),
-        middle + _reach(lambda width: frozen.sf(middle + width), unit),
+        middle - _reach(lambda width: variable.cdf(middle - width) if width < middle else 0, unit),
+        middle + _reach(lambda width: variable.sf(middle + width), unit),
         unit,
     )
     edges = values[:-1] + unit / 2
-    if discrete:
-        whole = frozen.pmf(values).sum() if unit == 1 else frozen.sf(-1) * middle.is_integer()
-        if abs(whole - 1) > MISSING_MASS:
-            raise ValueError(
-                "the distribution has negative or fractional values; use whole ones >= 0, or list "
-                "its values and probabilities"
-            )
-        edges = np.ceil(edges) - 0.5  # a value on an edge goes up
-    table = _rounded_table(frozen, _cut(values, _masses(frozen.cdf(edges), frozen.sf(edges))), step)
-    sd = frozen.std() if hasattr(frozen, "std") else frozen.standard_deviation()
-    return replace(table, origin=Origin(frozen, float(frozen.mean()), float(sd), step))
+    if variable.discrete:
+        if unit == 1:
+            _require_whole(variable.given.pmf(values).sum())
+        else:
+            _require_whole(variable.sf(-1) if middle.is_integer() else 0)
+        edges = np.ceil(edges) - 1  # a value on an edge goes up
+    return _cut(values, _masses(variable.cdf(edges), variable.sf(edges)))
+
+
+def _by_mass(variable: RandomVariable) -> Distribution:
+    """From the probability of each whole number, over a range that grows until it holds all."""
+    _require_whole(variable.sf(-1) if float(variable.given.support()[0]) % 1 == 0 else 0)
+    width = 16.0
+    while True:
+        values = _multiples(variable.mean - width, variable.mean + width, 1.0)
+        mass = variable.given.pmf(values)
+        outer = mass[np.abs(values - variable.mean) > width / 2].sum()
+        if outer < TAIL and mass.sum() > 1 - MISSING_MASS:
+            return _cut(values, mass)
+        width *= 2
+
+
+def _require_whole(mass: float) -> None:
+    """`mass` is the probability of the whole numbers from 0 up."""
+    if abs(mass - 1) > MISSING_MASS:
+        raise ValueError(
+            "the distribution has negative or fractional values; use whole ones >= 0, or list "
+            "its values and probabilities"
+        )
 
 
 def _reach(beyond: Callable[[float], float], step: float) -> float:
