@@ -4,6 +4,10 @@ from typing import Any
 
 from asipyomo.core.errors import InputError
 
+# What networkx adds when it reads GraphML or GEXF. The defaults are applied.
+_OF_THE_FILE = ("name", "mode", "node_default", "edge_default")
+_NAMES = ("id", "label")  # of a node or an edge
+
 
 def is_graph(source: object) -> bool:
     return hasattr(source, "is_directed") and hasattr(source, "adj")
@@ -20,10 +24,17 @@ def keys_of(graph: Any) -> dict[str, Any]:
     for state, keys in graph.nodes(data=True):
         if "next" in keys:
             raise InputError(f"State {state!r} has next. In a DiGraph, give edges instead.")
-        edges = graph.adj[state]
+        edges = {to: _own(graph, "edge_default", own) for to, own in graph.adj[state].items()}
+        keys = _own(graph, "node_default", keys)
         states[state] = {**keys, "next": {to: _chance(state, to, edges) for to in edges}}
-    others = {key: value for key, value in graph.graph.items() if key != "name"}
+    others = {key: value for key, value in graph.graph.items() if key not in _OF_THE_FILE}
     return {"model": "graph", **others, "states": states}
+
+
+def _own(graph: Any, defaults: str, attributes: Any) -> dict[str, Any]:
+    """The attributes of a node or an edge, with the file's `defaults` and without its names."""
+    merged = {**graph.graph.get(defaults, {}), **attributes}
+    return {key: value for key, value in merged.items() if key not in _NAMES}
 
 
 def _chance(state: Any, target: Any, edges: Any) -> Any:
