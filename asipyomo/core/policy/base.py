@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, length, stack, take
-from asipyomo.core.errors import InputError, UnsupportedError
+from asipyomo.core.errors import InputError, UnsupportedError, warn
 from asipyomo.core.limits import require_memory
-from asipyomo.core.policy.compact import folded
+from asipyomo.core.policy.compact import folded, order_in
 from asipyomo.core.process.tree import ScenarioTree
+from asipyomo.core.tolerances import AGREEMENT
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,6 +21,10 @@ if TYPE_CHECKING:
 REORDER_RULE = "(s, S)"
 BY_STATE = "by state"
 MOST_ROWS = 100_000  # of a table by state that is printed or saved
+EDITED = (
+    "The policy's table was edited after it was saved, so it is no longer the optimum. Its orders "
+    "follow the table; the status and the costs are those of the policy before the edit."
+)
 
 
 class Policy(ABC):
@@ -242,6 +247,8 @@ class TablePolicy(Policy):
     """A policy that is only its table, as read back from a saved result."""
 
     method: str | None = None  # one that finds the same decisions again from `problem`
+    edited = False  # then the table decides, and not that method
+    unchecked = False  # True if its file had no checksums that would show an edit
 
     def __init__(self, table: Columns, form: str, text: str) -> None:
         self._table, self._form, self._text = table, form, text
@@ -278,7 +285,24 @@ class TablePolicy(Policy):
         return policy_by(self.problem, self.method)
 
     def decide_one(self, period: int, seen: Columns) -> Columns:
-        return self._solved_again.decide(period, seen)
+        if self.unchecked and not self.edited:
+            self.edited = self._differs(period)
+        if not self.edited:
+            return self._solved_again.decide(period, seen)
+        warn(EDITED)
+        words = self.problem.process().in_words(seen)
+        state = {name: values.item() for name, values in words.items()}
+        return {"order": np.array([order_in(self._orders(min(period, self.periods)), state)])}
+
+    def _differs(self, period: int) -> bool:
+        """True if solving again gives a table of the same shape with other orders."""
+        period = min(period, self.periods)
+        own = self._orders(period)
+        best = self._solved_again.columns(period, compact="inventory_from" in own)
+        if own.keys() != best.keys() or length(own) != length(best):
+            return False
+        orders = [name for name in own if "order" in name]
+        return not all(np.allclose(own[k], best[k], AGREEMENT, 0, equal_nan=True) for k in orders)
 
     def _orders(self, period: int) -> Columns:
         return take(self._table, self._table["period"] == period)

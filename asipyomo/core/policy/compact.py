@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, length, stack, take, tidy
+from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.policy.ranges import Ranges
 from asipyomo.core.policy.stage import rule_columns
 from asipyomo.core.tolerances import ON_LEVEL
@@ -53,3 +54,24 @@ def rows_for(table: Columns, state: Mapping[str, Any]) -> Array:
         else:
             rows &= np.char.startswith(value, column) if name == "supply_ahead" else column == value
     return rows
+
+
+def order_in(table: Columns, state: Mapping[str, Any]) -> float:
+    """What one period's table says to order in a `state` in words."""
+    x, rows = state["inventory"], rows_for(table, state)
+    if "inventory_from" in table:
+        rows &= (table["inventory_from"] <= x) & (x <= table["inventory_to"])
+    one_order = table.keys() & {"order", "order_up_to"} and not table.keys() & {
+        "first_order",
+        "node",
+    }
+    if not one_order or rows.sum() != 1:
+        raise UnsupportedError(
+            "The edited table has no single order for this state. Read it with to_frame(), or "
+            "solve result.problem again for the optimum."
+        )
+    row = {name: column[rows].item() for name, column in table.items()}
+    if "reorder_point" in row and not x < row["reorder_point"]:
+        return 0.0
+    quantity = row.get("order", np.nan)
+    return float(max(row["order_up_to"] - x, 0) if np.isnan(quantity) else quantity)

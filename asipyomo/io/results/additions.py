@@ -5,6 +5,8 @@ import io
 import json
 import math
 import re
+import zipfile
+import zlib
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,36 @@ from asipyomo.io.decoding import decode, read_bytes
 
 POLICY_SHEET = re.compile(r"policy( \d+)?")
 _FIELDS = {"format_version", "instance", "table", "note", *(field.name for field in fields(Result))}
+_PARTS = {  # of a workbook's archive
+    "xl/chartsheets/": "a chart sheet",
+    "xl/charts/": "a chart",
+    "xl/comments": "a comment",
+    "xl/threadedComments/": "a comment",
+    "xl/drawings/drawing": "a drawing",
+    "xl/pivotTables/": "a pivot table",
+    "xl/tables/": "a named table",
+}
+_ELEMENTS = {  # of its sheets
+    b"<hyperlink ": "a link",
+    b"<dataValidation ": "a rule for input",
+    b"<cfRule ": "a conditional format",
+    b"<f>": "a formula",
+}
+
+
+def objects_in(path: Path) -> list[str]:
+    """In words, what a workbook holds beside the values of its cells."""
+    try:
+        with zipfile.ZipFile(path) as book:
+            names = book.namelist()
+            sheets = [book.read(name) for name in names if name.startswith("xl/worksheets/")]
+    except (OSError, zipfile.BadZipFile, zlib.error):
+        return []
+    found = [what for part, what in _PARTS.items() if any(n.startswith(part) for n in names)]
+    found += [what for tag, what in _ELEMENTS.items() if any(tag in sheet for sheet in sheets)]
+    if "a chart" in found and "a drawing" in found:  # each chart lies in one
+        found.remove("a drawing")
+    return list(dict.fromkeys(found))
 
 
 def additions(path: Path, details: dict[str, Any]) -> list[str]:

@@ -10,6 +10,7 @@ import io
 import json
 import math
 import re
+from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ import numpy as np
 from asipyomo.core.arrays import Columns, length
 from asipyomo.core.errors import AsipyomoError, InputError, TooLargeError, warn
 from asipyomo.core.policy import listed
-from asipyomo.core.policy.base import Policy, TablePolicy
+from asipyomo.core.policy.base import EDITED, Policy, TablePolicy
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.files import (
     PathLike,
@@ -31,7 +32,8 @@ from asipyomo.core.runtime.files import (
 )
 from asipyomo.io.decoding import decode, read_bytes
 from asipyomo.io.instances import load
-from asipyomo.io.results.additions import POLICY_SHEET, additions
+from asipyomo.io.results.additions import POLICY_SHEET, additions, objects_in
+from asipyomo.io.results.edits import WINDOW, checksums, edited_columns, with_leading_zeros
 
 FORMAT_VERSION = 2  # adds compact tables, with the column type "ceiling"
 ENDINGS = (".json", ".csv", ".xlsx")
@@ -89,7 +91,10 @@ def _document(result: Result) -> tuple[dict[str, Any], Columns]:
                 "form": result.policy.form,
                 "description": description,
                 "types": {name: _type(column) for name, column in table.items()},
+                "edited": vars(result.policy).get("edited", False),
             }
+            if not vars(result.policy).get("unchecked"):  # else they could vouch for an edit
+                details["policy"]["checksums"] = checksums(table)
     return plain(details), table
 
 
@@ -149,16 +154,25 @@ def save(result: Result, path: PathLike) -> None:
 
 def require_no_additions(path: Path) -> None:
     """Refuse to replace a saved result to which its user has added something."""
-    try:
-        details, _ = _read(path.suffix.lower(), read_bytes(path, math.inf))
-        added = additions(path, details)
-    except Exception:  # no such file, or no saved result
-        return
+    added = objects_in(path)
+    with suppress(Exception):  # no such file, or no saved result
+        details, cells = _read(path.suffix.lower(), read_bytes(path, math.inf))
+        added += additions(path, details)
+        if details["policy"] and _is_edited(details["policy"], cells):
+            added.append("edits of its policy")
     if added:
         raise InputError(
             f"{path} holds more than a result: {', '.join(added[:3])}. That would be lost; choose "
             "another name."
         )
+
+
+def _is_edited(about: dict[str, Any], cells: dict[str, Any]) -> bool:
+    try:
+        table, edited = _table(about, cells)
+    except (ValueError, TypeError, LookupError):  # a word or a formula, or a column is gone
+        return True
+    return length(table) != about["rows"] or bool(set(edited) - {WINDOW})
 
 
 def _write_workbook(
@@ -206,7 +220,8 @@ def load_result(path: PathLike) -> Result:
     Returns
     -------
     Result
-        With its problem. The policy comes back as a table.
+        With its problem. The policy comes back as a table. If that was edited, a warning says so,
+        and the policy's `order` follows the table.
 
     Raises
     ------
@@ -270,23 +285,47 @@ def _restored(details: dict[str, Any], cells: dict[str, Any]) -> Result:
     }
     values["problem"] = details["instance"] and load(details["instance"])
     if about := details["policy"]:
-        table = {name: _column(cells[name], kind) for name, kind in about["types"].items()}
-        table.pop("label", None)
+        table, changed = _table(about, cells)
         if length(table) != about["rows"]:
             raise InputError("rows were added to its policy, or removed. Use the file as saved.")
+        edited = bool(set(changed) - {WINDOW}) or about.get("edited", False)
+        if WINDOW in changed:
+            lost = (
+                f"the windows in {WINDOW} were changed, as happens when a spreadsheet drops their "
+                "leading zeros. To edit a policy in a spreadsheet, save the result as .xlsx."
+            )
+            if edited or about["form"] in listed.FORMS:
+                raise InputError(lost)
+            warn(f"In the saved policy, {lost}")
+        if edited:
+            warn(EDITED)
+            values["notes"] = tuple(dict.fromkeys([*values.get("notes", ()), EDITED]))
+            values["first_order"] = None
         if about["form"] in listed.FORMS:
             values["policy"] = listed.ListedPolicy.from_columns(table)
         else:
             values["policy"] = TablePolicy(table, about["form"], about["description"])
+            values["policy"].edited = edited
+            # A lattice's table differs from that of the DP, which is what solves again.
+            values["policy"].unchecked = "checksums" not in about and values["method"] != "mip"
         values["policy"].problem = values["problem"]
         if about["form"] not in ("by node", *listed.FORMS):  # the lattice decides as the DP does
             values["policy"].method = "dp" if values["method"] == "mip" else values["method"]
     return Result(**values)
 
 
+def _table(about: dict[str, Any], cells: dict[str, Any]) -> tuple[Columns, list[str]]:
+    """The policy's table, and the names of the columns that were changed since it was saved."""
+    table = {name: _column(cells[name], kind) for name, kind in about["types"].items()}
+    table.pop("label", None)
+    saved = about.get("checksums", {})
+    table = with_leading_zeros(table, saved)
+    return table, edited_columns(table, saved)
+
+
 def _column(cells: list[Any], kind: str) -> np.ndarray:
     if kind == "text":
-        return np.array([cell or "" for cell in cells])
+        return np.array(["" if cell is None else str(cell) for cell in cells])
     empty = _EMPTY.get(kind, np.nan)
     numbers = np.array([empty if cell in (None, "") else float(cell) for cell in cells])
     return numbers.astype(int) if kind == "integer" else numbers
