@@ -13,8 +13,8 @@ from asipyomo.core.errors import InputError, naming
 from asipyomo.core.numbers import argument
 from asipyomo.core.runtime.files import output_path
 from asipyomo.io.decoding import decode, read_bytes
+from asipyomo.io.instances import MODEL_ENDINGS
 
-_MODEL_ENDINGS = (".mps", ".lp", ".mps.gz", ".lp.gz")
 _LARGEST_SOLUTION = 2e9  # bytes
 
 
@@ -34,10 +34,10 @@ def export(
     from asipyomo.modeling import export as files
 
     paths = instance_files(instances)
-    to_file = out.name.lower().endswith(_MODEL_ENDINGS)
+    to_file = out.name.lower().endswith(MODEL_ENDINGS)
     one_file = len(instances) == 1 and Path(instances[0]).is_file()
     if one_file and out.suffix and not out.is_dir():  # a mistyped ending is no folder
-        output_path(out, _MODEL_ENDINGS)
+        output_path(out, MODEL_ENDINGS)
     if to_file and len(paths) > 1:
         raise InputError(f"{len(paths)} instances do not fit into {out}. Give a folder.")
     problems = {name: o.read(path, changes) for name, path in paths.items()}
@@ -47,6 +47,8 @@ def export(
         if not formulation and suite.formulations_for(problem) == ["lattice"]:
             formulation = "lattice"
         files.prepare(model := models.build_model(problem, formulation), changed=False)
+        if out.exists() and solu.listed_beside(out):  # its line would stay, and be wrong
+            solu.require_same_model(model, out.parent, solu.model_name(out))
         files.write(model, out, solu.model_name(name))
         say(f"Wrote {out}.", error=True)
     else:
@@ -74,7 +76,7 @@ def verify(
     """Judge a solution from any solver: is it feasible, and how far is it from the optimum?"""
     from asipyomo.analysis.bench import solution_files, verifying
 
-    exported = instance.lower().endswith(_MODEL_ENDINGS)
+    exported = instance.lower().endswith(MODEL_ENDINGS)
     if exported and (changes or formulation):
         raise InputError("An exported model is judged as it is. Remove --set and --formulation.")
     if not exported and len(paths := instance_files([instance])) > 1:
@@ -94,4 +96,4 @@ def verify(
         show_json(verdict.to_dict())
     else:
         say("\n".join(verdict.sentences()))
-    raise typer.Exit(int(not verdict.feasible))
+    raise typer.Exit(int(not verdict.feasible or verdict.misstates_objective))

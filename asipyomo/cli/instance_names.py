@@ -4,6 +4,7 @@ from pathlib import Path
 
 from asipyomo.core.errors import InputError, suggestion
 from asipyomo.core.runtime.files import bundled
+from asipyomo.io.instances import MODEL_ENDINGS
 
 
 def instance_files(given: list[str]) -> dict[str, Path]:
@@ -16,6 +17,11 @@ def instance_files(given: list[str]) -> dict[str, Path]:
             if path.is_dir()
             else []
         )
+        if entry.lower().endswith(MODEL_ENDINGS) and not inside:
+            raise InputError(
+                f"{entry} is a model for a solver, which only `verify` takes. Give instance files "
+                "(.toml, .json, .csv or .xlsx), folders of them, or names or tiers of the suite."
+            )
         if inside:
             found |= {str(file): file for file in inside}
         elif path.is_file() or (path.suffix and not path.is_dir()):

@@ -15,6 +15,7 @@ from asipyomo.core.problem.base import Problem
 from asipyomo.io.decoding import decode, read_bytes, toml_value
 from asipyomo.io.digraph import is_graph, keys_of
 
+MODEL_ENDINGS = (".mps", ".lp", ".mps.gz", ".lp.gz")
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
 _TABLE_KEYS = {
     "table": {
@@ -116,6 +117,11 @@ def _assemble(keys: dict[str, Any], overrides: Mapping[str, Any], folder: Path) 
 def _read_keys(path: Path) -> dict[str, Any]:
     if path.suffix.lower() in (".xls", ".ods", ".numbers", ".yaml", ".yml"):
         raise InputError("this format is not read. Save it as .xlsx, .csv, .toml or .json.")
+    if path.name.lower().endswith(MODEL_ENDINGS):
+        raise InputError(
+            "this is a model for a solver, which only `verify` takes. Give the instance that it "
+            "was exported from: a .toml, .json, .csv or .xlsx file."
+        )
     text = decode(read_bytes(path))
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:

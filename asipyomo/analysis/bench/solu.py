@@ -4,11 +4,15 @@ The .solu file has a line for each model: ``=opt= NAME VALUE`` for an optimum, `
 for a best known value, ``=inf= NAME`` for an infeasible model and ``=unkn= NAME`` for the rest.
 """
 
+import gzip
 import math
 import re
+import tempfile
+import zlib
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from asipyomo.analysis.bench import suite
 from asipyomo.analysis.bench.suite import Reference
@@ -29,13 +33,15 @@ def export_folder(problems: Mapping[str, Problem], folder: Path, formulation: st
         raise InputError(f"Two instances would both be called {name}. Rename one of the files.")
     if folder.is_file():
         raise InputError(f"{folder} is a file. Give a folder, or a name that ends in .mps or .lp.")
+    for given, problem in problems.items():  # before anything is written
+        if _namesakes(folder, names[given]):
+            with suppress(UnsupportedError):
+                require_same_model(_model(problem, formulation)[1], folder, names[given])
     refusals = []
     for given, problem in problems.items():
         log.info(f"writing {names[given]}")
-        own = formulation or suite.formulations_for(problem)[0]
         try:
-            model = build_model(problem, own)  # type: ignore[arg-type]
-            export.prepare(model, changed=False)
+            own, model = _model(problem, formulation)
         except UnsupportedError as refusal:
             refusals.append(f"{given}: {refusal}")
             continue
@@ -48,6 +54,39 @@ def export_folder(problems: Mapping[str, Problem], folder: Path, formulation: st
     for reason in refusals:
         warn(f"Left out {reason}")
     return len(problems) - len(refusals)
+
+
+def _model(problem: Problem, formulation: str | None) -> tuple[str, Any]:
+    """The formulation, which is the strongest unless one is given, and the model in it."""
+    own = formulation or suite.formulations_for(problem)[0]
+    model = build_model(problem, own)  # type: ignore[arg-type]
+    export.prepare(model, changed=False)
+    return own, model
+
+
+def _namesakes(folder: Path, name: str) -> list[Path]:
+    """The model files for which a line of the .solu file with this name would speak."""
+    return [path for ending in export.ENDINGS if (path := folder / f"{name}{ending}").is_file()]
+
+
+def require_same_model(model: Any, folder: Path, name: str) -> None:
+    """Refuse a folder in which another model has this name."""
+    for path in _namesakes(folder, name):
+        with tempfile.TemporaryDirectory() as scratch:
+            export.write(model, new := Path(scratch, path.name), name)
+            if _text(new) != _text(path):
+                raise InputError(
+                    f"{path} is another model of the same name, or another formulation of this "
+                    "one. Rename the instance, choose another folder, or delete that file."
+                )
+
+
+def _text(path: Path) -> bytes | None:
+    """None for a file that cannot be read or unpacked."""
+    with suppress(OSError, EOFError, zlib.error):
+        data = path.read_bytes()
+        return gzip.decompress(data) if path.suffix == ".gz" else data
+    return None
 
 
 def model_name(given: str | Path) -> str:

@@ -1,8 +1,10 @@
-"""Reads a solver's solution file: that of MIPLIB, HiGHS, SCIP or CBC.
+"""Reads a solver's solution file: that of MIPLIB, HiGHS in any of its styles, SCIP or CBC.
 
     MIPLIB    =obj= 12.5, then a name and a value on each line; # starts a comment
     SCIP      objective value: 12.5, then a name, a value and a remark in brackets
-    HiGHS     a header, then the section "# Columns"; or the table of its pretty style
+    HiGHS     a header, then the section "# Columns"; or the table of its pretty style; or, in its
+              old style, the values alone
+    GLPK      as HiGHS writes it: lines that start with j and have no names, or a table
     CBC       Optimal - objective value 12.5, then a number, a name, a value and a reduced cost
 
 A variable that is not listed is 0.
@@ -33,15 +35,22 @@ _NO_VALUES = re.compile(
     r"(?im)^(no solution available|# primal solution values\nnone)|no integer solution"
 )
 _SKIPPED = re.compile(r"(?i)#|=obj=|objective value:|solution status:")
+_SIX_DIGITS = 5e-6  # the most that a table's rounding moves a value, relatively
 
 
 @dataclass(frozen=True)
 class Solution:
-    """`values` is None if the file says that there is no solution. CBC may list rows among them."""
+    """`values` is None if the file says that there is no solution. CBC may list rows among them.
+
+    A style without names gives the values `in_order` instead. `rounding` is the share by which
+    writing them may have moved them.
+    """
 
     values: dict[str, float] | None = None
     objective: float | None = None
     says_infeasible: bool = False
+    in_order: list[float] | None = None
+    rounding: float = 0.0
 
 
 def parse(text: str) -> Solution:
@@ -50,6 +59,10 @@ def parse(text: str) -> Solution:
     if not lines:
         raise InputError("it is empty. Give the file into which the solver wrote its solution.")
     first, header = lines[0][1], text.partition("# Primal solution values")[0]
+    if "Number of columns and rows" in first:
+        return _highs_old(lines)
+    if re.match(r"(c )?Problem:", first):
+        return _glpk(lines)
     if (infeasible := bool(_INFEASIBLE.search(header))) or _NO_VALUES.search(text):
         return Solution(says_infeasible=infeasible)
     if first == "Model status":
@@ -63,7 +76,58 @@ def parse(text: str) -> Solution:
         entries = ((n, re.sub(r"\s\(obj:.*", "", line).split()) for n, line in own)
     claimed = _OBJECTIVE.search(text)
     number = text.count("\n", 0, claimed.start()) + 1 if claimed else 0
-    return Solution(_values(entries), _number(number, claimed[1]) if claimed else None)
+    objective = _number(number, claimed[1]) if claimed else None
+    return Solution(_values(entries), objective, rounding=_SIX_DIGITS if first == "Columns" else 0)
+
+
+def _highs_old(lines: list[Line]) -> Solution:
+    """After a header, each line has a value, and perhaps a dual and a status."""
+    if not any(line == "T Primal solution" for _, line in lines[:4]):
+        return Solution()
+    listed = list(takewhile(lambda own: own[1] != "Rows", lines[5:]))
+    _require_count(lines[0][1], len(listed))
+    return Solution(in_order=[_number(number, line.split()[0]) for number, line in listed])
+
+
+def _glpk(lines: list[Line]) -> Solution:
+    """Both styles start with the same header; the raw one marks it as a comment."""
+    parts = ((number, *line.removeprefix("c ").partition(":")) for number, line in lines[:6])
+    header = {name: (number, rest.strip()) for number, name, _, rest in parts}
+    if not header.keys() >= {"Columns", "Status", "Objective"}:
+        raise InputError("its header was cut or edited. Let the solver write it again.")
+    status = header["Status"][1]
+    if not status.endswith(("OPTIMAL", "FEASIBLE")) or status.startswith("INFEASIBLE"):
+        return Solution(says_infeasible=status in ("INTEGER EMPTY", "INFEASIBLE (FINAL)"))
+    number, words = header["Objective"]
+    objective = _number(number, words.rpartition("=")[2].partition("(")[0].strip())
+    if not lines[0][1].startswith("c "):
+        values = _values(_glpk_table(lines))
+        _require_count(header["Columns"][1], len(values))
+        return Solution(values, objective, rounding=_SIX_DIGITS)
+    columns = [(n, re.sub(r"^j \d+ ([a-z] )?", "", line)) for n, line in lines if line[:2] == "j "]
+    _require_count(header["Columns"][1], len(columns))
+    return Solution(None, objective, in_order=[_number(n, own.split()[0]) for n, own in columns])
+
+
+def _glpk_table(lines: list[Line]) -> Iterable[tuple[int, list[str]]]:
+    """A row is a number, a name, perhaps a status, and the value. A long name ends its line."""
+    start = next((k for k, (_, line) in enumerate(lines) if "Column name" in line), len(lines))
+    rest = takewhile(lambda own: not own[1].endswith("conditions:"), lines[start + 2 :])
+    for number, line in rest:
+        words = line.split()
+        if len(words) == 2:
+            words += next(rest, (0, ""))[1].split()
+        figures = [word for word in words[2:] if word not in ("*", "B", "NL", "NU", "NF", "NS")]
+        yield number, [*words[1:2], *figures[:1]]
+
+
+def _require_count(announcement: str, listed: int) -> None:
+    count = re.search(r"\d+", announcement)
+    if count and int(count[0]) != listed:
+        raise InputError(
+            f"it announces {count[0]} columns and lists {listed}, so it was cut or edited. "
+            "Let the solver write it again."
+        )
 
 
 def _highs_columns(lines: list[Line]) -> Iterable[tuple[int, list[str]]]:
@@ -71,12 +135,7 @@ def _highs_columns(lines: list[Line]) -> Iterable[tuple[int, list[str]]]:
     if start is None:
         raise InputError('it has no section "# Columns". Let HiGHS write its solution again.')
     listed = list(takewhile(lambda own: not own[1].startswith("#"), lines[start + 1 :]))
-    count = re.search(r"\d+", lines[start][1])
-    if count and int(count[0]) != len(listed):
-        raise InputError(
-            f"it announces {count[0]} columns and lists {len(listed)}, so it was cut or edited. "
-            "Let HiGHS write it again."
-        )
+    _require_count(lines[start][1], len(listed))
     return ((number, line.split()[:2]) for number, line in listed)
 
 

@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from asipyomo.analysis.bench import suite
 from asipyomo.analysis.bench.judging import excess
 from asipyomo.analysis.bench.model_files import ModelFile
@@ -27,6 +29,14 @@ class Verdict:
     violations: list[Violation]
     reference: Reference | None
     formulation: str | None
+    rounding: float = 0.0  # how far the digits that the file lacks may have moved the objective
+
+    @property
+    def misstates_objective(self) -> bool:
+        claimed = self.solution.objective
+        if claimed is None or self.objective is None:
+            return False
+        return abs(claimed - self.objective) > AGREEMENT * max(abs(claimed), 1) + self.rounding
 
     @property
     def feasible(self) -> bool:
@@ -41,6 +51,7 @@ class Verdict:
             "feasible": self.feasible,
             "objective": self.objective,
             "claimed_objective": self.solution.objective,
+            "misstates_objective": self.misstates_objective,
             "optimum": reference and reference.optimum,
             "best": reference and reference.best,
             "bound": reference and reference.bound,
@@ -59,8 +70,13 @@ class Verdict:
         lines = [f"Infeasible: {own.text}." for own in broken]
         lines = lines or [f"Feasible; the worst violation is {worst:.2g}."]
         lines.append(f"The objective is {self.objective:.10g}. {self._distance(self.objective)}")
-        claimed = self.solution.objective
-        if claimed is not None and abs(claimed - self.objective) > AGREEMENT * max(abs(claimed), 1):
+        if broken and worst <= 2 * self.solution.rounding:
+            lines.append(
+                "The file has only six digits of each value, which may be the cause. Let HiGHS "
+                "write its default style."
+            )
+        if self.misstates_objective:
+            claimed = self.solution.objective
             lines.append(f"The file claims {claimed:.10g}, which is not what its values cost.")
         return lines
 
@@ -101,7 +117,12 @@ def verify_problem(
         names = ["lattice"] if any(k.startswith("flow") for k in solution.values or ()) else names
     for name in names:
         prepare(model := build_model(problem, name), changed=False)  # type: ignore[arg-type]
-        if not (file := ModelFile.of(model)).unknown(solution.values or {}):
+        file = ModelFile.of(model)
+        if solution.in_order is None:
+            if not file.unknown(solution.values or {}):
+                break
+        elif len(solution.in_order) in (len(file.columns), len(file.columns) - 1):
+            file = _best_ordered([file, ModelFile.of(model, "lp")], solution.in_order)
             break
     try:
         verdict = _verdict(file, solution, None, name)
@@ -109,6 +130,13 @@ def verify_problem(
         mend = "Check the instance, and that --formulation is the one that was exported."
         raise InputError(f"{error} {mend}") from None
     return replace(verdict, reference=_reference(problem, name, time_limit))
+
+
+def _best_ordered(files: list[ModelFile], values: list[float]) -> ModelFile:
+    """MPS and LP files order the columns differently. In the one meant, the fewest rows break."""
+    x = np.array(values)
+    fitting = [file for file in files if len(file.columns) == len(x)]
+    return min(fitting, key=lambda file: file.program.broken_rows(x).sum(), default=files[0])
 
 
 def _reference(problem: Problem, formulation: str, seconds: float) -> Reference | None:
@@ -124,5 +152,9 @@ def _reference(problem: Problem, formulation: str, seconds: float) -> Reference 
 def _verdict(
     file: ModelFile, solution: Solution, reference: Reference | None, formulation: str | None
 ) -> Verdict:
-    objective, found = (None, []) if solution.values is None else file.judge(solution.values)
-    return Verdict(solution, objective, found, reference, formulation)
+    values = solution.values if solution.in_order is None else file.named(solution.in_order)
+    if values is None:
+        return Verdict(solution, None, [], reference, formulation)
+    objective, found = file.judge(values)
+    terms = float(np.abs(file.program.cost * file.vector(values)).sum())
+    return Verdict(solution, objective, found, reference, formulation, solution.rounding * terms)

@@ -106,7 +106,7 @@ def test_each_format(solved, style, capsys):
 def test_the_worst_row_is_named_and_the_distance_given(solved, capsys):
     values = dict(solved[1])
     Path("x.sol").write_text(miplib(values | {"setup(43)": 1}))
-    assert main(["verify", "gamma-04", "x.sol"]) == 0
+    assert main(["verify", "gamma-04", "x.sol"]) == 1
     said = capsys.readouterr().out
     assert "is 2.19 % above the optimum, 142.875 (certified)" in said and "claims 142.875" in said
     Path("x.sol").write_text(miplib(values | {"on_hand(7)": values["on_hand(7)"] + 50}))
@@ -153,3 +153,71 @@ def test_bad_files(text, message, capsys):
 def test_mistakes(command, message, capsys, tmp_path):
     assert main(command) == 2 and message in capsys.readouterr().err
     assert not [*tmp_path.iterdir()]
+
+
+@pytest.mark.parametrize("ending", ["mps", "lp"])
+@pytest.mark.parametrize("style", [-1, 2, 3])
+@pytest.mark.parametrize("changes", [[], ["--set", "fixed_cost=0"]], ids=["mip", "lp"])
+def test_the_old_style_and_those_of_glpk(style, ending, changes, capsys):
+    assert main(["export", "gamma-04", f"m.{ending}", "--formulation", "big-m", *changes]) == 0
+    optimum = by_highs(f"m.{ending}", "x.sol", style).getObjectiveValue()
+    for model in ([f"m.{ending}"], ["gamma-04", *changes]):
+        verdict = verified(capsys, *model, "x.sol")
+        assert verdict["feasible"] and verdict["objective"] == pytest.approx(optimum)
+    lines = Path("x.sol").read_text().splitlines()
+    Path("x.sol").write_text("\n".join(lines[:20]))
+    assert main(["verify", f"m.{ending}", "x.sol"]) == 2 and "cut" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("style", [2, 3])
+def test_a_claim_of_infeasibility_in_the_styles_of_glpk(exported, style, capsys):
+    by_highs(exported / "infeasible-05.mps.gz", "none.sol", style)
+    assert main(["verify", "infeasible-05", "none.sol"]) == 1
+    assert "infeasible, and that is right" in capsys.readouterr().out
+
+
+def test_a_wrong_claim_fails_a_feasible_solution(solved, capsys):
+    Path("x.sol").write_text(miplib(solved[1], objective=100))
+    assert main(["verify", "gamma-04", "x.sol", "--json"]) == 1
+    verdict = json.loads(capsys.readouterr().out)
+    assert verdict["feasible"] and verdict["misstates_objective"]
+
+
+@pytest.mark.parametrize("style", [1, 3])
+def test_six_digits_are_no_wrong_claim(style, capsys):
+    Path("m.lp").write_text("min\n obj: x\nst\n c: x >= 1.000005001\nend\n")
+    by_highs("m.lp", "x.sol", style)
+    assert verified(capsys, "m.lp", "x.sol")["objective"] == 1.00001
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        ("obj: x + [ x^2 ]/2\nst\n c: x >= 1", "quadratic objective"),
+        ("obj: x\nst\n c: x + [ x^2 ] >= 1", "linear rows"),
+        ("obj: x\nst\n c: x >= 1\nbounds\n 2 <= x <= 5\nsemi\n x", "x is semi-continuous"),
+        ("obj: x\nst\n c: x >= 1\nbounds\n 2 <= x <= 5\ngeneral\n x\nsemi\n x", "x is semi"),
+        ("obj: x + y\nst\n c: x + y >= 1\nsos\n s1: S1:: x:1 y:2", "linear rows"),
+    ],
+)
+def test_a_model_that_is_not_linear_is_refused(model, message, capsys):
+    Path("m.lp").write_text(f"min\n {model}\nend\n")
+    Path("x.sol").write_text("x 2\n")
+    assert main(["verify", "m.lp", "x.sol"]) == 2 and message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("command", ["bench", "solve"])
+def test_a_model_file_is_no_instance(exported, command, capsys):
+    assert main([command, str(exported / "gamma-04.mps.gz")]) == 2
+    said = capsys.readouterr().err
+    assert "only `verify` takes" in said and ".toml" in said
+
+
+def test_another_model_of_the_same_name_is_not_replaced(capsys):
+    for _ in range(2):  # the same model may be written again
+        assert main(["export", "gamma-04", "models"]) == 0
+    before = {path: path.read_bytes() for path in Path("models").iterdir()}
+    for command in (["random-03", "gamma-04", "models"], ["gamma-04", "models/gamma-04.mps.gz"]):
+        assert main(["export", *command, "--set", "holding_cost=3"]) == 2
+        assert "another model of the same name" in capsys.readouterr().err
+    assert {path: path.read_bytes() for path in Path("models").iterdir()} == before
