@@ -88,7 +88,8 @@ class Search:
 
     def rounding(self) -> Remedy | None:
         """The least rounding of quantities, of demand, or of both."""
-        best, before = self._finest_step(), ()
+        best = self._finest_step()
+        before: tuple[Change, ...] = ()
         for digits in range(_MOST_DIGITS, 1, -1):
             changes = tuple(_rounded_quantities(self.problem, digits))
             if changes == before:

@@ -87,11 +87,12 @@ def naming_alternatives(
         tests = [wanted] if callable(wanted) else _tests_of(problem, wanted)
         fitting = _fitting(problem, for_own_rows=callable(wanted) or wanted == "policy-mix")
         found = remedies(problem, tests, slight=not too_large)
-        if too_large and not (found or fitting):
-            search = Search.of(problem, tests)
-            shorter = None if search.passes(problem) else search.shortening()
-            found = [shorter] if shorter else []
         advice = [in_words(problem, remedy) for remedy in found]
+        if not (found or fitting):
+            advice.append("No method fits this problem.")
+            search = Search.of(problem, tests)
+            if too_large and not search.passes(problem) and (shorter := search.shortening()):
+                advice.append(in_words(problem, shorter))
         if too_large and family.has_measures and not fitting:
             advice += [
                 f"{key} is about whole paths, so it needs a tree; limits on expectations do not."
@@ -99,8 +100,6 @@ def naming_alternatives(
             ]
         if fitting:
             advice.append(f"What fits this problem: {', '.join(fitting)}.")
-        elif not advice:
-            advice.append("No method fits this problem.")
         raise type(refusal)(" ".join([str(refusal), *advice])) from None
 
 

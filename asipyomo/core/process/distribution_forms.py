@@ -98,7 +98,8 @@ def parse_distribution(given: Any) -> Distribution:
 
 def require_room(entries: Iterable[Any]) -> None:
     """Refuse, before any table is made, distributions that would together not fit in memory."""
-    step, widths = _step.get(), {}
+    step = _step.get()
+    widths: dict[str | int, float] = {}  # entries that are written alike share one table
     for given in entries:
         if isinstance(given, Distribution) and given.origin and given.origin.step != step:
             given = given.origin.given
