@@ -19,12 +19,12 @@ def saved(path, keys=EXAMPLE):
     return path
 
 
-def rewrite(path, change):
+def rewrite(path, change, delimiter=","):
     with path.open(encoding="utf-8-sig", newline="") as file:
         rows = list(csv.DictReader(file))
     change(rows)
     with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.DictWriter(file, rows[0])
+        writer = csv.DictWriter(file, rows[0], delimiter=delimiter)
         writer.writeheader()
         writer.writerows(rows)
 
@@ -82,6 +82,15 @@ def test_files_that_were_not_edited_give_no_warning(tmp_path):
         assert policy.to_frame(1).supply_ahead.tolist() == ["00", "01", "10", "11"]
         assert policy.order(1, 0, "00") == 80
     saved(path)
+
+
+@pytest.mark.filterwarnings(f"ignore:.*{EDITED}")
+def test_an_edit_that_was_saved_with_semicolons(tmp_path):
+    rewrite(path := saved(tmp_path / "a.csv"), lambda rows: rows[0].update(order_up_to="99,5"), ";")
+    assert asipyomo.load_result(path).policy.order(1, 0, "00") == 99.5
+    rewrite(path := saved(tmp_path / "b.csv"), lambda rows: rows[0].update(order_up_to="1,250"))
+    with pytest.raises(asipyomo.InputError, match="could mean two numbers"):
+        asipyomo.load_result(path)
 
 
 def test_windows_that_cannot_be_restored_are_not_guessed(tmp_path):

@@ -33,6 +33,14 @@ _ELEMENTS = {  # of its sheets
 }
 
 
+def csv_rows(data: bytes) -> list[list[str]]:
+    """Those that hold something. A spreadsheet may have saved them with another delimiter."""
+    text = decode(data)
+    delimiter = re.search(r"[,;\t]", text)
+    rows = csv.reader(io.StringIO(text), delimiter=delimiter[0] if delimiter else ",")
+    return [row for row in rows if "".join(row).strip()]
+
+
 def objects_in(path: Path) -> list[str]:
     """In words, what a workbook holds beside the values of its cells."""
     try:
@@ -55,7 +63,7 @@ def additions(path: Path, details: dict[str, Any]) -> list[str]:
     if ending == ".json":
         return [f"the key {key!r}" for key in json.loads(decode(data)) if key not in _FIELDS]
     if ending == ".csv":
-        return _beyond(list(csv.reader(io.StringIO(decode(data)))), columns)
+        return _beyond(csv_rows(data), columns)
     from openpyxl import load_workbook
 
     found = []

@@ -32,7 +32,7 @@ from asipyomo.core.runtime.files import (
 )
 from asipyomo.io.decoding import decode, read_bytes
 from asipyomo.io.instances import load
-from asipyomo.io.results.additions import POLICY_SHEET, additions, objects_in
+from asipyomo.io.results.additions import POLICY_SHEET, additions, csv_rows, objects_in
 from asipyomo.io.results.edits import WINDOW, checksums, edited_columns, with_leading_zeros
 
 FORMAT_VERSION = 2  # adds compact tables, with the column type "ceiling"
@@ -170,7 +170,12 @@ def require_no_additions(path: Path) -> None:
 def _is_edited(about: dict[str, Any], cells: dict[str, Any]) -> bool:
     try:
         table, edited = _table(about, cells)
-    except (ValueError, TypeError, LookupError):  # a word or a formula, or a column is gone
+    except (
+        InputError,
+        ValueError,
+        TypeError,
+        LookupError,
+    ):  # a word or a formula, or a column is gone
         return True
     return length(table) != about["rows"] or bool(set(edited) - {WINDOW})
 
@@ -268,8 +273,7 @@ def _read(ending: str, data: bytes) -> tuple[dict[str, Any], dict[str, Any]]:
             for i, name in enumerate(header)
         }
     elif ending == ".csv":
-        rows_read = csv.reader(io.StringIO(decode(data)))
-        names, *lines = (line for line in rows_read if "".join(line).strip())
+        names, *lines = csv_rows(data)
         table = {name: [unshielded(line[i]) for line in lines] for i, name in enumerate(names)}
         chunks = [cells[0] for name, cells in table.items() if re.fullmatch(r"details_\d+", name)]
     else:
@@ -323,9 +327,16 @@ def _table(about: dict[str, Any], cells: dict[str, Any]) -> tuple[Columns, list[
     return table, edited_columns(table, saved)
 
 
+def _number(cell: Any) -> float:
+    """A comma is a decimal mark, unless it could as well separate thousands."""
+    if isinstance(cell, str) and re.fullmatch(r"\s*-?[1-9]\d{0,2},\d{3}\s*", cell):
+        raise InputError(f"{cell!r} could mean two numbers. Write it with a point, or use .xlsx.")
+    return float(cell.replace(",", ".") if isinstance(cell, str) else cell)
+
+
 def _column(cells: list[Any], kind: str) -> np.ndarray:
     if kind == "text":
         return np.array(["" if cell is None else str(cell) for cell in cells])
     empty = _EMPTY.get(kind, np.nan)
-    numbers = np.array([empty if cell in (None, "") else float(cell) for cell in cells])
+    numbers = np.array([empty if cell in (None, "") else _number(cell) for cell in cells])
     return numbers.astype(int) if kind == "integer" else numbers
