@@ -13,6 +13,7 @@ from asipyomo.core.forward.plan import follow
 from asipyomo.core.forward.system import System
 from asipyomo.core.numbers import argument
 from asipyomo.core.policy.base import Policy, TreePolicy
+from asipyomo.core.policy.position import PARTS, read_parts, state_from
 from asipyomo.core.problem.base import may_toss_coins
 
 
@@ -26,6 +27,7 @@ class Decision:
     answer: Any
     words: dict[str, Any]  # the state as a table shows it
     flags: Array
+    parts: dict[str, Any]  # those of the inventory position; empty if it was given as a whole
     choices: tuple[tuple[float, float], ...] = ()  # if a coin decided: each order, and its chance
 
 
@@ -48,7 +50,16 @@ def ask(policy: Policy, period: Any, given: Mapping[str, Any]) -> Decision:
     state = {name: values[0] for name, values in system.process.as_given(seen).items()}
     words = {name: values.item() for name, values in system.process.in_words(seen).items()}
     flags = system.process.flags_of(seen)
-    return Decision(t, state, actions, system.answer(actions), words, flags, choices)
+    parts = _parts(system, t, given)
+    return Decision(t, state, actions, system.answer(actions), words, flags, parts, choices)
+
+
+def _parts(system: System[Any], t: int, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The parts of the inventory position, if they are given or the problem's start tells them."""
+    given = {name: value for name, value in given.items() if value is not None}
+    if given.keys() & PARTS:
+        return read_parts(system, t, {name: given[name] for name in PARTS if name in given})
+    return {} if t > 1 or "inventory" in given else read_parts(system, t, {})
 
 
 def read_state(system: System[Any], period: Any, given: Mapping[str, Any]) -> tuple[int, Columns]:
@@ -60,7 +71,14 @@ def read_state(system: System[Any], period: Any, given: Mapping[str, Any]) -> tu
         periods = "from 1 on" if process.endless else f"1 to {last}"
         raise InputError(f"period is {t}; the policy has periods {periods}. Give one of those.")
     start = system.observe(1, system.start())
-    names = [*process.parts, *start] + ["coin"] * may_toss_coins(system.problem)
+    if given.keys() & PARTS:
+        implied = state_from(system, _parts(system, t, given))
+        for name in sorted(implied.keys() & given.keys()):
+            raise InputError(
+                f"{name} follows from on_hand and open_orders. Give it or them, but not both."
+            )
+        given |= implied
+    names = [*process.parts, *start, *PARTS] + ["coin"] * may_toss_coins(system.problem)
     for name in given.keys() - names:
         raise InputError(f"This problem's state has no {name!r}. {suggestion(name, names)}")
     seen = {}

@@ -1,6 +1,7 @@
 """One decision in plain sentences: what to order, and why."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,21 @@ from asipyomo.core.policy.base import REORDER_RULE, Policy
 from asipyomo.core.policy.compact import rows_for
 from asipyomo.core.policy.listed import ListedPolicy
 from asipyomo.core.problem.base import SIDE_KEYS
-from asipyomo.io.report.wording import amount, situation
+from asipyomo.core.problem.item import ItemProblem
+from asipyomo.io.report.wording import amount, meaning_of_inventory, situation
+
+
+def position_in_words(problem: Any, decision: Decision) -> str | None:
+    """What the inventory is made of, wherever that is more than the stock on hand."""
+    if (meaning := meaning_of_inventory(problem)) is None:
+        return None
+    opening = f"The inventory of {amount(decision.state['inventory'])} is the position"
+    if not (parts := decision.parts):
+        return f"{opening}: {meaning}. To give the parts, use --on-hand and --open-order."
+    sums = f"{amount(parts['on_hand'])} on hand plus {amount(sum(parts['open_orders']))} on order"
+    if "booked" in parts:
+        sums += f", less {amount(parts['booked'])} booked"
+    return f"{opening}: {sums}."
 
 
 def explained(policy: Policy, decision: Decision, *, optimal: bool) -> str:
@@ -56,6 +71,8 @@ def _reason(policy: Policy, decision: Decision, size: float) -> str:
     own = f"an inventory of {amount(stock)}"
     if state.get("placed") or state.get("orders_left") == 0:
         return "no order is left to place"
+    if not size and isinstance(problem, ItemProblem) and t + problem.lead_time > problem.periods:
+        return "an order would arrive after the last period"
     if decision.actions.get("first_order"):
         return f"starting the season with {amount(end)} has the lowest expected cost"
     if not size and "placed" in state:

@@ -7,6 +7,8 @@ import numpy as np
 from asipyomo.core.arrays import Columns, length, take
 from asipyomo.core.family import system_of
 from asipyomo.core.policy.base import Policy
+from asipyomo.core.policy.position import parts_at_start
+from asipyomo.core.problem.base import Problem
 from asipyomo.core.process.distribution_forms import PARAMETERS
 from asipyomo.core.result import as_text
 from asipyomo.io.results.formats import rows_of
@@ -15,6 +17,14 @@ from asipyomo.io.results.formats import rows_of
 def amount(number: float) -> str:
     """A quantity for a sentence."""
     return f"{number:,.10g}" if abs(number) < 1e9 else f"{number:,.0f}"
+
+
+def meaning_of_inventory(problem: Problem) -> str | None:
+    """What a policy's inventory stands for; None if it is just the net stock."""
+    parts = parts_at_start(system_of(problem))
+    if "booked" in parts:
+        return "net stock plus goods on order, less the bookings due by the time an order arrives"
+    return "net stock plus goods on order" if parts["open_orders"] else None
 
 
 def _are_chances(value: dict[str, Any]) -> bool:
