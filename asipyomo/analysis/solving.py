@@ -220,6 +220,7 @@ def solve_model(
     unchanged: bool = False,
 ) -> Result:
     from asipyomo.modeling.dp_solver import dp_decisions
+    from asipyomo.modeling.expectation_rows import with_expectation_rows
     from asipyomo.modeling.expected.item import items_in
     from asipyomo.modeling.expected.solving import solve_items
     from asipyomo.modeling.layout import layouts
@@ -246,6 +247,8 @@ def solve_model(
             result.policy.method = "dp"  # which then decides the states that the tree lacks
     else:
         raise InputError("The model holds no asipyomo problem. Use build_model or InventoryBlock.")
+    if not unchanged and result.objective is not None:
+        result = with_expectation_rows(result, model, items or blocks)
     if problem is None:  # several items
         parts = [part.problem for part in items] or [part.problem for part in blocks]
         notes = dict.fromkeys(note for part in parts for note in simplification(part, 0))

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from html import escape
-from typing import Any, Literal
+from typing import Any, Literal, TypedDict
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.policy.base import Policy
@@ -19,6 +19,18 @@ class Caveat(str):
 def caveats(notes: Iterable[str]) -> list[str]:
     """Those of the notes that hold for every route."""
     return [note for note in notes if isinstance(note, Caveat)]
+
+
+class ExpectationRow(TypedDict):
+    """A row on the expectations of one item. Each of the `terms` is [measure, period, weight].
+
+    The measure ``"cost"``, with period 0, is the discounted cost of all periods.
+    """
+
+    name: str
+    terms: list[list[Any]]
+    lower: float | None
+    upper: float | None
 
 
 @dataclass(frozen=True)
@@ -69,6 +81,8 @@ class Result:
         True after Ctrl-C.
     maximises
         True for a user's objective that is maximised; `bound` then lies above.
+    expectation_rows
+        A user's own inequalities on expectations, as plain data for `simulate`.
     """
 
     status: Status
@@ -88,6 +102,7 @@ class Result:
     notes: tuple[str, ...] = field(default=(), repr=False)
     interrupted: bool = field(default=False, repr=False)
     maximises: bool = field(default=False, repr=False)
+    expectation_rows: tuple[ExpectationRow, ...] = field(default=(), repr=False)
     problem: Problem | None = field(default=None, repr=False)
     certificate: Certificate | None = field(default=None, repr=False, compare=False)
 
@@ -99,8 +114,10 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """Every field that is a plain value."""
-        objects = ("policy", "problem", "certificate")
-        return {name: value for name, value in vars(self).items() if name not in objects}
+        left_out = {"policy", "problem", "certificate"}
+        if not self.expectation_rows:
+            left_out.add("expectation_rows")
+        return {name: value for name, value in vars(self).items() if name not in left_out}
 
     def summary(self) -> dict[str, str]:
         """The fields worth showing, as text."""

@@ -73,6 +73,12 @@ def _drawn(process: Process, t: int, flags: Array, uniform: _Uniform) -> Columns
     return {name: draw.sample(partial(uniform, name, t)) for name, draw in draws.items()}
 
 
+def ends_short(amounts: Columns) -> Array:
+    """The paths on which a period with these amounts has a stockout."""
+    lost = (amounts.get("lost_sales", 0) > 0) | (amounts.get("lost", 0) > 0)
+    return np.asarray((amounts["inventory"] < 0) | lost)
+
+
 def run_paths(
     system: System[Any], policy: Policy, count: int, seed: int, watch: Watcher | None = None
 ) -> Paths:
@@ -119,9 +125,7 @@ def run_paths(
             if t >= process.first_charged:
                 totals["demand"] += float(period["demand"].sum()) / count
                 totals["unmet"] += float(period["unmet"].sum()) / count
-                short = (period["inventory"] < 0) | (period.get("lost_sales", 0) > 0)
-                short = short | (period.get("lost", 0) > 0)
-                stockouts[t - 1] += short.sum() / count
+                stockouts[t - 1] += ends_short(period).sum() / count
             if batch == 0:
                 record = {
                     "flags": state["flags"],

@@ -14,6 +14,7 @@ from asipyomo.analysis.routes import Refusal
 from asipyomo.analysis.simplifying import simplification
 from asipyomo.analysis.solving import solve
 from asipyomo.analysis.studies.given_policy import policy_from
+from asipyomo.analysis.studies.path_limits import PathLimits, service_rows
 from asipyomo.core.arrays import Columns
 from asipyomo.core.errors import InputError
 from asipyomo.core.family import family_of, refuse, system_of
@@ -26,7 +27,7 @@ from asipyomo.core.problem.base import PATH_KEYS, TREE_KEYS, Problem
 from asipyomo.core.problem.service import broken_limits
 from asipyomo.core.process.information import Process
 from asipyomo.core.process.tree_building import build_tree
-from asipyomo.core.result import Result, as_text, html_summary
+from asipyomo.core.result import ExpectationRow, Result, as_text, html_summary
 from asipyomo.core.runtime.progress import TimeUp, deadline
 from asipyomo.core.tolerances import SAME_PRICE
 
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _EXACT_SECONDS = 60
+_MOST_LIMITS = 10  # in a summary
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +57,11 @@ class Simulation:
         The expected cost of the optimal policy.
     gap
         The relative excess of `exact_cost` over `optimum`.
+    paths_breaking
+        For each row on the item's expectations, the share of paths that pass its limit. These are
+        the rows that the policy was solved with, `min_fill_rate` and `max_expected_backorders`.
+    paths_breaking_any
+        The share of paths that pass at least one of those limits; None if there is none.
     """
 
     paths: int
@@ -69,6 +76,8 @@ class Simulation:
     exact_cost: float | None
     optimum: float | None
     gap: float | None
+    paths_breaking: dict[str, float] = field(default_factory=dict, repr=False)
+    paths_breaking_any: float | None = field(default=None, repr=False)
     notes: tuple[str, ...] = ()
     costs: np.ndarray = field(repr=False)
     _records: list[Columns] = field(repr=False)
@@ -116,11 +125,25 @@ class Simulation:
                 f"cost quantile {level:.0%}": f"{cost:.6g}"
                 for level, cost in self.quantiles.items()
             },
+            **self._limits_in_words(),
             "exact cost": self.exact_cost,
             "optimum": self.optimum,
             "gap": None if self.gap is None else f"{self.gap:.2%}",
         }
         return {name: as_text(value) for name, value in shown.items() if value is not None}
+
+    def _limits_in_words(self) -> dict[str, str]:
+        """Of many rows, those that are broken most often."""
+        shares = self.paths_breaking
+        worst = sorted(shares, key=lambda name: -shares[name])[:_MOST_LIMITS]
+        shown = {
+            f"paths that break {name}": f"{shares[name]:.2%}" for name in shares if name in worst
+        }
+        if len(shares) > 1:
+            shown[f"paths that break any of {len(shares)} limits"] = (
+                f"{self.paths_breaking_any:.2%}"
+            )
+        return shown
 
     def _repr_html_(self) -> str:
         return html_summary(self.summary(), self.notes)
@@ -179,7 +202,8 @@ def simulate(
     ):
         best = policy if policy.problem == problem else None
     rule = policy_from(policy, system)
-    run = run_paths(system, rule, paths, seed)
+    limits = PathLimits(system, _rows_to_count(problem, policy, rule))
+    run = run_paths(system, rule, paths, seed, limits.watch)
     exact = optimum = gap = priced = None
     with suppress(*Refusal, TimeUp), deadline(_EXACT_SECONDS):
         exact = best.expected_cost if best else None
@@ -208,11 +232,20 @@ def simulate(
         exact_cost=exact,
         optimum=optimum,
         gap=gap,
+        paths_breaking=limits.shares(),
+        paths_breaking_any=limits.share_of_any(),
         notes=(*_broken_limits(system, rule, priced), *ending, *simplification(problem)),
         costs=run.costs,
         _records=run.records,
         _process=system.process,
     )
+
+
+def _rows_to_count(problem: Problem, given: object, rule: Policy) -> list[ExpectationRow]:
+    """The rows that a result or policy was solved with; the problem's own keys take precedence."""
+    solved_with = service_rows(rule.problem) if rule.problem is not None else []
+    rows = [*solved_with, *service_rows(problem), *getattr(given, "expectation_rows", ())]
+    return list({row["name"]: row for row in rows}.values())
 
 
 def _broken_limits(system: System[Any], policy: Policy, priced: Priced | None) -> tuple[str, ...]:

@@ -15,6 +15,7 @@ from asipyomo.core.errors import InputError
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.policy.ranges import Ranges
 from asipyomo.core.policy.stage import rule_columns
+from asipyomo.core.result import ExpectationRow
 from asipyomo.core.tolerances import ON_LEVEL, SAME_PROBABILITY, WHOLE
 
 FORMS = ("listed", "randomized")
@@ -143,6 +144,7 @@ class ListedPolicy(Policy):
     """Decisions by state and range of inventory. A `randomized` one has a `probability` column."""
 
     is_the_answer = False  # True if it was found for its problem alone, with no row added
+    expectation_rows: tuple[ExpectationRow, ...] = ()  # a user's own, on this item alone
     state_text = "The table lists the order by state, for when supply is available."
     compact_text = (
         "Each row holds for an inventory (with any goods on order) from inventory_from to "

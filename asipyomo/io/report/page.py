@@ -13,6 +13,7 @@ from asipyomo.analysis.horizon import end_of_horizon
 from asipyomo.analysis.pricing.by_sampling import run_paths
 from asipyomo.analysis.routes import Refusal
 from asipyomo.analysis.simplifying import simplification
+from asipyomo.analysis.studies.path_limits import PathLimits, service_rows
 from asipyomo.core.arrays import length, take
 from asipyomo.core.errors import TooLargeError
 from asipyomo.core.family import system_of
@@ -23,7 +24,7 @@ from asipyomo.core.runtime.progress import log
 from asipyomo.io.plots import KINDS
 from asipyomo.io.plots.canvas import Subject
 from asipyomo.io.plots.states import has_graph
-from asipyomo.io.report.wording import amount, in_words, sentences
+from asipyomo.io.report.wording import amount, in_words, meaning_of_inventory, sentences
 from asipyomo.io.results.formats import rows_of, shown
 
 _MOST_ROWS, _MOST_SENTENCES, _PATHS = 500, 6, 10_000
@@ -113,10 +114,14 @@ def _answer(problem: Problem, result: Result) -> str:
     cards = {name: amount(float(f"{value:.6g}")) for name, value in figures.items()}
     if result.first_order is not None:
         cards["to order now"] = as_text(result.first_order)
-    paths = run_paths(system_of(problem), result.policy, _PATHS, 0)
+    system = system_of(problem)
+    limits = PathLimits(system, service_rows(problem))
+    paths = run_paths(system, result.policy, _PATHS, 0, limits.watch)
     if paths.demand:
         cards["of demand is served from stock"] = f"{1 - paths.unmet / paths.demand:.1%}"
     cards["of the periods end short"] = f"{paths.stockouts.mean():.1%}"
+    for name, share in limits.shares().items():
+        cards[f"of the paths break {name}, which holds on average"] = f"{share:.1%}"
     html = "".join(f"<div><b>{escape(v)}</b>{escape(name)}</div>" for name, v in cards.items())
     html = f'<div class="figures">{html}</div>'
     html += _aside(f"The shares are from {_PATHS:,} simulated paths.")
@@ -126,6 +131,8 @@ def _answer(problem: Problem, result: Result) -> str:
         if lines := sentences(result.policy, _MOST_SENTENCES):
             items = "".join(f"<li>{escape(line)}</li>" for line in lines)
             html += f"<p>In period 1, with supply available:</p><ul>{items}</ul>"
+    if meaning := meaning_of_inventory(problem):
+        html += _aside(f"In a policy, inventory means the position: {meaning}.")
     return html + _aside("`asipyomo order` gives the order in any period and state.")
 
 
