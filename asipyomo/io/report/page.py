@@ -109,7 +109,7 @@ def _answer(problem: Problem, result: Result) -> str:
     assert result.policy is not None and result.expected_cost is not None
     proven = result.status == "optimal"
     figures = {"expected cost" + ", not proven optimal" * (not proven): result.expected_cost}
-    if result.objective is not None and result.objective != result.expected_cost:
+    if result.objective is not None and problem.cvar_weight:
         figures["objective, with the risk term"] = result.objective
     cards = {name: amount(float(f"{value:.6g}")) for name, value in figures.items()}
     if result.first_order is not None:

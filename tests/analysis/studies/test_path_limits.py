@@ -100,6 +100,7 @@ def test_the_command_line_and_the_report_give_the_share(tmp_path, capsys):
     assert f"paths that break max_expected_backorders  {share:.2%}" in capsys.readouterr().out
     main(["report", str(plan), "--out", str(page)])
     assert f"{share:.1%}</b>of the paths break max_expected_backorders" in page.read_text("utf-8")
+    assert "risk term</div>" not in page.read_text("utf-8")
 
 
 def test_most_years_overspend_a_quarter_whose_mean_is_within_its_limit():
