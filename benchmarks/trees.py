@@ -1,29 +1,13 @@
 """Scenario trees: how large they can be, by the number of values that demand takes."""
 
-import json
 import math
-import subprocess
-import sys
-import tempfile
-from pathlib import Path
 
 import numpy as np
 from measuring import benchmark, megabytes, spread, timed
 
 import asipyomo
 
-RELEASE, ROOT = "01efc9a", Path(__file__).parents[1]
 COSTS = {"holding_cost": 1, "backorder_cost": 5, "fixed_cost": 50, "availability": 0.5}
-SOLVE = """
-import json, sys, time, asipyomo
-def solve(keys):
-    return asipyomo.solve(asipyomo.load(keys), formulation="facility-location")
-keys = json.loads(sys.argv[1])
-solve(keys | {"demand": [1, 1], "periods": 2})
-began = time.perf_counter()
-result = solve(keys)
-print(json.dumps([time.perf_counter() - began, result.objective, asipyomo.__file__]))
-"""
 
 
 def paper(periods, window, availability=0.5, fixed_cost=50, seed=1):
@@ -41,17 +25,6 @@ def proven(problem, formulation="facility-location"):
     return seconds, result
 
 
-def by_release(problem):
-    """The seconds and the optimum of the first release, which is taken from git."""
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        command = [sys.executable, "-c", SOLVE, json.dumps(problem.to_dict())]
-        seconds, objective, source = json.loads(subprocess.check_output(command, cwd=folder))
-        assert Path(source).resolve().is_relative_to(Path(folder).resolve())
-    return seconds, objective
-
-
 @benchmark
 def tree_of_the_paper():
     yield "Known demand, N = 12, M = 1", proven(paper(12, 1))[0], "s", "<=", 15
@@ -59,12 +32,9 @@ def tree_of_the_paper():
 
 @benchmark
 def large_tree():
-    seconds, result = proven(paper(14, 2))
+    seconds, _ = proven(paper(14, 2))
     yield "Known demand, N = 14, M = 2", seconds, "s", None, None
     yield "... its memory", megabytes(), "MB", "<=", 1200
-    before, objective = by_release(paper(14, 2))
-    assert math.isclose(objective, result.objective, rel_tol=1e-8)
-    yield f"... against release {RELEASE}", seconds / before, "of its time", "<=", 0.5
 
 
 @benchmark

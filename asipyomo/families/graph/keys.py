@@ -9,6 +9,7 @@ from asipyomo.core.errors import suggestion
 from asipyomo.core.numbers import is_list
 from asipyomo.core.problem import key_advice
 from asipyomo.core.problem.fields import AMOUNT, SHARE, Kind, random
+from asipyomo.core.process.distribution_forms import TooManyValues, require_room
 from asipyomo.core.tolerances import PROBABILITY_SLACK
 
 NO_LIMIT = "none"
@@ -141,6 +142,10 @@ def _state(keys: Any, tables: dict[str, Any]) -> Frozen:
 def _states(given: Any) -> Frozen:
     if not isinstance(given, Mapping) or not given:
         raise ValueError("give a table of states by name, as in [states.calm]")
+    try:
+        require_room(keys.get("demand") for keys in given.values() if isinstance(keys, Mapping))
+    except TooManyValues as error:
+        raise ValueError(f"{error}; set demand_step = {error.step:g}") from None
     states, tables = {}, dict[str, Any]()
     for name, keys in _by_name(given).items():
         try:

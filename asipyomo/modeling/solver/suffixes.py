@@ -9,9 +9,18 @@ from asipyomo.modeling.solver.to_arrays import Transfer
 
 
 def imported(model: Any, name: str | None = None) -> list[Any]:
-    """The suffixes that a solver may write to: all, or those of one name."""
+    """The suffixes that a solve writes to: all, or those of one name.
+
+    ``dual`` and ``rc`` are filled unless they are for export only.
+    """
     suffixes = model.component_objects(pyo.Suffix, active=True)
-    return [x for x in suffixes if x.import_enabled() and name in (None, x.local_name)]
+    return [
+        suffix
+        for suffix in suffixes
+        if name in (None, suffix.local_name)
+        if suffix.import_enabled()
+        or (suffix.local_name in ("dual", "rc") and not suffix.export_enabled())
+    ]
 
 
 def forget(model: Any) -> None:

@@ -202,3 +202,9 @@ def test_the_plot_shows_each_state_and_each_chance(example):
     assert {"calm (start)", "strike\noutage", "0.15", "0.8"} <= set(texts)
     with pytest.raises(asipyomo.UnsupportedError, match="Only the model 'graph'"):
         asipyomo.plot(asipyomo.load(COSTS, periods=2), "graph")
+
+
+def test_many_wide_distributions_are_refused_before_they_are_made():
+    states = {t: {"demand": {"normal": [100_000 + t, 30_000]}, "next": t + 1} for t in range(365)}
+    with pytest.raises(asipyomo.InputError, match="set demand_step"):
+        asipyomo.load(model="graph", states=states | {365: {"demand": 0}}, holding_cost=1)

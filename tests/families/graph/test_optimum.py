@@ -50,6 +50,9 @@ def brute_force(keys):
             net = stock - d
             penalty = of(now, "lost_sale_cost" if lost else "backorder_cost")
             cost += p * max(of(now, "holding_cost") * net, -penalty * net)
+            if t == periods:
+                owed = keys.get("final_backlog_cost", 0) * max(-net, 0)
+                cost += p * keys.get("discount", 1) * owed
             for longer, q in paths(path, min(window + 2, periods - t + 1)) if t < periods else ():
                 later = best(t + 1, longer[1:], max(net, 0) if lost else net, under_way)
                 cost += p * q * keys.get("discount", 1) * later

@@ -106,9 +106,9 @@ def test_a_conflict_names_rows_and_not_their_reference():
     assert asipyomo.solve(model).conflicts == ("truck", "wish")
 
 
-@pytest.mark.parametrize("direction", [pyo.Suffix.EXPORT, pyo.Suffix.LOCAL])
 @pytest.mark.parametrize("formulation", ["big-m", "lattice", "policy-mix"])
-def test_a_suffix_that_imports_nothing_is_left_alone(formulation, direction):
+def test_a_suffix_for_export_is_left_alone(formulation):
+    direction = pyo.Suffix.EXPORT
     model = asipyomo.build_model(SMALL, formulation)
     model.dual, model.rc = pyo.Suffix(direction=direction), pyo.Suffix(direction=direction)
     model.dual[model.objective] = model.rc[model.objective] = 7
