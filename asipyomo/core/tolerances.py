@@ -118,5 +118,9 @@ SCALED_ZERO = 1e-10
 """A value from the solver that is below this is 0."""
 WIDE_ROW = 1e-6
 """A row whose smallest entry is below this share of its largest is scaled by its limit."""
+RESOLUTION = 1e-12
+"""What it may overlook in an objective, as a share of the largest rate."""
+RESOLVED = 1e-3
+"""A cost below this share of the largest rate is solved again, for its rare nodes' sake."""
 RARE = 1e-4
 """Nodes this much lighter than the heaviest are solved again, since the solver neglects them."""

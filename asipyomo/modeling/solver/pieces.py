@@ -1,13 +1,23 @@
 """Optimises a program piece by piece: the relaxations first, then what stays fractional."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.tolerances import INTEGRAL
+from asipyomo.core.tolerances import (
+    INTEGRAL,
+    PROVEN_GAP,
+    RESOLUTION,
+    RESOLVED,
+    SCALED_ZERO,
+    SUM_NOISE,
+)
 from asipyomo.modeling.solver.highs import Job, Outcome, Solver
 from asipyomo.modeling.solver.program import Pieces, Program
 
 _BATCH = 1_000  # columns; smaller linear pieces are solved together
+_CAPS = (1e2, 1e4)  # times a piece's cost: what its rates are lowered to, first and second
 
 
 def optimise(
@@ -18,6 +28,68 @@ def optimise(
     pieces = Pieces(program)
     if pieces.contradiction:
         return Outcome("infeasible")
+    outcome = _by_pieces(solver, program, pieces, start, urgent)
+    if outcome.status != "optimal" or outcome.x is None:
+        return outcome
+    x = np.where(np.abs(outcome.x) < SCALED_ZERO, 0.0, outcome.x)
+    outcome, costs = replace(outcome, x=x), _unresolved_costs(program, pieces, x)
+    if np.isinf(costs).all():
+        return outcome
+    return _with_capped_rates(solver, program, outcome, costs, urgent)
+
+
+def closed(program: Program, x: Array, bound: float) -> bool:
+    """True if `bound` proves `x` optimal."""
+    value, rates = program.objective(x), float(np.abs(program.cost).sum())
+    terms = float(np.abs(program.cost) @ np.abs(x))
+    noise = SUM_NOISE * (min(rates, terms / RESOLVED) if terms else rates)
+    return value - bound <= PROVEN_GAP * abs(value) + noise
+
+
+def _unresolved_costs(program: Program, pieces: Pieces, x: Array) -> Array:
+    """By column, its piece's cost if the solver cannot resolve that; and otherwise infinity.
+
+    The solver's tolerance is a share of the largest rate. So a penalty of 1e9 that is never paid
+    hides a holding cost of 0.01, and any answer passes for optimal.
+    """
+    rate, x = program.cost[pieces.columns], x[pieces.columns]
+    visible = RESOLVED * pieces.largest(np.abs(rate))
+    paid = np.bincount(pieces.of_column, np.abs(rate * x), pieces.count)
+    has_hidden_rates = pieces.largest((rate != 0) & (np.abs(rate) < visible[pieces.of_column])) > 0
+    could_earn = (rate < 0) | ((rate > 0) & (program.lower[pieces.columns] < 0))
+    size = np.maximum(paid, pieces.largest(np.abs(rate) * could_earn))
+    unresolved = (paid < visible) & has_hidden_rates & (size > 0)
+    costs = np.full(len(program.cost), np.inf)
+    costs[pieces.columns] = np.where(unresolved, size, np.inf)[pieces.of_column]
+    return costs
+
+
+def _with_capped_rates(
+    solver: Solver, program: Program, first: Outcome, costs: Array, urgent: bool
+) -> Outcome:
+    """Solve again with the largest rates lowered. That is a relaxation, so its bound holds."""
+    assert first.x is not None
+    x, largest = first.x, float(np.abs(program.cost[np.isfinite(costs)]).max())
+    bound = first.bound - RESOLUTION * largest
+    for ratio in _CAPS:
+        capped = (program.lower >= 0) & (program.cost > 2 * ratio * costs)
+        if not capped.any():
+            break
+        relaxation = replace(program, cost=np.where(capped, ratio * costs, program.cost))
+        again = optimise(solver, relaxation, urgent=urgent)
+        if again.x is None:
+            break
+        if again.status == "optimal" and closed(program, again.x, again.bound):
+            return again
+        x, bound = min(x, again.x, key=program.objective), max(bound, again.bound)
+    if not closed(program, x, bound) or RESOLUTION * largest > abs(program.objective(x)):
+        return Outcome("stopped", x, bound)
+    return replace(first, x=x, bound=min(first.bound, program.objective(x)))
+
+
+def _by_pieces(
+    solver: Solver, program: Program, pieces: Pieces, start: Array | None, urgent: bool
+) -> Outcome:
     search = _Search(solver, pieces, urgent)
     search.relax()
     branched = search.fractional()

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.tolerances import PROVEN_GAP, RARE, SCALED_ZERO, SUM_NOISE
+from asipyomo.core.tolerances import RARE, SCALED_ZERO
 from asipyomo.modeling.solver.highs import Outcome, Solver
-from asipyomo.modeling.solver.pieces import optimise
+from asipyomo.modeling.solver.pieces import closed, optimise
 from asipyomo.modeling.solver.program import Pieces, Program
 
 
@@ -49,12 +49,6 @@ class Pairs:
         matrix = sparse.csr_array(entries, (2 * count, width + count))
         matrix.eliminate_zeros()
         return program.with_rows(matrix, np.full(2 * count, -np.inf), np.maximum(most, 0))
-
-
-def closed(program: Program, x: Array, bound: float) -> bool:
-    """True if `bound` proves `x` optimal."""
-    noise = SUM_NOISE * float(np.abs(program.cost).sum())
-    return program.objective(x) - bound <= PROVEN_GAP * abs(program.objective(x)) + noise
 
 
 def solve_exactly(

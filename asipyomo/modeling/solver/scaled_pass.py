@@ -20,9 +20,9 @@ from asipyomo.core.tolerances import AGREEMENT, RULE_SLACK, SCALED_ZERO, TIE
 from asipyomo.modeling.layout import Layout
 from asipyomo.modeling.solver.conflicts import shadow_prices
 from asipyomo.modeling.solver.highs import UNBOUNDED, Outcome, Solver, retry_seconds
-from asipyomo.modeling.solver.pieces import optimise
+from asipyomo.modeling.solver.pieces import closed, optimise
 from asipyomo.modeling.solver.program import Program
-from asipyomo.modeling.solver.refinement import Pairs, closed, solve_exactly
+from asipyomo.modeling.solver.refinement import Pairs, solve_exactly
 from asipyomo.modeling.solver.shortages import REWARDED, Shortages
 from asipyomo.modeling.solver.to_arrays import Transfer
 from asipyomo.modeling.solver.transformed import Change, scale_factor
