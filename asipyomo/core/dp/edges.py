@@ -41,7 +41,8 @@ class Span:
     def widened(self, failure: TooNarrow, share: float) -> "Span":
         """Further by a `share` of the height on each side that failed."""
         more = share * (self.high - self.low) or 1.0
-        return Span(self.low - failure.below * more, self.high + failure.above * more)
+        low = self.low - more if failure.below else self.low
+        return Span(low, self.high + more if failure.above else self.high)
 
 
 def widening(attempt: Callable[[Span], T], span: Span) -> T:

@@ -53,8 +53,13 @@ class GraphStates(States):
         problem, start = self.problem, self.problem.start_position
         low = min(start, 0) - np.cumsum([0.0, *self._most[:-1]])
         high = max(start, sum(self._most) + self.smallest + self.lot)
-        if self.span:
-            low, high = np.maximum(low, self.span.low), self.span.high
+        if self.span:  # one that has been widened past all that can be reached holds throughout
+            low = (
+                np.maximum(low, self.span.low)
+                if self.span.low > low[-1]
+                else np.full(len(low), self.span.low)
+            )
+            high = self.span.high
         elif self._surplus:  # then an order goes as far as the rules let it
             by_capacity = start + sum(self._largest[own].max() for own in self.process.reached)
             stored = math.inf if problem.storage_capacity is None else problem.storage_capacity

@@ -129,7 +129,8 @@ class Local:
             none = np.zeros(0, dtype=int)
             return Switches({}, slice(first, first), rows, np.zeros((0, len(rows))), none, none)
         size = np.abs(found["effect"])
-        odds = found["regret"] / (size @ radius[rows] + TINY)
+        with np.errstate(over="ignore"):  # a switch without effect comes last
+            odds = found["regret"] / (size @ radius[rows] + TINY)
         useful = np.flatnonzero((size.max(axis=1) > SMALL_EFFECT) & (odds <= 1))
         periods = self._quotes[item].column.chain.periods
         states = sum(len(offer.states) for period in periods for offer in period.offers)

@@ -96,7 +96,25 @@ class Network:
     def units(self, choice: Array) -> Array:
         """By state, the units ordered along the chosen arcs until the period ends."""
         _, target, _, units, _ = (part[choice] for part in self._of_arcs())
-        while (moving := np.flatnonzero(target >= 0)).size:  # each pass doubles the distance
-            units[moving] += units[target[moving]]
-            target[moving] = target[target[moving]]
-        return units
+        return _sums_along(target, units)
+
+    def costs_along(self, choice: Array) -> Array:
+        """Likewise the cost. In a network of one period, that is the cost to go."""
+        _, target, cost, _, _ = (part[choice] for part in self._of_arcs())
+        return _sums_along(target, cost)
+
+    def reduced_costs(self, choice: Array) -> Array:
+        """In a network of one period, what each arc costs more than the `choice`; 0 in a tie."""
+        source, target, cost, _, _ = self._of_arcs()
+        values = np.append(self.costs_along(choice), 0.0)  # an arc without a target leads to 0
+        reduced = cost + values[target] - values[source]
+        noise = SAME_REDUCED_COST * (np.abs(cost) + np.abs(values[source]))
+        return np.where(np.abs(reduced) > noise, reduced, 0.0)
+
+
+def _sums_along(target: Array, amounts: Array) -> Array:
+    """From each state, the sum of `amounts` along its chain of `target` states, in place."""
+    while (moving := np.flatnonzero(target >= 0)).size:  # each pass doubles the distance
+        amounts[moving] += amounts[target[moving]]
+        target[moving] = target[target[moving]]
+    return amounts

@@ -35,11 +35,17 @@ class Period:
     trusted: range
 
 
+class TooNoisy(Exception):
+    """Some values dwarf the answer, so that the Fourier transform's rounding shows in it."""
+
+
 class Bracket:
-    def __init__(self, states: States) -> None:
+    """`noise` is what rounding may have added to the bounds, beyond a share of their size."""
+
+    def __init__(self, states: States, *, direct: bool = False) -> None:
         states.require()
-        self.states, self.costs = states, Costs(states)
-        self.upper = self.lower = np.nan
+        self.states, self.costs = states, Costs(states, direct=direct)
+        self.upper = self.lower = self.noise = np.nan
 
     def periods(self) -> Iterator[Period]:
         """The last period first. Raises `TooNarrow` as soon as an edge shows."""
@@ -60,7 +66,11 @@ class Bracket:
                 trusted = self._trusted(t, held["upper"], upper, choosing)
             yield Period(t, held[side], choosing, trusted)
         self.lower, self.upper = costs.at_start(values[sides[-1]]), costs.at_start(values["upper"])
-        if self.upper - self.lower > BRACKET * abs(self.upper) + _noise(values["upper"]):
+        if self.costs.transform_noise > BRACKET * abs(self.upper):
+            raise TooNoisy
+        credited = values["upper"].min() < 0  # then a small cost is a difference of large ones
+        self.noise = _noise(values["upper"]) if credited else 0.0
+        if self.upper - self.lower > BRACKET * abs(self.upper) + self.noise:
             raise TooNarrow(below=True, above=True)
 
     def _trusted(self, t: int, holding: Array, upper: Array, lower: Array) -> range:
@@ -128,6 +138,10 @@ def on_wide_enough(every: States, work: Callable[[Bracket], T]) -> T:
     attempts = count()
 
     def attempt(span: Span) -> T:
-        return work(Bracket(narrowed(every, span, hopeful=next(attempts) < 2)))
+        states = narrowed(every, span, hopeful=next(attempts) < 2)
+        try:
+            return work(Bracket(states))
+        except TooNoisy:
+            return work(Bracket(states, direct=True))
 
     return edges.widening(attempt, every.first_span())

@@ -14,7 +14,7 @@ import numpy as np
 from asipyomo.core.arrays import Array
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import TimeUp, tick
-from asipyomo.core.tolerances import LATTICE_AGREEMENT, TIE
+from asipyomo.core.tolerances import LATTICE_AGREEMENT
 from asipyomo.modeling.formulations.network import Network
 from asipyomo.modeling.lattice.arcs import add_orders
 from asipyomo.modeling.lattice.bracket import Bracket, on_wide_enough
@@ -26,6 +26,8 @@ from asipyomo.modeling.solver.highs import Job, Solver
 _OPTIONS = {"presolve": "off", "simplex_strategy": 4}  # primal: any choice of arcs is feasible
 _STATES_A_PIECE = 1_500  # windows are independent, so HiGHS gets a few at a time
 _STATES_AT_ONCE = 100_000
+_MOST_REFINEMENTS = 8  # each gains about nine digits
+_LARGEST_COST = 1e5  # times the most that an arc gains; no path has that many arcs which gain
 
 
 def solve(every: States, options: Mapping[str, Any] | None = None) -> Result:
@@ -53,7 +55,7 @@ def _solve(bracket: Bracket, solver: Solver) -> Result:
     result = Result.optimal(
         cost := costs.at_start(values), LatticePolicy(stages[::-1], states.on_points)
     )
-    if abs(cost - bracket.lower) > LATTICE_AGREEMENT * abs(cost) + TIE * np.abs(values).max():
+    if abs(cost - bracket.lower) > LATTICE_AGREEMENT * abs(cost) + bracket.noise:
         note = f"HiGHS found {cost:.10g}, but the cheapest arcs give {bracket.lower:.10g}."
         return replace(result, status="feasible", bound=bracket.lower, notes=(note,))
     return result
@@ -89,10 +91,30 @@ def _period(
         ):
             if outcome.duals is None:
                 raise TimeUp
-            bases[kind] = chosen = network.cheapest(job.program, outcome.duals)
-            values[:, piece.rows] = job.unit * outcome.duals[choosing]
+            bases[kind] = chosen = _refined(network, job, outcome.duals, solver)
+            values[:, piece.rows] = network.costs_along(chosen)[choosing]
             units[:, piece.rows] = network.units(chosen)[choosing]
     return values, units
+
+
+def _refined(network: Network, job: Job, duals: Array, solver: Solver) -> Array:
+    """The best arc out of each state, by iterative refinement (Gleixner, Steffy and Wolter).
+
+    HiGHS's tolerance is a share of the largest cost, which can dwarf that of the states that
+    matter. So it solves again on the reduced costs, magnified, until no arc has a negative one.
+    """
+    program = job.program
+    chosen = network.cheapest(program, duals)
+    for _ in range(_MOST_REFINEMENTS):
+        reduced = network.reduced_costs(chosen)
+        if not (worst := -float(reduced.min())):
+            break
+        program = replace(program, cost=np.minimum(reduced / worst, _LARGEST_COST))
+        (outcome,) = solver.run_all([replace(job, program=program, basis=chosen, unit=worst)])
+        if outcome.duals is None:
+            raise TimeUp
+        chosen = network.cheapest(program, outcome.duals)
+    return chosen
 
 
 def _network(states: States, t: int, offer: Offer, holding: Array) -> tuple[Network, Array]:

@@ -9,6 +9,7 @@ from scipy import signal, sparse
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.process.distribution import Distribution
+from asipyomo.core.tolerances import TRANSFORM_NOISE
 from asipyomo.modeling.lattice.rates import all_rates, ends, worth
 from asipyomo.modeling.lattice.states import States, Step
 
@@ -24,10 +25,10 @@ class Costs:
         self.states, self.problem, self._grid = states, states.problem, states.levels[0].grid
         self.rates = all_rates(states, prices)
         self._worth = worth(states, self.rates)
-        over, short = (ends(self.rates, name)[1] for name in ("over", "short"))
+        short = ends(self.rates, "short")[1]
         self._backorders_from = np.append(np.cumsum(short[::-1])[::-1], 0)
-        # The Fourier transform errs by a share of the largest value, which must not dwarf the rest.
-        self._direct = direct or bool(short.max() > 1e4 * over.max() and prices is None)
+        self._direct = direct  # then no mean is taken by the Fourier transform
+        self.transform_noise = 0.0  # the most that it has added to any value
 
     def _net(self, net: Array) -> Array:
         return np.where(np.abs(net) > self._grid.noise, net, 0)
@@ -71,6 +72,8 @@ class Costs:
         else:
             kernel = chances.reshape(*[1] * (cells.ndim - 2), -1, 1)
             mean = signal.fftconvolve(cells, kernel, "valid", axes=-2)
+            largest = float(np.abs(values[..., [0, -1]]).max())
+            self.transform_noise = max(self.transform_noise, TRANSFORM_NOISE * largest)
         return mean.reshape(*values.shape[:-1], -1)
 
     def _mean(

@@ -17,7 +17,7 @@ from asipyomo.modeling.lattice.states import States
 
 
 def least(every: States, prices: Array, enough: float) -> float:
-    """The levels are widened until the bound reaches `enough`, or stops rising."""
+    """The levels are widened until the bound reaches `enough`, or the upper side meets it."""
     problem, kind, rates, span = (
         every.problem,
         type(every),
@@ -29,20 +29,20 @@ def least(every: States, prices: Array, enough: float) -> float:
     surplus = worth(every, rates)[-1] < -scale or bool(problem.min_order and fixed.min() < 0)
     if surplus and (problem.limits_every_order or problem.storage_capacity is not None):
         every = kind(problem, surplus=True)
-    may_cut, bound = not surplus and min(short.min(), price.min()) >= 0, -float("inf")
+    may_cut = not surplus and min(short.min(), price.min()) >= 0
     while may_cut and (cut := kind(problem, span, hopeful=False)).span:
         if sum(cut.counts()) >= sum(every.counts()):
             break
-        before, bound = bound, _backwards(cut, prices)
-        if bound >= enough or bound - before <= BRACKET * abs(bound):
+        bound = _backwards(cut, prices, "lower")
+        slack = BRACKET * abs(bound)
+        if bound >= enough or bound + slack >= _backwards(cut, prices, "upper"):
             return bound
         span = span.widened(TooNarrow(below=True, above=True), 0.5)
-    return _backwards(every, prices)
+    return _backwards(every, prices, "upper")  # without edges the two sides are the same
 
 
-def _backwards(states: States, prices: Array) -> float:
+def _backwards(states: States, prices: Array, side: Side) -> float:
     states.require()
-    side: Side = "lower" if states.span else "upper"  # without edges there is no difference
     costs, values = Costs(states, prices), None
     for t in range(states.problem.periods, 0, -1):
         tick(f"lattice, bound at the final prices, period {t}")

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, length, take
-from asipyomo.core.dp.edges import FEW_STATES, Span, TooNarrow, trusted, widening
+from asipyomo.core.dp import edges
+from asipyomo.core.dp.edges import Span, TooNarrow, trusted, widening
 from asipyomo.core.dp.grid import Levels
 from asipyomo.core.dp.work import require_grid
 from asipyomo.core.errors import UnsupportedError
@@ -40,7 +41,10 @@ def _levels(terms: Terms, span: Span) -> Levels:
     """Those of `span`; or all that can matter, if they are few."""
     widest = terms.widest
     levels = terms.levels(Span(max(span.low, widest.low), min(span.high, widest.high)))
-    if sum(terms.counts) * (widest.high - widest.low) <= FEW_STATES * levels.grid.widest_gap / 10:
+    if (
+        sum(terms.counts) * (widest.high - widest.low)
+        <= edges.FEW_STATES * levels.grid.widest_gap / 10
+    ):
         with suppress(UnsupportedError):  # there, a large capacity may call for a finer step
             levels = max(terms.levels(widest), levels, key=lambda own: own.grid.step)
     # Two periods' functions are held at a time.

@@ -94,7 +94,7 @@ class Recursion:
         terms, y, grid = self.terms, self.y, self.levels.grid
         state = terms.windows[t - 1].state[rows]
         if not terms.capacity[state[0]]:
-            return Ranges.of(y, np.zeros((len(rows), 2)), grid.noise)
+            return Ranges.of(y, np.zeros((len(rows), 1)), grid.noise)
         fixed, outlay = terms.fixed[state, None], terms.price[state, None] * y
         sizes, waiting = terms.sizes(self.levels, terms.capacity[state[0]]), g + outlay
         if terms.capacity[state[0]] >= y[-1] - y[0]:

@@ -130,7 +130,9 @@ class Terms:
         deep, usual = self._falls([UNLIKELY / self.problem.periods, risk])
         lot = edges.economic_lot(float(self.fixed.max()), mean, holding)
         high = self.usual.high + usual / 2 + 1.5 * lot + self.smallest + self.lot
-        return Span(self.wanted.low - deep, max(high, self.wanted.high + 2 * mean))
+        return Span(
+            self.wanted.low - deep, max(min(high, self.enough), self.wanted.high + 2 * mean)
+        )
 
     def _falls(self, chances: list[float]) -> list[float]:
         """How far the position falls with each chance, under full orders (Chernoff's bound)."""
