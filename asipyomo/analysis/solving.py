@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from asipyomo.analysis.exact_zero import without_noise
 from asipyomo.analysis.horizon import end_of_horizon, end_of_horizon_for_items
 from asipyomo.analysis.models import build_model, is_model
 from asipyomo.analysis.pricing.by_sampling import SAMPLED_PATHS, run_paths
@@ -29,7 +30,6 @@ from asipyomo.core.result import Result
 from asipyomo.core.runtime.files import PathLike
 from asipyomo.core.runtime.progress import TimeUp, deadline
 from asipyomo.core.runtime.solver_log import logging_to, solver_log
-from asipyomo.core.tolerances import LAST_DIGITS
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
@@ -152,7 +152,8 @@ def _solve(
         "solver_options": solver_options,
         "a hand-written constraint": custom,
     }
-    with naming_alternatives(problem, formulation or method):
+    needs_tree = method == "auto" and (custom or warm_start)
+    with naming_alternatives(problem, formulation or ("mip" if needs_tree else method)):
         if method != "mip" and (wanted := [name for name, value in for_solver.items() if value]):
             if method != "auto":
                 method_named(problem, method)
@@ -265,12 +266,6 @@ def _run(problem: Problem, name: str, time_limit: float | None, seed: int) -> Re
             result = method.solve(problem)
             if result.objective is None:
                 result = _priced(problem, result, seed)
-            elif (
-                abs(result.objective) < LAST_DIGITS * problem.cost_scale()
-            ):  # large terms that cancel
-                result = replace(
-                    result, objective=0.0, expected_cost=0.0, bound=result.bound and 0.0
-                )
     except TimeUp:
         result = Result(status="no-solution", notes=("The time limit passed; raise it.",))
     timings = {"build": 0.0, "transfer": 0.0, "solve": time.perf_counter() - began}
@@ -300,6 +295,7 @@ def _finished(result: Result) -> Result:
     if result.problem is None or result.policy is None:
         return result
     system, result.policy.problem = system_of(result.problem), result.problem
+    result = without_noise(result)
     if (flags := system.process.certain_start()) is None:
         return result
     if isinstance(result.policy, TreePolicy):

@@ -13,7 +13,7 @@ from asipyomo.analysis.routes import Refusal
 from asipyomo.core.errors import TooLargeError, UnsupportedError
 from asipyomo.core.result import Caveat, Result
 from asipyomo.core.runtime.progress import TimeUp, deadline, log
-from asipyomo.core.tolerances import AGREEMENT, TIE
+from asipyomo.core.tolerances import AGREEMENT
 
 _PRICING_SECONDS = 120.0  # verification gets at least this long, whatever the time limit
 
@@ -26,7 +26,6 @@ class Run:
         self.too_large: list[str] = []
         self.floor = 0.0  # the rounding error of the largest terms in a cost
         self.confirmed: float | None = None  # a bound that two routes derived
-        self.scale = 1.0  # of costs, below which differences are noise
 
     def _applies(self, name: str, exact: bool, require: Callable[[], object]) -> bool:
         try:
@@ -70,8 +69,6 @@ class Run:
             return
         route.repriced = verified.objective
         report.failures += [f"{name}: {fault}" for fault in dict.fromkeys(verified.faults)]
-        if verified.priced and verified.priced.to_go:
-            self.scale = max(abs(values).max() for values in verified.priced.to_go) or 1.0
         claims = [
             (result.objective, verified.objective),
             (result.expected_cost, verified.expected_cost),
@@ -96,9 +93,7 @@ class Run:
         return None if self.time_limit is None else max(self.time_limit, _PRICING_SECONDS)
 
     def _exceeds(self, one: float, other: float) -> bool:
-        return one - other > AGREEMENT * max(abs(one), abs(other)) + max(
-            TIE * self.scale, self.floor
-        )
+        return one - other > AGREEMENT * max(abs(one), abs(other))
 
     def _differ(self, one: float, other: float) -> bool:
         return self._exceeds(one, other) or self._exceeds(other, one)
