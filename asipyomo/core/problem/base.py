@@ -98,7 +98,7 @@ class Problem(BaseModel):
         step = None
         with suppress(ValueError):  # a wrong step is reported with the other keys
             step = STEP.read(keys.get("demand_step"))
-        absent = [k for k, other in self.either.items() if keys.get(k) is None is keys.get(other)]
+        absent = [key for key in self.either if not self._is_covered(key, keys)]
         try:
             with rounding_to(step):
                 super().__init__(**keys)
@@ -122,6 +122,15 @@ class Problem(BaseModel):
         for note in self._warnings():
             if note not in _told.get():
                 warn(note)
+
+    @classmethod
+    def stand_ins(cls, key: str) -> tuple[str, ...]:
+        """The keys that can be given in place of this key of `either`."""
+        return (cls.either[key],)
+
+    @classmethod
+    def _is_covered(cls, key: str, keys: Mapping[str, Any]) -> bool:
+        return any(keys.get(name) is not None for name in (key, *cls.stand_ins(key)))
 
     def _complete(self) -> None:
         """Fill in the keys that follow from others."""
@@ -233,6 +242,11 @@ class Problem(BaseModel):
         rates = [value for key, value in self if key.endswith(("_cost", "_value"))]
         most = self.process().most_demand() + abs(vars(self).get("initial_inventory", 0))
         return most * max(float(np.abs(rate or 0).max()) for rate in rates)
+
+    @property
+    def service_periods(self) -> range:
+        """The periods that the limits on service count."""
+        return range(1, self.periods + 1)
 
     def given(self, keys: tuple[str, ...]) -> list[str]:
         """Those of the optional `keys` that have a value."""

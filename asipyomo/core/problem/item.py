@@ -1,15 +1,16 @@
 """What the models ``asi`` and ``graph`` share: one item, open orders, and perhaps lost sales."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError, UnsupportedError
-from asipyomo.core.problem.base import Problem
+from asipyomo.core.problem.base import SERVICE_KEYS, Problem
 from asipyomo.core.problem.fields import (
     AMOUNT,
+    PERIODS,
     SHARE,
     SWITCH,
     Amount,
@@ -27,7 +28,9 @@ ITEM_KEYS = (
     *("demand", "demand_step", "demand_branches"),
     *("holding_cost", "backorder_cost", "lost_sale_cost", "fixed_cost", "unit_cost", "discount"),
     *("initial_inventory", "lead_time", "open_orders", "final_backlog_cost"),
+    "service_from",  # without a limit on service it changes nothing, so no route need refuse it
 )
+SERVICE_INSTEAD = "With a limit on service as a key, such as min_fill_rate, neither is needed."
 BOTH_PENALTIES = (
     "backorder_cost and lost_sale_cost are both given{}. Demand that stock cannot serve either "
     "waits or is lost, so keep one of the two."
@@ -55,11 +58,48 @@ class ItemProblem(Problem):
     min_fill_rate: Annotated[float | None, optional(SHARE)] = Field(
         default=None, description="Least share of all demand that stock serves at once"
     )
+    service_from: Annotated[int, PERIODS] = Field(
+        default=1, description="First period that the limits on service count"
+    )
     randomized_policy: Annotated[bool, SWITCH] = Field(
         default=False, description="Let the policy toss coins to meet limits on expectations"
     )
 
+    @classmethod
+    def stand_ins(cls, key: str) -> tuple[str, ...]:
+        return (*super().stand_ins(key), *SERVICE_KEYS)
+
+    @classmethod
+    def _explain_missing(cls, key: str) -> str:
+        text = super()._explain_missing(key)
+        return f"{text} {SERVICE_INSTEAD}" if key in cls.either else text
+
+    def _complete(self) -> None:
+        """A limit on service stands in for a shortage cost, which is then 0 but not given."""
+        if self.given(SERVICE_KEYS) and not self._prices_shortage():
+            vars(self)["backorder_cost"] = 0.0
+            self.model_fields_set.discard("backorder_cost")
+
+    def _prices_shortage(self) -> bool:
+        """True if the user has given a cost for a backlog or for a lost sale."""
+        keys = self.given(("backorder_cost", "lost_sale_cost"))
+        return not self.model_fields_set.isdisjoint(keys)
+
+    def without(self, keys: tuple[str, ...]) -> Self:
+        """With the last limit on service goes `service_from`, and a shortage cost of 0 stays."""
+        limits = set(self.given(SERVICE_KEYS))
+        if not limits or not limits.issubset(keys):
+            return super().without(keys)
+        removed = {key: None for key in (*keys, "service_from") if key in type(self).model_fields}
+        cost = {} if self._prices_shortage() else {"backorder_cost": 0.0}
+        return self.replace(**removed | cost)
+
     def _check_item(self) -> None:
+        if self.given(SERVICE_KEYS) and self.service_from > self.periods:
+            raise InputError(
+                f"service_from is {self.service_from}, but the last period is {self.periods}, so "
+                "the limits on service would count nothing. Lower it; periods count from 1."
+            )
         if len(self.open_orders) > self.lead_time:
             raise InputError(
                 f"open_orders has {len(self.open_orders)} entries, but with lead_time "
@@ -81,7 +121,20 @@ class ItemProblem(Problem):
         notes = super()._warnings()
         if self.loses_sales and self.final_backlog_cost:
             notes += ("final_backlog_cost is never paid: with lost_sale_cost nothing is owed.",)
+        if self.service_from > 1 and not self.given(SERVICE_KEYS):
+            notes += (
+                "service_from changes nothing until there is a limit on service, as a key or as a "
+                f"ready-made constraint: {', '.join(SERVICE_KEYS)}.",
+            )
         return notes
+
+    @property
+    def service_periods(self) -> range:
+        return range(self.service_from, self.periods + 1)
+
+    def may_order(self) -> Array:
+        """By period, False if it is sure that no order can be placed."""
+        raise NotImplementedError
 
     @property
     def shortage_key(self) -> str:

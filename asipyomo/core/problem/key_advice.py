@@ -35,6 +35,10 @@ _OTHER_IDEAS = {  # names whose value is not that of our key
         "This model has no key for a fill rate. The nearest are max_expected_backorders, in units, "
         "and max_stockout_probability; `simulate` reports the fill rate of a policy.",
     ),
+    "warm_up warmup warm_up_periods warmup_periods": (
+        "service_from",
+        "Set service_from to the first period after the warm-up.",
+    ),
     "discount_rate interest_rate": ("discount", "Set discount to 1 / (1 + rate)."),
     "outage_probability failure_probability": (
         "availability",

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from asipyomo.core.arrays import Array
 from asipyomo.core.measures import MEASURES, by_measure
 from asipyomo.core.problem.base import SERVICE_KEYS, Problem
@@ -22,14 +24,19 @@ class Limit:
     label: str = ""
 
 
+def mean_demands(problem: Problem) -> Array:
+    """The mean demand of each period."""
+    return np.array([draws["demand"].mean for draws in problem.process().marginals])
+
+
 def limits_of(problem: Problem, key: str) -> list[Limit]:
-    periods, value = range(1, problem.periods + 1), getattr(problem, key)
+    periods, value = problem.service_periods, getattr(problem, key)
     if key == "max_expected_backorders":
         return [Limit("backlog", periods, value)]
     if key == "min_fill_rate":
-        demand = problem.process().mean_demand()
+        demand = float(mean_demands(problem)[periods.start - 1 :].sum())
         return [Limit("unmet", periods, (1 - value) * demand, -demand)]
-    chances = enumerate(problem.by_period(key).tolist(), start=1)
+    chances = zip(periods, problem.by_period(key)[periods.start - 1 :].tolist())
     return [
         Limit("stockout", range(t, t + 1), p, 1.0, f" in period {t}") for t, p in chances if p < 1
     ]

@@ -48,6 +48,7 @@ class AsiKeys(SupplyKeys, total=False):
     demand_step: float | None
     demand_branches: int | None
     min_fill_rate: float | None
+    service_from: int
     randomized_policy: bool
 
 
@@ -118,6 +119,10 @@ class AsiProblem(ItemProblem, SupplyProblem):
         """`max_orders`, unless it is too large to matter."""
         binding = self.max_orders is not None and self.max_orders < self.periods
         return self.max_orders if binding else None
+
+    def may_order(self) -> Array:
+        capacity = np.inf if self.order_capacity is None else self.by_period("order_capacity")
+        return np.asarray(self.may_supply() & (capacity > 0) & (self.max_orders != 0))
 
     def _prices_that_pay(self) -> Array:
         """The unit costs of the periods in which buying only to salvage makes a profit."""

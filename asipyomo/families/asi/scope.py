@@ -10,6 +10,7 @@ BASIC_KEYS = (
     *("holding_cost", "backorder_cost", "initial_inventory"),
     *SUPPLY_KEYS,
     "max_orders",
+    "service_from",
 )
 
 

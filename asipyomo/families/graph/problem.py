@@ -12,7 +12,7 @@ from pydantic import Field
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError
 from asipyomo.core.problem.fields import PERIODS, Count, Quantity, optional
-from asipyomo.core.problem.item import BOTH_PENALTIES, ITEM_KEYS, ItemProblem
+from asipyomo.core.problem.item import BOTH_PENALTIES, ITEM_KEYS, SERVICE_INSTEAD, ItemProblem
 from asipyomo.core.problem.key_types import ByPeriod, ProblemKeys, Random
 from asipyomo.core.process.distribution import Distribution
 from asipyomo.core.process.information import Draw
@@ -49,6 +49,7 @@ class GraphKeys(ProblemKeys, total=False):
     demand_step: float | None
     demand_branches: int | None
     min_fill_rate: float | None
+    service_from: int
     randomized_policy: bool
 
 
@@ -131,6 +132,7 @@ class GraphProblem(ItemProblem):
         return roots[0]
 
     def _complete(self) -> None:
+        super()._complete()
         graph = self._whole_graph
         if not self.periods:
             if cycle := graph.cycle:
@@ -166,12 +168,17 @@ class GraphProblem(ItemProblem):
             for name in self._graph.names if getattr(self, key) is None else ():
                 if key not in self.states[name]:
                     either = key == "backorder_cost" and not users[key]
-                    wanted = key + " or lost_sale_cost" * either
-                    raise InputError(
+                    wanted = f"{key} or lost_sale_cost" if either else key
+                    text = (
                         f"State {name!r} has no {wanted}. Give it in the state, or at the top as "
                         "the default of all states."
                     )
+                    raise InputError(f"{text} {SERVICE_INSTEAD}" if either else text)
         self._check_item()
+
+    def _prices_shortage(self) -> bool:
+        in_a_state = any("backorder_cost" in own for own in self.states.values())
+        return in_a_state or self.loses_sales or super()._prices_shortage()
 
     def _first_with(self, key: str) -> str | None:
         """Where a key is first given, in words."""
@@ -251,6 +258,10 @@ class GraphProblem(ItemProblem):
     @property
     def limits_every_order(self) -> bool:
         return bool(np.isfinite(self.by_state("order_capacity")).all())
+
+    def may_order(self) -> Array:
+        process = self.process()
+        return np.array([process.supplied[states].any() for states in process.reached])
 
     def cost_scale(self) -> float:
         keys = ("holding_cost", self.shortage_key, "fixed_cost", "unit_cost")

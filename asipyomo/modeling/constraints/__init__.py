@@ -33,7 +33,7 @@ READY_MADE: tuple[type[ReadyMade], ...] = (
 def from_keys(problem: Problem) -> list[ReadyMade]:
     """The constraints that the keys of `problem` ask for."""
     return [
-        kind(*(getattr(problem, key) for key in kind.keys))
+        kind(*(getattr(problem, key) for key in kind.keys))._of(problem)
         for kind in READY_MADE
         if problem.given(kind.keys) and kind.keys[0] not in problem.own_rules
     ]

@@ -5,13 +5,14 @@ verify a plan.
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import fields
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.family import DEFAULT_MODEL, family_named
 from asipyomo.core.forward.plan import Plan
+from asipyomo.core.problem.base import Problem
 from asipyomo.modeling.components import add_rows
 from asipyomo.modeling.layout import Layout
 
@@ -47,8 +48,12 @@ class ReadyMade(SideConstraint):
         return str(family_named(DEFAULT_MODEL).problem.model_fields[self.keys[0]].description)
 
     def as_keys(self) -> dict[str, Any]:
-        values = (getattr(self, field.name) for field in fields(self))  # type: ignore[arg-type]
-        return dict(zip(self.keys, values))
+        own = [field for field in fields(self) if not field.kw_only]  # type: ignore[arg-type]
+        return {key: getattr(self, field.name) for key, field in zip(self.keys, own)}
+
+    def _of(self, problem: Problem) -> Self:
+        """The constraint as it verifies the plans of `problem`."""
+        return self
 
     def add(self, model: Any, block: Any) -> None:
         self._add(model._layout)

@@ -1,21 +1,25 @@
 """Limits on shortage, as rows of a tree."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import pyomo.environ as pyo
 
+from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError
 from asipyomo.core.forward.plan import Plan
 from asipyomo.core.forward.system import breaks
+from asipyomo.core.problem.base import Problem
 from asipyomo.core.problem.service import limits_of
+from asipyomo.core.process.tree import ScenarioTree
 from asipyomo.core.tolerances import PROBABILITY_SLACK, RULE_SLACK
 from asipyomo.modeling.components import add_rows, add_variable
 from asipyomo.modeling.constraints.base import ReadyMade, by_node, limit_rows
 from asipyomo.modeling.costs import linear
 from asipyomo.modeling.layout import Layout
+from asipyomo.modeling.stock import make_exclusive
 
 
 def _short(layout: Layout) -> Any:
@@ -23,14 +27,34 @@ def _short(layout: Layout) -> Any:
     return layout.lost or layout.block.backlog
 
 
+def _counted(problem: Problem, tree: ScenarioTree) -> Array:
+    """By node, whether the limits on service count it."""
+    return tree.period >= problem.process().first_charged + problem.service_periods.start - 1
+
+
 @dataclass(frozen=True)
-class MaxExpectedBackorders(ReadyMade):
+class _OnService(ReadyMade):
+    """A limit that leaves out the periods before its problem's `service_from`."""
+
+    _left_out: int = field(default=0, kw_only=True, repr=False, compare=False)
+
+    def _of(self, problem: Problem) -> Self:
+        return replace(self, _left_out=problem.service_periods.start - 1)
+
+    def _counts(self, plan: Plan) -> Array:
+        """By node, whether the limit counts it."""
+        period = plan.tree.period
+        return np.asarray(period >= period[plan.charged][0] + self._left_out)
+
+
+@dataclass(frozen=True)
+class MaxExpectedBackorders(_OnService):
     """A limit on the expected backlog.
 
     Parameters
     ----------
     units
-        The most for the sum over the ends of all periods.
+        The most for the sum over the ends of all periods, from the problem's `service_from` on.
     """
 
     units: float
@@ -38,7 +62,7 @@ class MaxExpectedBackorders(ReadyMade):
 
     def _add(self, layout: Layout) -> None:
         tree, backlog = layout.tree, layout.block.backlog
-        nodes = np.flatnonzero(tree.period >= layout.problem.process().first_charged).tolist()
+        nodes = np.flatnonzero(_counted(layout.problem, tree)).tolist()
         if self.units == 0:
             limit_rows(layout, self._meaning, {v: backlog[v] <= 0 for v in nodes})
             return
@@ -52,13 +76,13 @@ class MaxExpectedBackorders(ReadyMade):
         limit_rows(layout, self._meaning, {0: total <= scale * self.units}, per_unit=scale)
 
     def violations(self, plan: Plan) -> list[str]:
-        total = float(plan.tree.probability @ (plan.backlog * plan.charged))
+        total = float(plan.tree.probability @ (plan.backlog * self._counts(plan)))
         broken = breaks(self.name, total, self.units)
         return [f"{self.name} is broken: the expected backlog is {total:g}"] if broken else []
 
 
 @dataclass(frozen=True)
-class MaxStockoutProbability(ReadyMade):
+class MaxStockoutProbability(_OnService):
     """A limit on the chance that a period ends with a backlog, or loses a sale.
 
     Parameters
@@ -78,7 +102,7 @@ class MaxStockoutProbability(ReadyMade):
         )
         limit = by_node(self.probability, tree.period - first + 1)
         most = layout.splits[0].most_under
-        at_risk = (tree.period >= first) & (most > 0) & (limit < 1)
+        at_risk = _counted(layout.problem, tree) & (most > 0) & (limit < 1)
         may_fail = at_risk & (tree.probability <= limit * (1 + PROBABILITY_SLACK)) & (limit > 0)
         nodes = np.flatnonzero(may_fail).tolist()
         short = add_variable(
@@ -104,20 +128,21 @@ class MaxStockoutProbability(ReadyMade):
 
     def violations(self, plan: Plan) -> list[str]:
         tree, first = plan.tree, int(plan.tree.period[plan.charged][0])
-        short = plan.charged & (plan.backlog + plan.lost > 0)
+        short = self._counts(plan) & (plan.backlog + plan.lost > 0)
         chance = np.bincount(tree.period, tree.probability * short)
         limit = by_node(self.probability, np.arange(len(chance)) - first + 1)
         return self._broken(breaks(self.name, chance, limit), "period")
 
 
 @dataclass(frozen=True)
-class MinFillRate(ReadyMade):
+class MinFillRate(_OnService):
     """A least share of all demand that is served from stock in its own period.
 
     Parameters
     ----------
     share
-        Between 0 and 1. It is the ratio of two expectations over the whole horizon.
+        Between 0 and 1. It is the ratio of two expectations, each summed over the periods from
+        the problem's `service_from` on.
     """
 
     share: float
@@ -125,16 +150,20 @@ class MinFillRate(ReadyMade):
 
     def _add(self, layout: Layout) -> None:
         (limit,) = limits_of(layout.problem, self.name)
+        counted = _counted(layout.problem, layout.tree)
+        if layout.problem.loses_sales:  # or the model would keep stock for the periods that count
+            make_exclusive(layout, layout.splits[0], np.flatnonzero(~counted))
         if limit.most == 0:
-            nodes = np.flatnonzero(layout.tree.draws["demand"] > 0).tolist()
+            nodes = np.flatnonzero(counted & (layout.tree.draws["demand"] > 0)).tolist()
             limit_rows(layout, self._meaning, {v: _short(layout)[v] <= 0 for v in nodes})
             return
         scale = max(1 / limit.most, 1.0)  # so that no term that matters is tiny
-        total = scale * sum(layout.block.expected.unmet.values())
+        total = scale * sum(layout.block.expected.unmet[t] for t in limit.periods)
         rows = {0: total <= scale * limit.most}
         limit_rows(layout, self._meaning, rows, per_unit=scale * limit.per_unit)
 
     def violations(self, plan: Plan) -> list[str]:
-        unmet, demand = plan.tree.probability @ np.array([plan.unmet, plan.tree.draws["demand"]]).T
+        weight = plan.tree.probability * self._counts(plan)
+        unmet, demand = weight @ np.array([plan.unmet, plan.tree.draws["demand"]]).T
         broken = breaks(self.name, unmet, (1 - self.share) * demand)
         return [f"{self.name} is broken: the fill rate is {1 - unmet / demand:g}"] if broken else []
