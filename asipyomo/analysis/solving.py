@@ -15,6 +15,7 @@ from asipyomo.analysis.horizon import end_of_horizon, end_of_horizon_for_items
 from asipyomo.analysis.models import build_model, is_model
 from asipyomo.analysis.pricing.by_sampling import SAMPLED_PATHS, run_paths
 from asipyomo.analysis.pricing.by_state import evaluate
+from asipyomo.analysis.reach import out_of_reach
 from asipyomo.analysis.routes import fastest, method_named, naming_alternatives
 from asipyomo.analysis.service import has_choice, solve_either
 from asipyomo.analysis.simplifying import simplification
@@ -111,6 +112,8 @@ def solve(
         if (log := solver_log()) and not log.runs:
             with log.run(f"method {result.method}, for which no solver had to run") as add:
                 add(f"Status {result.status}, objective {result.objective}\n")
+    unreachable = out_of_reach(problem, result, solve_model, time_limit)
+    result = replace(result, notes=(*result.notes, *unreachable))
     if result.problem is None:
         return result
     own_rows = is_model(problem) or bool(constraints)
