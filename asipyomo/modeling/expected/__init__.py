@@ -5,5 +5,6 @@
 - `on_lattice` solves the same rows as one linear program on the lattices.
 - `rounding` finds a policy without coins, and `conflict` the rows that cannot hold together.
 - `room` bounds the orders, and `judge` says what some prices prove.
+- `time_limits` ends the searches that only help or explain.
 - `optimum` puts these together, and `solving` writes the answer back into the model.
 """

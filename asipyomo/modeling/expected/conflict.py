@@ -14,6 +14,7 @@ from asipyomo.modeling.expected.judge import Judge
 from asipyomo.modeling.expected.room import Room
 from asipyomo.modeling.expected.rows import Rows
 from asipyomo.modeling.expected.search import Search, Stuck
+from asipyomo.modeling.expected.time_limits import SEARCH_SECONDS, SIDE_SECONDS, at_most
 from asipyomo.modeling.solver.highs import Solver
 from asipyomo.modeling.solver.pieces import optimise
 
@@ -21,9 +22,12 @@ _MOST_TRIES = 24  # to thin out one proof
 
 
 def in_conflict(rows: Rows, names: Sequence[str], rooms: Sequence[Room], solver: Solver) -> Array:
-    """A mask of such rows. All their constraints are needed for it, and few of the rows are not."""
+    """A mask of such rows. All their constraints are needed for it, and few of the rows are not.
+
+    If time runs out, the mask holds more rows than are needed.
+    """
     by_name, needed = np.array(names), np.ones(len(rows), dtype=bool)
-    with suppress(TimeUp, TooLargeError, Stuck):
+    with suppress(TimeUp, TooLargeError, Stuck), at_most(SEARCH_SECONDS):
         if (proof := _proof(rows, rooms, solver)) is not None:
             needed = proof
         for name in dict.fromkeys(names):
@@ -33,11 +37,22 @@ def in_conflict(rows: Rows, names: Sequence[str], rooms: Sequence[Room], solver:
     return needed
 
 
+def own_rows_conflict(rows: Rows, solver: Solver) -> bool:
+    """True if the rows on the user's own variables alone are soon proven infeasible."""
+    if not len(rows.own.cost):
+        return False
+    of_items = np.zeros(len(rows), dtype=bool)
+    of_items[rows.on_items] = True
+    with at_most(SIDE_SECONDS):
+        outcome = optimise(solver, rows.without_objective().without(of_items).own)
+    return outcome.status == "infeasible"
+
+
 def _proof(rows: Rows, rooms: Sequence[Room], solver: Solver) -> Array | None:
     """The rows that one proof of a conflict uses; None if there is none."""
     free, alone = rows.without_objective(), np.ones(len(rows), dtype=bool)
     alone[rows.on_items] = False
-    if len(rows.own.cost) and optimise(solver, free.without(~alone).own).status == "infeasible":
+    if own_rows_conflict(rows, solver):
         return alone
     judge = Judge(rows, rooms)
     while True:

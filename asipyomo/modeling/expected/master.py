@@ -17,6 +17,7 @@ from asipyomo.core.arrays import Array
 from asipyomo.core.priced.pricer import Column
 from asipyomo.core.tolerances import NO_COIN, ROW_MET
 from asipyomo.modeling.expected.rows import Rows
+from asipyomo.modeling.expected.time_limits import SIDE_SECONDS, at_most
 from asipyomo.modeling.solver.growing import Growing
 from asipyomo.modeling.solver.highs import Outcome, Solver
 from asipyomo.modeling.solver.pieces import optimise
@@ -144,6 +145,8 @@ def best_choice(
     program = rows.own.with_rows(sparse.csr_array((items, count)), np.ones(items), np.ones(items))
     program = program.with_columns(sparse.csr_array(matrix), cost, 1.0)
     whole = np.append(rows.own.integer, [not may_toss[item] for item, _ in columns]).astype(bool)
-    if (x := optimise(solver, replace(program, integer=whole)).x) is None:
+    with at_most(SIDE_SECONDS):
+        x = optimise(solver, replace(program, integer=whole)).x
+    if x is None:
         return None
     return _verified(rows, x[:count], columns, x[count:])

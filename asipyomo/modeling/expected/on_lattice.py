@@ -5,7 +5,7 @@ each measure written out in flows, and each lattice's balance.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -35,9 +35,18 @@ class Flows:
     items: list[Routed]
 
 
-def solve(rows: Rows, networks: Sequence[LatticeNetwork], solver: Solver) -> Flows | Outcome:
-    """An `Outcome` says that there is no optimum."""
+def solve(
+    rows: Rows,
+    networks: Sequence[LatticeNetwork],
+    solver: Solver,
+    deterministic: Sequence[bool] = (),
+) -> Flows | Outcome:
+    """An `Outcome` says that there is no optimum. A `deterministic` item takes one arc a state."""
     program, count = _program(rows, networks), len(rows.own.cost)
+    ends = np.cumsum([count, *(network.arc_count for network in networks)])
+    for network, first, wanted in zip(networks, ends.tolist(), deterministic):
+        if wanted:
+            program = _with_one_arc_a_state(program, network, first)
     unit = float(power_of_two(np.abs(program.cost).max() or 1.0)) / 4096
     program = program.with_cost(program.cost / unit)
     (outcome,) = solver.run_all([Job(program, unit=unit, what="the lattice with the user's rows")])
@@ -50,8 +59,8 @@ def solve(rows: Rows, networks: Sequence[LatticeNetwork], solver: Solver) -> Flo
         raise InputError(UNBOUNDED)
     if outcome.x is None or outcome.duals is None:
         return outcome
-    duals, ends = rows.signed(unit * outcome.duals[: len(rows)]), [n.arc_count for n in networks]
-    own, *flows = np.split(outcome.x, np.cumsum([count, *ends[:-1]]))
+    duals = rows.signed(unit * outcome.duals[: len(rows)])
+    own, *flows, _ = np.split(outcome.x, ends)
     items = []
     for network, flow, prices in zip(networks, flows, rows.prices(duals)):
         if (routed := network.routed(flow * network.discounting(), prices, solver)) is None:
@@ -81,3 +90,18 @@ def _program(rows: Rows, networks: Sequence[LatticeNetwork]) -> Program:
         entering.append(own.row_lower)
     none, start = sparse.csr_array((0, len(rows.own.cost))), np.concatenate(entering)
     return whole.with_rows(sparse.block_diag([none, *balances], format="csr"), start, start)
+
+
+def _with_one_arc_a_state(program: Program, network: LatticeNetwork, first: int) -> Program:
+    """With a binary z for each arc: its flow is at most z, and a state's z sum to at most 1.
+
+    The network's flows begin at column `first`.
+    """
+    (height, width), count = program.matrix.shape, network.arc_count
+    program = program.with_columns(sparse.csr_array((height, count)), np.zeros(count), 1.0)
+    flow, binary = (sparse.eye_array(count, width + count, k=k) for k in (first, width))
+    leaving = (network.program().matrix > 0) @ binary
+    limits = np.append(np.zeros(count), np.ones(leaving.shape[0]))
+    rows = sparse.vstack([flow - binary, leaving], format="csr")
+    program = program.with_rows(rows, np.full(len(limits), -np.inf), limits)
+    return replace(program, integer=np.append(program.integer[:width], np.ones(count, dtype=bool)))

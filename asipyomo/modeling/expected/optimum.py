@@ -8,7 +8,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.errors import TooLargeError
+from asipyomo.core.errors import TooLargeError, UnsupportedError
+from asipyomo.core.limits import limit, limits
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.priced.blend import blended
 from asipyomo.core.priced.pricer import Regridded
@@ -16,17 +17,20 @@ from asipyomo.core.problem.base import may_toss_coins
 from asipyomo.core.runtime.progress import TimeUp, deadline, seconds_left
 from asipyomo.core.tolerances import AGREEMENT, PROVEN_GAP, SAME_PRICE, TIE
 from asipyomo.modeling.expected import newton, on_lattice
+from asipyomo.modeling.expected.conflict import own_rows_conflict
 from asipyomo.modeling.expected.judge import Judge
 from asipyomo.modeling.expected.master import Mix, best_choice, own_values
 from asipyomo.modeling.expected.room import Room
 from asipyomo.modeling.expected.rounding import round_off
 from asipyomo.modeling.expected.rows import Rows
 from asipyomo.modeling.expected.search import Round, Search, Stuck
+from asipyomo.modeling.expected.time_limits import SEARCH_SECONDS, SIDE_SECONDS, at_most
 from asipyomo.modeling.formulations.lattice import LatticeNetwork
 from asipyomo.modeling.solver.highs import Solver
 from asipyomo.modeling.solver.shortages import REWARDED
 
 _RAISES = 4
+_FEW_ARCS, _FEW_ENTRIES = 5_000, 200_000  # of lattices that are worth branching on
 _FOR_THE_BOUND = 0.6  # of the time limit; the rest is for a policy without coins
 _RESCALE = "Rescale any row whose numbers are far apart."
 _REWARDS_SURPLUS = (
@@ -120,10 +124,14 @@ class _Attempt:
 
     def run(self) -> Optimum:
         with self._stopping():
-            if self.networks:
+            if self.rows.own.integer.any() and own_rows_conflict(self.rows, self.solver):
+                self.found.infeasible = True
+            elif self.networks:
                 self._on_lattices(self.networks)
             else:
                 self._by_columns(self.rows)
+            if self.found.converged and self.found.answer is None and not self.found.infeasible:
+                self._by_branching()
         found = self.found
         if (
             found.answer
@@ -240,27 +248,62 @@ class _Attempt:
             )
         outcomes = [item.outcome for item in flows.items]
         found.noise = TIE * sum(np.abs(p) @ np.abs(m) for p, m in zip(prices, outcomes))
-        allowed = all(may or not item.has_coins for may, item in zip(self.may_toss, flows.items))
-        if allowed and (own := own_values(rows, self.solver, outcomes)) is not None:
-            found.answer = Answer(
-                rows.given(outcomes).objective(own),
-                own,
-                outcomes,
-                lambda: [item.policy(may) for item, may in zip(flows.items, self.may_toss)],
-                [item.flow for item in flows.items],
-            )
+        found.answer = self._answer_on_lattices(rows, flows)
         if not found.proven and not (found.answer and not proves):
             search = self._search(rows)
-            if search.ray and not whole.any():  # a limit of 0, which HiGHS met within its tolerance
+            # A limit of 0, which HiGHS met within its tolerance. No integer has a part in that.
+            if search.ray and (not whole.any() or search.breaks_a_zero):
                 found.infeasible, found.proof = self.judge.proves(search.ray), search.ray
-            elif search.proof and not whole.any() and any(own.any() for own in rows.barred):
+                if found.infeasible:
+                    found.answer = None
+                return
+            if search.proof and not whole.any() and any(own.any() for own in rows.barred):
                 found.bound = max(found.bound, search.proof.value)
             self._round(search)
+
+    def _answer_on_lattices(self, rows: Rows, flows: on_lattice.Flows) -> Answer | None:
+        """None if the policies toss a coin that they may not, or miss a row."""
+        for item, may, barred in zip(flows.items, self.may_toss, rows.barred):
+            if (item.has_coins and not may) or item.reaches(barred):
+                return None
+        outcomes = [item.outcome for item in flows.items]
+        if (own := own_values(rows, self.solver, outcomes)) is None:
+            return None
+        return Answer(
+            rows.given(outcomes).objective(own),
+            own,
+            outcomes,
+            lambda: [item.policy(may) for item, may in zip(flows.items, self.may_toss)],
+            [item.flow for item in flows.items] if self.networks else None,
+        )
+
+    def _by_branching(self) -> None:
+        """The last try at policies without coins: branch and bound, if the lattices are small.
+
+        Rounding can miss them where the rows leave no slack, and few sums of chances fit exactly.
+        """
+        if all(self.may_toss) or self.solver.interrupted:
+            return
+        try:
+            with limits(max_entries=min(limit("max_entries"), _FEW_ENTRIES / len(self.rooms))):
+                networks = self.networks or [room.network() for room in self.rooms]
+        except (TooLargeError, UnsupportedError):
+            return
+        if sum(network.arc_count for network in networks) > _FEW_ARCS:
+            return
+        with at_most(SIDE_SECONDS):
+            deterministic = [not may for may in self.may_toss]
+            flows = on_lattice.solve(self.rows, networks, self.solver, deterministic)
+        if isinstance(flows, on_lattice.Flows):
+            own = self.rows.own
+            rows = replace(self.rows, own=own.fixing(own.integer, np.rint(flows.own)).relaxed())
+            self.found.answer = self._answer_on_lattices(rows, flows)
 
     def _confirm_conflict(self) -> None:
         """The lattices hold no solution. It may be that one needs stock beyond their levels."""
         self.found.infeasible = self._note(self.judge.possible_obstacles())
         if not self.found.infeasible:
-            search = self._search(self.rows.without_objective(), optimise=False)
+            with at_most(SEARCH_SECONDS):
+                search = self._search(self.rows.without_objective(), optimise=False)
             if search.ray and self.judge.proves(search.ray):
                 self.found.infeasible, self.found.pressed, self.found.notes = True, [], []

@@ -97,6 +97,11 @@ class Search:
         return self.ray is not None or self._is_best(self.mix)
 
     @property
+    def breaks_a_zero(self) -> bool:
+        """True if some item has no policy that keeps its limits of 0."""
+        return self.ray is not None and any(q.response.value == math.inf for q in self.ray.quotes)
+
+    @property
     def settled(self) -> bool:
         """True if no coin would help."""
         return all(self.may_toss) or self._is_best(self.plain)
@@ -161,9 +166,11 @@ class Search:
     def record(self, found: Round, source: str) -> bool:
         """True if the round brought the master a new column."""
         self.rounds += 1
-        if found.value == math.inf:
+        if found.value == math.inf:  # its policies break a limit of 0, if too rarely to show it
             self.ray = found
-        elif self.best is None or found.value > self.best.value:
+            self._report(source)
+            return False
+        if self.best is None or found.value > self.best.value:
             self.best = found
         if (self.proof is None or found.value > self.proof.value) and self._proven(found):
             self.proof = found

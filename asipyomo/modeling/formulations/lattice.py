@@ -49,6 +49,23 @@ class Routed:
     def has_coins(self) -> bool:
         return bool(((self.shares > 0) & (self.shares < 1)).any())
 
+    def reaches(self, marked: Array) -> bool:
+        """True if a `marked` measure is positive, however slightly.
+
+        The least flows are lost in rounding, so this follows the arcs that the policy may take.
+        """
+        if not marked.any():
+            return False
+        (matrix, constant), own = self.network.outcomes(), self.network.program()
+        leaves, arrives = (own.matrix > 0).T, own.matrix < 0
+        reached = own.row_lower > 0
+        while True:
+            taken = (leaves @ reached) & (self.shares > 0)
+            following = reached | (arrives @ taken)
+            if (following == reached).all():
+                return bool((matrix @ taken.astype(float) + constant)[marked].any())
+            reached = following
+
     def policy(self, randomized: bool) -> Policy:
         return ListedPolicy.of(
             self.network.sheets(self.network.choices(self.shares)), randomized=randomized
