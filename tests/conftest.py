@@ -14,7 +14,7 @@ def with_edges(monkeypatch):
     """Grids are cut, however few their states; call it with False to make them complete."""
 
     def choose(cut=True):
-        monkeypatch.setattr("asipyomo.core.dp.edges.FEW_STATES", 0 if cut else 10**12)
+        monkeypatch.setattr("asipyomo.core.grid.span.FEW_STATES", 0 if cut else 10**12)
 
     choose()
     return choose

@@ -17,10 +17,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asipyomo.core.errors import AsipyomoError
+from asipyomo.core.grid.steps import round_steps
 from asipyomo.core.limits import limit, limits
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.process.rounding import NOTICEABLE
-from asipyomo.core.steps import round_steps
 
 Test = Callable[[Problem], object]
 

@@ -4,8 +4,8 @@ import pytest
 
 import asipyomo
 from asipyomo.analysis.pricing.by_position import PositionPass
-from asipyomo.core.dp.edges import Span
 from asipyomo.core.family import system_of
+from asipyomo.core.grid.span import Span
 from asipyomo.families.asi.dp.grid_choice import Terms
 from asipyomo.families.asi.lattice import AsiStates
 from asipyomo.modeling.lattice.duality import verify

@@ -9,8 +9,8 @@ from asipyomo.analysis.pricing.by_state import FEW_ROWS, price
 from asipyomo.core.arrays import Array, Columns, distinct, take
 from asipyomo.core.errors import TooLargeError
 from asipyomo.core.forward.system import System
+from asipyomo.core.grid.steps import nearest_multiple, round_steps
 from asipyomo.core.policy.base import Policy
-from asipyomo.core.steps import nearest_multiple, round_steps
 
 _BANDS = 18  # about as many as sampled positions are rounded to
 

@@ -1,6 +1,6 @@
 """The limit on a recursion's grid, which bounds both its memory and its work."""
 
-from asipyomo.core.dp.grid import Grid
+from asipyomo.core.grid.levels import Grid
 from asipyomo.core.limits import count_text, require_memory, require_size
 
 _STATES_A_MEGABYTE = 350_000  # so that the default limit allows about a minute of work

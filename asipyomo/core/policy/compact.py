@@ -7,8 +7,8 @@ import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, length, stack, take, tidy
 from asipyomo.core.errors import UnsupportedError
+from asipyomo.core.policy.decision_rule import rule_columns
 from asipyomo.core.policy.ranges import Ranges
-from asipyomo.core.policy.stage import rule_columns
 from asipyomo.core.tolerances import ON_LEVEL
 
 

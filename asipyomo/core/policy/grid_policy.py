@@ -14,11 +14,11 @@ from functools import cached_property
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, take
-from asipyomo.core.dp.grid import Grid
 from asipyomo.core.errors import TooLargeError, UnsupportedError, warn
+from asipyomo.core.grid.levels import Grid
+from asipyomo.core.grid.steps import common_step, round_steps
 from asipyomo.core.policy.base import Policy
-from asipyomo.core.policy.stage import Stage, by_state, row_labels
-from asipyomo.core.steps import common_step, round_steps
+from asipyomo.core.policy.decision_rule import DecisionRule, by_state, row_labels
 
 _TABLE_STATES = 30_000_000  # the most that a finer grid may have, just to sharpen a table
 _BATCH_STATES = 300_000_000  # and just to decide for many states between the levels at once
@@ -50,9 +50,9 @@ class Request:
 
 
 class StagePolicy(Policy):
-    """Decisions held as one `Stage` a period, or one for all periods if `stationary`."""
+    """Decisions held as one `DecisionRule` a period, or one for all periods if `stationary`."""
 
-    def __init__(self, stages: Sequence[Stage], *, stationary: bool = False) -> None:
+    def __init__(self, stages: Sequence[DecisionRule], *, stationary: bool = False) -> None:
         self.stages, self.stationary, self.periods = stages, stationary, len(stages)
 
     def _place(self, period: int) -> int:
@@ -69,7 +69,7 @@ class StagePolicy(Policy):
     def _elsewhere(self, period: int, seen: Columns) -> Columns:
         """The decisions in states that the stages do not hold."""
 
-    def _shown(self, period: int) -> Stage:
+    def _shown(self, period: int) -> DecisionRule:
         """The stage that short tables are read from."""
         return self.stages[period - 1]
 
@@ -100,12 +100,12 @@ class StagePolicy(Policy):
 class GridPolicy(StagePolicy):
     """A recursion's policy. A subclass says how to run the recursion again."""
 
-    def __init__(self, stages: Sequence[Stage], *, stationary: bool = False) -> None:
+    def __init__(self, stages: Sequence[DecisionRule], *, stationary: bool = False) -> None:
         super().__init__(stages, stationary=stationary)
         self._request, self._wider = Request(), stages
 
     @abstractmethod
-    def _solve(self, request: Request) -> Sequence[Stage]:
+    def _solve(self, request: Request) -> Sequence[DecisionRule]:
         """The stages on a grid that holds the `request` too."""
 
     def _elsewhere(self, period: int, seen: Columns) -> Columns:
@@ -136,7 +136,7 @@ class GridPolicy(StagePolicy):
             actions[name][rest] = values
         return actions
 
-    def _enlarged(self, period: int, stage: Stage, seen: Columns) -> Request:
+    def _enlarged(self, period: int, stage: DecisionRule, seen: Columns) -> Request:
         """The request so far with these states, and room for the next ones like them."""
         before, x, grid = self._request, seen["inventory"], stage.levels.grid
         low, high = float(x.min()), float(x.max())
@@ -164,7 +164,7 @@ class GridPolicy(StagePolicy):
         return states / len(self.stages[0].levels.grid.offsets)
 
     @cached_property
-    def _finer(self) -> Sequence[Stage]:
+    def _finer(self) -> Sequence[DecisionRule]:
         """Stages at every whole number, or as near to that as is quick to compute.
 
         Demand in steps of 100 needs only every hundredth level, but a reorder point read from
@@ -187,9 +187,9 @@ class GridPolicy(StagePolicy):
                     return finer
         return self.stages
 
-    def _shown(self, period: int) -> Stage:
+    def _shown(self, period: int) -> DecisionRule:
         return self._finer[period - 1]
 
 
-def _all_reorder(stages: Sequence[Stage]) -> bool:
+def _all_reorder(stages: Sequence[DecisionRule]) -> bool:
     return all(stage.reorder_rule() is not None for stage in stages)

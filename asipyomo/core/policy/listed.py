@@ -13,8 +13,8 @@ import numpy as np
 from asipyomo.core.arrays import Array, Columns, distinct, length, stack, take, tidy
 from asipyomo.core.errors import InputError
 from asipyomo.core.policy.base import Policy
+from asipyomo.core.policy.decision_rule import rule_columns
 from asipyomo.core.policy.ranges import Ranges
-from asipyomo.core.policy.stage import rule_columns
 from asipyomo.core.result import ExpectationRow
 from asipyomo.core.tolerances import ON_LEVEL, SAME_PROBABILITY, WHOLE
 

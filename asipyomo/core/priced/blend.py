@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, stack, take
-from asipyomo.core.dp.grid import Levels
+from asipyomo.core.grid.levels import Levels
 from asipyomo.core.policy.listed import ListedPolicy, Sheet
 from asipyomo.core.priced.chain import WAIT, Offer, Period
 from asipyomo.core.priced.occupancy import Rule, follow

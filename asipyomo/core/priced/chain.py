@@ -14,9 +14,9 @@ import numpy as np
 from scipy import sparse
 
 from asipyomo.core.arrays import Array, Columns
-from asipyomo.core.dp.edges import Span
-from asipyomo.core.dp.grid import Levels
-from asipyomo.core.dp.recursion import Sizes, leftover, shortfall
+from asipyomo.core.dp.kernels import Sizes, leftover, shortfall
+from asipyomo.core.grid.levels import Levels
+from asipyomo.core.grid.span import Span
 from asipyomo.core.measures import MEASURES, ON_HAND, ORDER, SETUP
 from asipyomo.core.priced.fall import Fall
 from asipyomo.core.process.distribution import Distribution, total

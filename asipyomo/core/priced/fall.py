@@ -6,7 +6,7 @@ import numpy as np
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.dp.convolution import AfterDemand
-from asipyomo.core.dp.grid import Grid
+from asipyomo.core.grid.levels import Grid
 from asipyomo.core.process.distribution import Distribution
 from asipyomo.core.tolerances import SMALL_EFFECT
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns
-from asipyomo.core.dp.edges import Span, TooNarrow
+from asipyomo.core.grid.span import Span, TooNarrow
 from asipyomo.core.priced.chain import Chain, Chains
 from asipyomo.core.priced.influence import switches_with_effects
 from asipyomo.core.priced.occupancy import Occupancy, Rule, follow

@@ -19,7 +19,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.dp.recursion import Sizes, best_order, cheaper
+from asipyomo.core.dp.kernels import Sizes, best_order, cheaper
 from asipyomo.core.measures import OF_STOCK, STOCKOUT, by_measure
 from asipyomo.core.priced.chain import WAIT, Chain, Offer, Period
 from asipyomo.core.runtime.progress import on_time

@@ -12,8 +12,8 @@ import numpy as np
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import UnsupportedError
+from asipyomo.core.grid.steps import common_step, nearest_multiple, round_steps
 from asipyomo.core.process.distribution import Distribution
-from asipyomo.core.steps import common_step, nearest_multiple, round_steps
 from asipyomo.core.tolerances import PROBABILITY_SLACK
 
 _ROUNDS = 100  # of Lloyd's method

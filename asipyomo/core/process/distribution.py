@@ -10,7 +10,7 @@ import numpy as np
 
 from asipyomo.core.arrays import Array, tidy
 from asipyomo.core.errors import UnsupportedError
-from asipyomo.core.steps import common_step, nearest_multiple
+from asipyomo.core.grid.steps import common_step, nearest_multiple
 from asipyomo.core.tolerances import LAST_DIGITS, SAME_LEVEL
 
 _DIRECT_PRODUCTS = 5_000_000  # a longer convolution goes by the fast Fourier transform

@@ -17,11 +17,11 @@ import numpy as np
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import suggestion
+from asipyomo.core.grid.steps import nearest_multiple, round_steps
 from asipyomo.core.limits import limit
 from asipyomo.core.numbers import is_list, number
 from asipyomo.core.process.distribution import Distribution, Origin
 from asipyomo.core.process.scipy_forms import RandomVariable
-from asipyomo.core.steps import nearest_multiple, round_steps
 from asipyomo.core.tolerances import MISSING_MASS, PROBABILITY_SLACK, TAIL
 
 MOST_VALUES = 2_000_000

@@ -18,8 +18,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, grouped, spread_over
+from asipyomo.core.grid.steps import common_step
 from asipyomo.core.process.distribution import Distribution
-from asipyomo.core.steps import common_step
 
 NO_FLAGS = np.zeros((1, 0), dtype=np.uint8)  # what is known before period 1
 

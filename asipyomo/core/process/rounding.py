@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from asipyomo.core.grid.steps import round_steps
 from asipyomo.core.process.distribution import Distribution
-from asipyomo.core.steps import round_steps
 from asipyomo.core.tolerances import PROBABILITY_SLACK, TINY
 
 NOTICEABLE = 0.01  # relative change of a mean or a standard deviation

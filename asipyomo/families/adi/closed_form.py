@@ -9,15 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns
-from asipyomo.core.dp.recursion import best_from, leftover, shortfall
+from asipyomo.core.dp.kernels import best_from, leftover, shortfall
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.family import Finding, refuse
+from asipyomo.core.grid.steps import common_step
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.problem.honouring import require_keys
 from asipyomo.core.process.distribution import Distribution, total
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import tick
-from asipyomo.core.steps import common_step
 from asipyomo.core.tolerances import ON_STEP, TIE, TINY
 from asipyomo.families.adi.problem import MODEL_KEYS, AdiProblem
 

@@ -21,18 +21,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns
-from asipyomo.core.dp import edges
 from asipyomo.core.dp.convolution import AfterDemand
-from asipyomo.core.dp.edges import Span, TooNarrow
-from asipyomo.core.dp.grid import Grid, Levels
-from asipyomo.core.dp.recursion import Sizes, best_order, cheaper, leftover, shortfall
+from asipyomo.core.dp.kernels import Sizes, best_order, cheaper, leftover, shortfall
+from asipyomo.core.grid.levels import Grid, Levels
+from asipyomo.core.grid.span import Span, TooNarrow, economic_lot, extended, few_states, widening
+from asipyomo.core.grid.steps import common_step
 from asipyomo.core.limits import require_memory
+from asipyomo.core.policy.decision_rule import Axis, DecisionRule, StateAxis, WindowAxis
 from asipyomo.core.policy.grid_policy import GridPolicy, Request
-from asipyomo.core.policy.stage import Axis, Stage, StateAxis, WindowAxis
 from asipyomo.core.process.distribution import total
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import tick
-from asipyomo.core.steps import common_step
 from asipyomo.core.tolerances import BRACKET, ITERATION_NOISE, SAME_OPTIMUM, TIE
 from asipyomo.families.adi.problem import AdiProblem
 
@@ -115,9 +114,7 @@ class _Recursion:
         grid, values = levels.grid, following.values
         one = grid.count(self.step)
         slope = (values[..., one : one + 1] - values[..., :1]) / self.step
-        values = edges.extended(
-            values, following.levels, levels.first - grid.count(self.fall), slope
-        )
+        values = extended(values, following.levels, levels.first - grid.count(self.fall), slope)
         self.noise += after.noise * float(np.abs(values[..., [0, -1]]).max())
         values = np.moveaxis(self.supply.expectation(t)(*np.moveaxis(values, 1, -1)), -1, 1)
         for axis, (booking, size) in enumerate(zip(self.beyond, [*self.sizes[1:], 1]), start=2):
@@ -132,7 +129,7 @@ class _Recursion:
         shifts = range((self.sizes[0] - 1) * one, -1, -one)
         return np.stack([values[..., 0, shift : shift + len(levels)] for shift in shifts], axis=2)
 
-    def _finite(self, span: Span) -> tuple[float, list[Stage]]:
+    def _finite(self, span: Span) -> tuple[float, list[DecisionRule]]:
         by_period, complete = self.levels(span)
         after, stages, now = self._after_demand(by_period[0]), [], None
         for t, levels in reversed(list(enumerate(by_period, start=1))):
@@ -144,7 +141,7 @@ class _Recursion:
         assert now is not None
         return self._at_start(now), stages[::-1]
 
-    def _infinite(self, span: Span) -> tuple[float, list[Stage]]:
+    def _infinite(self, span: Span) -> tuple[float, list[DecisionRule]]:
         """Value iteration. It stops by the bounds of MacQueen, which also give the missing rest."""
         (levels,), _ = self.levels(span)
         tail, after = (
@@ -165,12 +162,12 @@ class _Recursion:
                 self._prove_edges(now, True)
                 return self._at_start(now) + rest, [self._stage(1, now, -np.inf)]
 
-    def solve(self) -> tuple[float, list[Stage]]:
+    def solve(self) -> tuple[float, list[DecisionRule]]:
         attempt = self._infinite if self.problem.endless else self._finite
-        cost, stages = edges.widening(attempt, self.first_span())
+        cost, stages = widening(attempt, self.first_span())
         if self.noise > BRACKET * abs(cost):  # some values dwarf the answer
             self.direct = True
-            return edges.widening(attempt, self.first_span())
+            return widening(attempt, self.first_span())
         return cost, stages
 
     def _steps(self, quantity: float) -> int:
@@ -189,7 +186,7 @@ class _Recursion:
         holding = problem.holding_cost + (1 - problem.discount) * problem.unit_cost
         cover = 0 if self.supply.reliable else self.supply.window + 2
         top = self.unobserved.high + self.fall + cover * mean + 2 * self.step
-        top += 2 * edges.economic_lot(problem.fixed_cost, mean, holding)
+        top += 2 * economic_lot(problem.fixed_cost, mean, holding)
         return Span(min(start, 0) - margin, max(start, min(top, self._enough(0) + 2 * self.step)))
 
     def levels(self, span: Span) -> tuple[list[Levels], bool]:
@@ -202,7 +199,7 @@ class _Recursion:
         cut = [grid.between(span.low, span.high)] * periods
         whole = [grid.between(low - t * self.fall, top) for t in range(periods)]
         work = [self._states(levels) for levels in (whole, cut)]
-        few = sum(work[0]) <= max(sum(work[1]), edges.FEW_STATES)
+        few = sum(work[0]) <= max(sum(work[1]), few_states())
         complete = not problem.endless and (few or not self.convex)
         states = work[not complete]
         rows = max(states) // max(cut[0].size, 1)
@@ -231,10 +228,10 @@ class _Recursion:
         if below.any() or above:
             raise TooNarrow(below=bool(below.any()), above=bool(above))
 
-    def _stage(self, t: int, now: _Period, low: float) -> Stage:
+    def _stage(self, t: int, now: _Period, low: float) -> DecisionRule:
         axes: list[StateAxis] = [WindowAxis(self.supply.width(t))]
         axes += [Axis(f"observed_{k}", size, self.step) for k, size in enumerate(self.sizes, 1)]
-        stage = Stage.of(axes, now.levels, {"order": now.order}, lone_up_to=True)
+        stage = DecisionRule.of(axes, now.levels, {"order": now.order}, lone_up_to=True)
         return replace(stage, low=low, high=np.inf, convex=self.convex)
 
     def _at_start(self, now: _Period) -> float:
@@ -244,11 +241,11 @@ class _Recursion:
 
 
 class AdiPolicy(GridPolicy):
-    def __init__(self, problem: AdiProblem, stages: Sequence[Stage]) -> None:
+    def __init__(self, problem: AdiProblem, stages: Sequence[DecisionRule]) -> None:
         super().__init__(stages, stationary=problem.endless)
         self._problem = problem
 
-    def _solve(self, request: Request) -> Sequence[Stage]:
+    def _solve(self, request: Request) -> Sequence[DecisionRule]:
         return _Recursion(self._problem, request).solve()[1]
 
     def _rule(self, period: int) -> Columns | None:

@@ -15,7 +15,7 @@ from asipyomo.core.arrays import Array, Columns, all_windows, distinct, take, ti
 from asipyomo.core.family import refuse
 from asipyomo.core.limits import require_memory
 from asipyomo.core.policy.base import Policy
-from asipyomo.core.policy.stage import by_state
+from asipyomo.core.policy.decision_rule import by_state
 from asipyomo.core.result import Result
 from asipyomo.core.tolerances import ON_LEVEL, TIE
 from asipyomo.families.asi.levels import cumulative_demand, demand_points, state_axes

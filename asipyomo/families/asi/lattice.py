@@ -13,14 +13,13 @@ from typing import Any
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, all_windows, window_index
-from asipyomo.core.dp import edges
-from asipyomo.core.dp.edges import Span
-from asipyomo.core.dp.grid import Grid, Levels
-from asipyomo.core.policy.stage import StateAxis
+from asipyomo.core.grid.levels import Grid, Levels
+from asipyomo.core.grid.span import Span, economic_lot
+from asipyomo.core.grid.steps import common_step
+from asipyomo.core.policy.decision_rule import StateAxis
 from asipyomo.core.problem.item import refuse_lost_in_transit
 from asipyomo.core.process.distribution import total
 from asipyomo.core.process.information import NO_FLAGS
-from asipyomo.core.steps import common_step
 from asipyomo.core.tolerances import LONG_OUTAGE, NEVER_OUT, ON_STEP, SAME_LEVEL
 from asipyomo.families.asi.levels import state_axes
 from asipyomo.families.asi.problem import AsiProblem
@@ -133,7 +132,7 @@ class AsiStates(States):
         low = 2 * fixed / backorder if backorder else sum(highs)
         low = min(low, sum(highs)) + lots + max(highs) / 2 + mean * outage
         high = max(highs) * (min(problem.lead_time, problem.periods) + 1) + lots + mean * outage / 4
-        high += min(2 * edges.economic_lot(fixed, mean, holding), sum(highs))
+        high += min(2 * economic_lot(fixed, mean, holding), sum(highs))
         return Span(min(problem.start_position, 0) - low, max(problem.start_position + mean, high))
 
     def rates(self, t: int) -> tuple[Any, Any, Any, Any]:

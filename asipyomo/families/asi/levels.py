@@ -3,7 +3,7 @@
 import numpy as np
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.policy.stage import Axis, StateAxis, WindowAxis
+from asipyomo.core.policy.decision_rule import Axis, StateAxis, WindowAxis
 from asipyomo.core.process.supply import Supply
 from asipyomo.core.tolerances import SUM_NOISE
 from asipyomo.families.asi.problem import AsiProblem

@@ -9,7 +9,7 @@ that value uses the whole window, at O(M N) a decision.
 import numpy as np
 
 from asipyomo.core.arrays import Array, window_index
-from asipyomo.core.dp.recursion import best_from, cheaper
+from asipyomo.core.dp.kernels import best_from, cheaper
 from asipyomo.core.family import refuse
 from asipyomo.core.limits import require_memory
 from asipyomo.core.result import Result

@@ -13,12 +13,11 @@ from typing import Any
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns
-from asipyomo.core.dp import edges
-from asipyomo.core.dp.edges import Span
-from asipyomo.core.dp.grid import Grid, Levels
-from asipyomo.core.policy.stage import StateAxis
+from asipyomo.core.grid.levels import Grid, Levels
+from asipyomo.core.grid.span import Span, economic_lot
+from asipyomo.core.grid.steps import common_step
+from asipyomo.core.policy.decision_rule import StateAxis
 from asipyomo.core.problem.item import refuse_lost_in_transit
-from asipyomo.core.steps import common_step
 from asipyomo.core.tolerances import LONG_OUTAGE, ON_STEP
 from asipyomo.families.graph.problem import GraphProblem
 from asipyomo.families.graph.windows import Windows, window_counts, windows_by_period
@@ -91,7 +90,7 @@ class GraphStates(States):
         lots, most = self.smallest + self.lot, max(self._most)
         low = min(2 * fixed.max() / penalty.mean() if penalty.any() else math.inf, sum(self._most))
         high = most * (min(problem.lead_time, problem.periods) + 1) + lots + outage / 4
-        high += min(2 * edges.economic_lot(fixed.max(), mean, holding.mean()), sum(self._most))
+        high += min(2 * economic_lot(fixed.max(), mean, holding.mean()), sum(self._most))
         start = problem.start_position
         return Span(min(start, 0) - low - lots - most - outage, max(start + mean, high))
 

@@ -15,11 +15,11 @@ import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, distinct
 from asipyomo.core.errors import InputError
+from asipyomo.core.grid.steps import common_step
 from asipyomo.core.limits import UNCOUNTED
 from asipyomo.core.numbers import is_list
 from asipyomo.core.process.distribution import Distribution
 from asipyomo.core.process.information import NO_FLAGS, Draw, Process, Uniform
-from asipyomo.core.steps import common_step
 from asipyomo.core.tolerances import TINY
 from asipyomo.families.graph.keys import name_of
 from asipyomo.families.graph.structure import Graph, among

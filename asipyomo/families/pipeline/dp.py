@@ -9,7 +9,7 @@ w is the position without the m pending orders, and r_s = min(z_s, Q_s) what ord
 Every z_t is tried, because the optimum is not base-stock for m >= 1, against the paper's
 Theorem 1. The myopic order minimises C_t alone. Arrays have the shape (z, ..., z, w).
 
-A long horizon is solved on a fixed range of w, whose edges are bracketed; see `core.dp.edges`.
+A long horizon is solved on a fixed range of w, whose edges are bracketed; see `core.grid.span`.
 """
 
 import math
@@ -19,14 +19,13 @@ from typing import Literal
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns
-from asipyomo.core.dp import edges
 from asipyomo.core.dp.convolution import after_demand, interleaved
-from asipyomo.core.dp.edges import Span
-from asipyomo.core.dp.grid import Grid, Levels
-from asipyomo.core.dp.recursion import leftover, shortfall
+from asipyomo.core.dp.kernels import leftover, shortfall
+from asipyomo.core.grid.levels import Grid, Levels
+from asipyomo.core.grid.span import Span, agreeing, few_states, trusted, widening
 from asipyomo.core.limits import require_memory
+from asipyomo.core.policy.decision_rule import Axis, DecisionRule
 from asipyomo.core.policy.grid_policy import GridPolicy, Request
-from asipyomo.core.policy.stage import Axis, Stage
 from asipyomo.core.process.distribution import Distribution, total
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import tick
@@ -107,10 +106,10 @@ class _Recursion:
         rate = np.where(beyond > 0, problem.holding_cost, -problem.backorder_cost)
         return value[..., index] + (problem.periods - t) * rate * beyond
 
-    def solve(self) -> tuple[float, list[Stage]]:
-        return edges.widening(self._attempt, self.first_span())
+    def solve(self) -> tuple[float, list[DecisionRule]]:
+        return widening(self._attempt, self.first_span())
 
-    def _attempt(self, span: Span) -> tuple[float, list[Stage]]:
+    def _attempt(self, span: Span) -> tuple[float, list[DecisionRule]]:
         ranges, complete = self.ranges(span)
         mode: Mode = "myopic" if self.myopic else "optimal"
         uppers = [self._periods(ranges, offset, mode) for offset in self.grid.offsets]
@@ -121,8 +120,8 @@ class _Recursion:
             values, orders = map(np.array, zip(*(next(periods) for periods in uppers)))
             first, last = 0, len(w) - 1
             if not complete:
-                agree = edges.agreeing(values, np.array([next(own)[0] for own in lowers]))
-                first, last = edges.trusted(agree, *map(w.index, (self.wanted[0], self.wanted[-1])))
+                agree = agreeing(values, np.array([next(own)[0] for own in lowers]))
+                first, last = trusted(agree, *map(w.index, (self.wanted[0], self.wanted[-1])))
             stages.append(self._by_position(w[first : last + 1], orders[..., first : last + 1]))
         start = self.problem.initial_inventory - sum(self.problem.pending) - w.start
         return float(values[(0, *self.problem.pending, start)]), stages[::-1]
@@ -140,13 +139,13 @@ class _Recursion:
         cut = [range(math.floor(span.low), math.ceil(span.high))] * len(whole)
         rows = (self.most + 1) ** min(self.delay, 200) * len(self.grid.offsets)
         sizes = [[rows * len(w) for w in ranges] for ranges in (cut, whole)]
-        complete = self.myopic or sum(sizes[1]) <= max(2 * sum(sizes[0]), edges.FEW_STATES)
+        complete = self.myopic or sum(sizes[1]) <= max(2 * sum(sizes[0]), few_states())
         states = sizes[complete]
         working = 40 * (self.most + 1) * max(states) * (1 if complete else 2)
         require_memory("The dynamic program", sum(states), working + 4 * sum(states))
         return whole if complete else cut, complete
 
-    def _by_position(self, w: range, orders: Array) -> Stage:
+    def _by_position(self, w: range, orders: Array) -> DecisionRule:
         """Index the orders by x = w + pending orders, as the paper does."""
         axes = [Axis(f"pending_{k}", self.most + 1) for k in range(1, self.delay + 1)]
         pending = np.indices(orders.shape[1:-1]).sum(axis=0)
@@ -154,7 +153,7 @@ class _Recursion:
         index = (positions - np.asarray(pending)[..., None])[None]
         order = interleaved(np.moveaxis(np.take_along_axis(orders, index, axis=-1), 0, -2))
         levels = Levels(self.grid, (w.start + int(positions[0])) * len(orders), order.shape[-1])
-        return Stage.of(axes, levels, {"order": order})
+        return DecisionRule.of(axes, levels, {"order": order})
 
 
 def _after_delivery(values: Array, capacity: Distribution, most: int) -> Array:
@@ -176,11 +175,13 @@ class PipelinePolicy(GridPolicy):
         "position with the pending orders, oldest first, at full size."
     )
 
-    def __init__(self, problem: PipelineProblem, stages: Sequence[Stage], *, myopic: bool) -> None:
+    def __init__(
+        self, problem: PipelineProblem, stages: Sequence[DecisionRule], *, myopic: bool
+    ) -> None:
         super().__init__(stages)
         self._problem, self._myopic = problem, myopic
 
-    def _solve(self, request: Request) -> Sequence[Stage]:
+    def _solve(self, request: Request) -> Sequence[DecisionRule]:
         return _Recursion(self._problem, request, myopic=self._myopic).solve()[1]
 
     def _elsewhere(self, period: int, seen: Columns) -> Columns:

@@ -21,11 +21,11 @@ import numpy as np
 
 from asipyomo.core.arrays import Array, Columns
 from asipyomo.core.dp.convolution import after_demand
-from asipyomo.core.dp.grid import Grid
-from asipyomo.core.dp.recursion import best_from, cheaper, leftover, shortfall
+from asipyomo.core.dp.kernels import best_from, cheaper, leftover, shortfall
+from asipyomo.core.grid.levels import Grid
 from asipyomo.core.limits import require_memory
+from asipyomo.core.policy.decision_rule import DecisionRule
 from asipyomo.core.policy.grid_policy import StagePolicy
-from asipyomo.core.policy.stage import Stage
 from asipyomo.core.process.distribution import total
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import tick
@@ -93,7 +93,7 @@ def solve(problem: SecondOrderProblem) -> Result:
     top, stages = _largest_demand(problem), []
     for choice in backwards(problem, 1, 0.0, top):
         levels = Grid.through(1.0, [], top + 1).between(choice.x[0], top)
-        stages.append(Stage.of([], levels, choice.actions()))
+        stages.append(DecisionRule.of([], levels, choice.actions()))
     best, size = best_from(problem.first_unit_cost * choice.x + np.minimum(choice.j, choice.k))
     return Result.optimal(best[0], SecondOrderPolicy(problem, stages[::-1], float(size[0])))
 
@@ -122,7 +122,9 @@ class SecondOrderPolicy(StagePolicy):
         "order is placed; the action 'order' uses up that chance, even with a quantity of 0."
     )
 
-    def __init__(self, problem: SecondOrderProblem, stages: list[Stage], first: float) -> None:
+    def __init__(
+        self, problem: SecondOrderProblem, stages: list[DecisionRule], first: float
+    ) -> None:
         super().__init__(stages)
         self._problem, self.first_order = problem, first
 

@@ -19,14 +19,13 @@ from dataclasses import replace
 import numpy as np
 
 from asipyomo.core.arrays import Columns
-from asipyomo.core.dp import edges
 from asipyomo.core.dp.convolution import after_demand, interleaved
-from asipyomo.core.dp.edges import Span, TooNarrow
-from asipyomo.core.dp.grid import Grid, Levels
-from asipyomo.core.dp.recursion import best_from, leftover, shortfall
+from asipyomo.core.dp.kernels import best_from, leftover, shortfall
+from asipyomo.core.grid.levels import Grid, Levels
+from asipyomo.core.grid.span import Span, TooNarrow, few_states, widening
 from asipyomo.core.limits import require_memory
+from asipyomo.core.policy.decision_rule import DecisionRule
 from asipyomo.core.policy.grid_policy import GridPolicy, Request
-from asipyomo.core.policy.stage import Stage
 from asipyomo.core.process.distribution import total
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import tick
@@ -58,7 +57,7 @@ def _first_span(problem: TwoModesProblem) -> Span:
         )
         top = max(top, until - before[t])
         cheaper_later.append(t)
-    if 2 * before[-1] * problem.periods <= edges.FEW_STATES:  # a small table lists all levels
+    if 2 * before[-1] * problem.periods <= few_states():  # a small table lists all levels
         top = before[-1]
     return Span(min(problem.initial_inventory, 0) - 2, max(problem.initial_inventory, top + 1))
 
@@ -70,7 +69,7 @@ def _lowest(problem: TwoModesProblem, span: Span, request: Request) -> tuple[lis
     whole = [start - fall for fall in np.cumsum([0, *most[:-1]]).tolist()]
     cut = [math.floor(span.low)] * problem.periods
     sizes = [[int(span.high) + 1 - low for low in lows] for lows in (cut, whole)]
-    complete = sum(sizes[1]) <= max(sum(sizes[0]), edges.FEW_STATES)
+    complete = sum(sizes[1]) <= max(sum(sizes[0]), few_states())
     room = (max(sizes[complete]) + max(most)) * (len(request.marks) or 1)
     require_memory("The dynamic program", sum(sizes[complete]), 200 * room)
     return whole if complete else cut, complete
@@ -85,11 +84,13 @@ def solve(problem: TwoModesProblem) -> Result:
     return Result.optimal(cost, TwoModesPolicy(problem, stages))
 
 
-def _solution(problem: TwoModesProblem, request: Request) -> tuple[float, list[Stage]]:
-    return edges.widening(lambda span: _recursion(problem, span, request), _first_span(problem))
+def _solution(problem: TwoModesProblem, request: Request) -> tuple[float, list[DecisionRule]]:
+    return widening(lambda span: _recursion(problem, span, request), _first_span(problem))
 
 
-def _recursion(problem: TwoModesProblem, span: Span, request: Request) -> tuple[float, list[Stage]]:
+def _recursion(
+    problem: TwoModesProblem, span: Span, request: Request
+) -> tuple[float, list[DecisionRule]]:
     lowest, complete = _lowest(problem, span, request)
     grid = Grid.through(1.0, request.marks, max(-min(lowest), span.high))
     value, rise, stages = np.zeros(0), 0.0, []  # `rise` is what one more unit of deep backlog costs
@@ -120,7 +121,9 @@ def _recursion(problem: TwoModesProblem, span: Span, request: Request) -> tuple[
             "slow_order": np.take_along_axis(y, z, 1) - z,
         }
         levels = Levels(grid, lowest[t - 1] * len(grid.offsets), x.size)
-        stage = Stage.of([], levels, {name: interleaved(size) for name, size in orders.items()})
+        stage = DecisionRule.of(
+            [], levels, {name: interleaved(size) for name, size in orders.items()}
+        )
         stages.append(replace(stage, low=levels.low if complete else -np.inf, high=np.inf, lot=1))
     return float(value[0, problem.initial_inventory - lowest[0]]), stages[::-1]
 
@@ -133,11 +136,11 @@ class TwoModesPolicy(GridPolicy):
     )
     state_text = "Two levels do not describe this policy, so the table lists both orders by state."
 
-    def __init__(self, problem: TwoModesProblem, stages: Sequence[Stage]) -> None:
+    def __init__(self, problem: TwoModesProblem, stages: Sequence[DecisionRule]) -> None:
         super().__init__(stages)
         self._problem = problem
 
-    def _solve(self, request: Request) -> Sequence[Stage]:
+    def _solve(self, request: Request) -> Sequence[DecisionRule]:
         return _solution(self._problem, request)[1]
 
     def _rule(self, period: int) -> Columns | None:

@@ -9,9 +9,9 @@ import math
 from dataclasses import dataclass, replace
 
 from asipyomo.core.family import family_of
+from asipyomo.core.grid.steps import common_step
 from asipyomo.core.priced.chain import Chains
 from asipyomo.core.problem.base import Problem
-from asipyomo.core.steps import common_step
 from asipyomo.modeling.formulations.lattice import LatticeNetwork
 
 

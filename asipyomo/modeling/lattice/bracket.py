@@ -14,8 +14,7 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.dp import edges
-from asipyomo.core.dp.edges import Span, TooNarrow
+from asipyomo.core.grid.span import Span, TooNarrow, agreeing, trusted, widening
 from asipyomo.core.runtime.progress import tick
 from asipyomo.core.tolerances import BRACKET, SUM_NOISE
 from asipyomo.modeling.lattice.narrowing import narrowed
@@ -81,7 +80,7 @@ class Bracket:
         )
         empty = int(self.states.levels[t - 1].index(0.0))
         last = min(max(int(orders.max(initial=0)) + 1, empty), upper.shape[-1] - 1)
-        first, last = edges.trusted(edges.agreeing(upper, lower, noise), empty, last)
+        first, last = trusted(agreeing(upper, lower, noise), empty, last)
         return range(max(first, self.states.floor(t)), last + 1)
 
 
@@ -144,4 +143,4 @@ def on_wide_enough(every: States, work: Callable[[Bracket], T]) -> T:
         except TooNoisy:
             return work(Bracket(states, direct=True))
 
-    return edges.widening(attempt, every.first_span())
+    return widening(attempt, every.first_span())

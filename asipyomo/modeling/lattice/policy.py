@@ -9,25 +9,25 @@ import numpy as np
 from asipyomo.core.arrays import Array, Columns
 from asipyomo.core.family import policy_by
 from asipyomo.core.policy.base import Policy
+from asipyomo.core.policy.decision_rule import DecisionRule
 from asipyomo.core.policy.grid_policy import StagePolicy
-from asipyomo.core.policy.stage import Stage
 from asipyomo.modeling.lattice.states import States
 
 
-def stage_of(states: States, t: int, units: Array) -> Stage:
+def stage_of(states: States, t: int, units: Array) -> DecisionRule:
     """`units` is the order in each of the period's choosing states."""
     levels = states.levels[t - 1]
     y = levels.values
     order = y[np.minimum(levels.index(y + units - 10 * levels.grid.noise), len(y) - 1)] - y
     orders = {"order": np.where(units > 0, order, 0)}
-    stage = Stage.of(states.axes(t), levels, orders, lone_up_to=True)
+    stage = DecisionRule.of(states.axes(t), levels, orders, lone_up_to=True)
     return replace(stage, low=float(y[states.floor(t)]))
 
 
 class LatticePolicy(StagePolicy):
     """The lattice decides only at its own levels. Between and beyond them, the dynamic program."""
 
-    def __init__(self, stages: Sequence[Stage], on_points: bool) -> None:
+    def __init__(self, stages: Sequence[DecisionRule], on_points: bool) -> None:
         super().__init__(stages)
         self._on_points = on_points
 

@@ -7,7 +7,7 @@ dual of the lattice's linear program, so they bound its optimum from below.
 import numpy as np
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.dp.edges import TooNarrow
+from asipyomo.core.grid.span import TooNarrow
 from asipyomo.core.runtime.progress import tick
 from asipyomo.core.tolerances import BRACKET, SAME_PRICE
 from asipyomo.modeling.lattice.bracket import cheapest

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from asipyomo.core.arrays import Array, Columns
-from asipyomo.core.dp.edges import Span
-from asipyomo.core.dp.grid import Levels
+from asipyomo.core.grid.levels import Levels
+from asipyomo.core.grid.span import Span
 from asipyomo.core.limits import count_text, require_memory, require_size
-from asipyomo.core.policy.stage import StateAxis
+from asipyomo.core.policy.decision_rule import StateAxis
 from asipyomo.core.problem.base import SERVICE_KEYS
 from asipyomo.core.process.distribution import Distribution
 from asipyomo.core.tolerances import WHOLE

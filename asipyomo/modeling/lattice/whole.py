@@ -11,8 +11,8 @@ import numpy as np
 from asipyomo.core.arrays import Array, Columns, grouped, take
 from asipyomo.core.measures import OF_STOCK, by_measure, empty_outcome
 from asipyomo.core.policy.base import Policy
+from asipyomo.core.policy.decision_rule import row_labels
 from asipyomo.core.policy.listed import Sheet
-from asipyomo.core.policy.stage import row_labels
 from asipyomo.modeling.formulations.lattice import LatticeNetwork
 from asipyomo.modeling.lattice.arcs import add_orders
 from asipyomo.modeling.lattice.period import Costs, entering, waiting

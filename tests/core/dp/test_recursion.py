@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from asipyomo.core.dp.convolution import AfterDemand
-from asipyomo.core.dp.recursion import Sizes, best_order
+from asipyomo.core.dp.kernels import Sizes, best_order
 from asipyomo.core.policy.ranges import Ranges
 from asipyomo.core.process.distribution import Distribution
 
@@ -14,7 +14,7 @@ def test_the_best_order_is_the_smallest_of_the_cheapest(seed, monkeypatch):
     random = np.random.default_rng(seed)
     cost = random.integers(0, 6, (2, random.integers(1, 40))).astype(float)
     if seed % 2:  # a valley, whose slopes are passed over
-        monkeypatch.setattr("asipyomo.core.dp.recursion._LONG_ROW", 0)
+        monkeypatch.setattr("asipyomo.core.dp.kernels._LONG_ROW", 0)
         cost += np.maximum(np.abs(np.arange(cost.shape[1]) - random.integers(40)) - 3, 0) * 9
     lot = int(random.integers(1, 4))
     least, most = lot * random.integers(1, 4), random.choice([None, lot * random.integers(0, 9)])

@@ -9,7 +9,7 @@ ends after finitely many steps, finds where ordering and waiting cost the same.
 import numpy as np
 
 from asipyomo.core.arrays import Array, distinct, window_index
-from asipyomo.core.dp.recursion import cheaper
+from asipyomo.core.dp.kernels import cheaper
 from asipyomo.core.tolerances import TIE
 from asipyomo.families.asi.dp.known_demand import Recursion, require
 from asipyomo.families.asi.levels import demand_points

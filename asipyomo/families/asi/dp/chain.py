@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from asipyomo.core.arrays import Array, Columns, all_windows, window_index, window_text
-from asipyomo.core.dp import edges
-from asipyomo.core.dp.edges import Span
-from asipyomo.core.dp.grid import Levels
-from asipyomo.core.dp.recursion import Sizes
+from asipyomo.core.dp.kernels import Sizes
+from asipyomo.core.grid.levels import Levels
+from asipyomo.core.grid.span import Span, few_states
+from asipyomo.core.grid.steps import common_step
 from asipyomo.core.limits import require_memory
 from asipyomo.core.measures import OF_STOCK, by_measure, empty_outcome
 from asipyomo.core.policy.grid_policy import Request
@@ -22,7 +22,6 @@ from asipyomo.core.priced.chain import Chain, Offer, Period, matrix, measures_of
 from asipyomo.core.priced.fall import fall_by
 from asipyomo.core.problem.item import refuse_lost_in_transit
 from asipyomo.core.process.information import NO_FLAGS
-from asipyomo.core.steps import common_step
 from asipyomo.core.tolerances import UNLIKELY, WHOLE
 from asipyomo.families.asi.dp.costs import cost_before_first_arrival
 from asipyomo.families.asi.dp.grid_choice import Terms, complete, levels_between
@@ -55,7 +54,7 @@ class AsiChains:
     def _levels(self, span: Span) -> tuple[list[Levels], bool, bool]:
         """Each period's levels, and whether they are all that matter below and above."""
         terms, every = self.terms, complete(self.terms)
-        if every.work <= edges.FEW_STATES / 10:
+        if every.work <= few_states() / 10:
             span = Span(-math.inf, math.inf)
         low, high = np.array([(own.low, own.high) for own in every.levels]).T
         deep, tall = span.low <= low.min(), terms.speculates or span.high >= high.max()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.dp.recursion import leftover, shortfall
+from asipyomo.core.dp.kernels import leftover, shortfall
 from asipyomo.core.process.distribution import total
 from asipyomo.families.asi.problem import AsiProblem
 

@@ -14,16 +14,15 @@ from functools import cached_property
 import numpy as np
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.dp import edges
-from asipyomo.core.dp.edges import Span
-from asipyomo.core.dp.grid import Grid, Levels
-from asipyomo.core.dp.recursion import Sizes
+from asipyomo.core.dp.kernels import Sizes
 from asipyomo.core.dp.work import require_grid
 from asipyomo.core.errors import UnsupportedError
+from asipyomo.core.grid.levels import Grid, Levels
+from asipyomo.core.grid.span import Span, economic_lot, few_states
+from asipyomo.core.grid.steps import common_step, round_steps
 from asipyomo.core.policy.grid_policy import Request
 from asipyomo.core.process.distribution import Distribution, total
 from asipyomo.core.runtime.threads import THREADS
-from asipyomo.core.steps import common_step, round_steps
 from asipyomo.core.tolerances import BELOW_ZERO, ON_STEP, SAME_LEVEL, TINY, UNLIKELY
 from asipyomo.families.asi.dp.costs import all_stock_rates
 from asipyomo.families.asi.problem import AsiProblem
@@ -147,7 +146,7 @@ class Terms:
         outages = 0.0
         if lasts > 0 and holding > 0:
             outages = supply.window + math.log1p(self.short.max() / holding) / -math.log(lasts)
-        lot = edges.economic_lot(float(self.fixed.max()), self.mean, holding)
+        lot = economic_lot(float(self.fixed.max()), self.mean, holding)
         exposed = min(problem.lead_time, problem.periods) + 1
         spread = max(demand.sd for demand in self.demands) * math.sqrt(exposed + outages)
         high = self.mean * (exposed + outages) + 2 * spread + 1.5 * lot + self.smallest + self.lot
@@ -247,7 +246,7 @@ def choose(terms: Terms, span: Span, *, hopeful: bool = True) -> Choice:
     then shows whether rounding it made a difference.
     """
     every = complete(terms)
-    if every.work <= edges.FEW_STATES:
+    if every.work <= few_states():
         return _filled(every)
     if terms.speculates or terms.worth[-1] < 0:
         return every
@@ -295,7 +294,7 @@ def _filled(choice: Choice) -> Choice:
             for own in choice.levels
         ]
         filled = replace(choice, levels=levels)
-        if filled.work <= min(edges.FEW_STATES, 20 * choice.work):
+        if filled.work <= min(few_states(), 20 * choice.work):
             return filled
     return choice
 

@@ -7,10 +7,10 @@ from itertools import count
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, take, window_index
-from asipyomo.core.dp.edges import Span, TooNarrow, agreeing, trusted, widening
+from asipyomo.core.grid.span import Span, TooNarrow, agreeing, trusted, widening
+from asipyomo.core.policy.decision_rule import DecisionRule
 from asipyomo.core.policy.grid_policy import GridPolicy, Request
 from asipyomo.core.policy.ranges import Ranges
-from asipyomo.core.policy.stage import Stage
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import tick
 from asipyomo.core.tolerances import BRACKET
@@ -24,7 +24,7 @@ from asipyomo.families.asi.problem import AsiProblem
 class Solution:
     choice: Choice
     cost: float
-    stages: list[Stage]
+    stages: list[DecisionRule]
 
 
 def require(problem: AsiProblem) -> None:
@@ -70,7 +70,7 @@ def _run(choice: Choice, *, direct: bool = False) -> Solution:
 
 def _stage(
     choice: Choice, t: int, orders: Ranges, upper: Recursion, lower: Recursion | None
-) -> Stage:
+) -> DecisionRule:
     """Period t's orders, with the inventories at which they are proven to be optimal."""
     terms, levels = choice.terms, choice.levels[t - 1]
     first, last = 0, len(levels) - 1
@@ -98,7 +98,7 @@ def _stage(
         high = levels.high - float(terms.limit[t - 1 :].sum())
     low = max(low, float(terms.unlimited_from[t - 1]))
     axes = state_axes(terms.problem, terms.supply, t)
-    return Stage(axes, levels, {"order": orders}, low, high, terms.lot, terms.convex)
+    return DecisionRule(axes, levels, {"order": orders}, low, high, terms.lot, terms.convex)
 
 
 class OnGridPolicy(GridPolicy):
@@ -106,7 +106,7 @@ class OnGridPolicy(GridPolicy):
         super().__init__(solution.stages)
         self._choice, self._terms = solution.choice, solution.choice.terms
 
-    def _solve(self, request: Request) -> Sequence[Stage]:
+    def _solve(self, request: Request) -> Sequence[DecisionRule]:
         return solution_for(self._terms.problem, request).stages
 
     def _rule(self, period: int) -> Columns | None:

@@ -7,7 +7,7 @@ import numpy as np
 from asipyomo.core.arrays import Array, Columns, all_windows, tidy, window_index
 from asipyomo.core.limits import require_memory
 from asipyomo.core.policy.base import Policy
-from asipyomo.core.policy.stage import by_state, row_labels
+from asipyomo.core.policy.decision_rule import by_state, row_labels
 from asipyomo.core.tolerances import ON_LEVEL
 from asipyomo.families.asi.dp.between import Between
 from asipyomo.families.asi.dp.costs import stock_rates

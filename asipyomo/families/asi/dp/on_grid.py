@@ -8,9 +8,9 @@ import numpy as np
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.dp.convolution import AfterDemand, by_remainder
-from asipyomo.core.dp.edges import TooNarrow, extended
-from asipyomo.core.dp.grid import Levels
-from asipyomo.core.dp.recursion import Sizes, best_order, cheaper, leftover, shortfall
+from asipyomo.core.dp.kernels import Sizes, best_order, cheaper, leftover, shortfall
+from asipyomo.core.grid.levels import Levels
+from asipyomo.core.grid.span import TooNarrow, extended
 from asipyomo.core.policy.ranges import Ranges
 from asipyomo.core.runtime.threads import each
 from asipyomo.core.tolerances import TIE

@@ -11,8 +11,8 @@ from asipyomo.core.dp.work import require_work
 from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.limits import require_memory
 from asipyomo.core.policy.base import Policy
+from asipyomo.core.policy.decision_rule import rule_columns
 from asipyomo.core.policy.grid_policy import Request
-from asipyomo.core.policy.stage import rule_columns
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import on_time, tick
 from asipyomo.core.tolerances import SUM_NOISE

@@ -11,16 +11,15 @@ import numpy as np
 from scipy import sparse
 
 from asipyomo.core.arrays import grouped
-from asipyomo.core.dp import edges
-from asipyomo.core.dp.edges import Span
-from asipyomo.core.dp.grid import Levels
+from asipyomo.core.grid.levels import Levels
+from asipyomo.core.grid.span import Span, few_states
+from asipyomo.core.grid.steps import common_step
 from asipyomo.core.limits import require_memory
 from asipyomo.core.measures import OF_STOCK, by_measure, empty_outcome
 from asipyomo.core.policy.grid_policy import Request
 from asipyomo.core.priced.chain import Chain, Offer, Period, matrix, measures_of_stock
 from asipyomo.core.priced.fall import fall_by
 from asipyomo.core.problem.item import refuse_lost_in_transit
-from asipyomo.core.steps import common_step
 from asipyomo.core.tolerances import WHOLE
 from asipyomo.families.graph.dp.expectation import Functions, OverDemand, over_windows
 from asipyomo.families.graph.dp.terms import Terms
@@ -55,7 +54,7 @@ class GraphChains:
     def _levels(self, span: Span) -> tuple[Levels, bool, bool]:
         """The levels, and whether they are all that matter below and above."""
         terms, widest = self.terms, self._widest()
-        few = edges.FEW_STATES / 10 * (terms.process.spacing() or math.inf)
+        few = few_states() / 10 * (terms.process.spacing() or math.inf)
         if sum(terms.counts) * (widest.high - widest.low) <= few:
             span = widest
         span = Span(

@@ -11,8 +11,8 @@ import numpy as np
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.dp.convolution import AfterDemand
-from asipyomo.core.dp.edges import extended
-from asipyomo.core.dp.grid import Levels
+from asipyomo.core.grid.levels import Levels
+from asipyomo.core.grid.span import extended
 from asipyomo.families.graph.dp.terms import Moves, Terms
 
 

@@ -7,14 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, length, take
-from asipyomo.core.dp import edges
-from asipyomo.core.dp.edges import Span, TooNarrow, trusted, widening
-from asipyomo.core.dp.grid import Levels
 from asipyomo.core.dp.work import require_grid
 from asipyomo.core.errors import UnsupportedError
+from asipyomo.core.grid.levels import Levels
+from asipyomo.core.grid.span import Span, TooNarrow, few_states, trusted, widening
+from asipyomo.core.policy.decision_rule import DecisionRule
 from asipyomo.core.policy.grid_policy import GridPolicy, Request
 from asipyomo.core.policy.ranges import Ranges
-from asipyomo.core.policy.stage import Stage
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import tick
 from asipyomo.core.tolerances import BRACKET, SUM_NOISE
@@ -28,7 +27,7 @@ from asipyomo.families.graph.windows import states_by_period, windows_by_period
 class Solution:
     terms: Terms
     cost: float
-    stages: list[Stage]
+    stages: list[DecisionRule]
 
 
 def require(problem: GraphProblem) -> int:
@@ -41,10 +40,7 @@ def _levels(terms: Terms, span: Span) -> Levels:
     """Those of `span`; or all that can matter, if they are few."""
     widest = terms.widest
     levels = terms.levels(Span(max(span.low, widest.low), min(span.high, widest.high)))
-    if (
-        sum(terms.counts) * (widest.high - widest.low)
-        <= edges.FEW_STATES * levels.grid.widest_gap / 10
-    ):
+    if sum(terms.counts) * (widest.high - widest.low) <= few_states() * levels.grid.widest_gap / 10:
         with suppress(UnsupportedError):  # there, a large capacity may call for a finer step
             levels = max(terms.levels(widest), levels, key=lambda own: own.grid.step)
     # Two periods' functions are held at a time.
@@ -82,7 +78,7 @@ def _run(terms: Terms, levels: Levels, *, direct: bool = False) -> Solution:
     return Solution(terms, upper, stages[::-1])
 
 
-def _stage(recursion: Recursion, t: int, orders: Ranges) -> Stage:
+def _stage(recursion: Recursion, t: int, orders: Ranges) -> DecisionRule:
     """Period t's orders, with the inventories at which they are proven to be optimal."""
     terms, levels, needed = recursion.terms, recursion.levels, recursion.terms.needed(t)
     assert recursion.functions is not None
@@ -93,7 +89,7 @@ def _stage(recursion: Recursion, t: int, orders: Ranges) -> Stage:
     ends = int(levels.index(needed.low)), max(int(levels.index(needed.high)), settled)
     first, last = trusted(agree, ends[0], min(ends[1], len(levels) - 1))
     high = np.inf if levels.high >= terms.enough else float(levels.at(last))
-    return Stage(
+    return DecisionRule(
         [terms.windows[t - 1]], levels, {"order": orders}, float(levels.at(first)), high, terms.lot
     )
 
@@ -103,7 +99,7 @@ class OnGridPolicy(GridPolicy):
         super().__init__(solution.stages)
         self._terms = solution.terms
 
-    def _solve(self, request: Request) -> Sequence[Stage]:
+    def _solve(self, request: Request) -> Sequence[DecisionRule]:
         return solution_for(self._terms.problem, request).stages
 
     def _rule(self, period: int) -> Columns | None:

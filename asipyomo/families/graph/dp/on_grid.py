@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from asipyomo.core.arrays import Array, grouped
-from asipyomo.core.dp.grid import Levels
-from asipyomo.core.dp.recursion import best_order, cheaper, leftover, shortfall
+from asipyomo.core.dp.kernels import best_order, cheaper, leftover, shortfall
+from asipyomo.core.grid.levels import Levels
 from asipyomo.core.policy.ranges import Ranges
 from asipyomo.core.runtime.threads import each
 from asipyomo.families.graph.dp.expectation import Functions, OverDemand, over_windows

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.dp.recursion import cheaper
+from asipyomo.core.dp.kernels import cheaper
 from asipyomo.core.tolerances import SUM_NOISE
 
 WAIT, UP_TO, FULL = range(3)

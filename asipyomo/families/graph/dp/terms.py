@@ -6,12 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.dp import edges
-from asipyomo.core.dp.edges import Span
-from asipyomo.core.dp.grid import Grid, Levels
-from asipyomo.core.dp.recursion import Sizes
+from asipyomo.core.dp.kernels import Sizes
+from asipyomo.core.grid.levels import Grid, Levels
+from asipyomo.core.grid.span import Span, economic_lot
+from asipyomo.core.grid.steps import common_step
 from asipyomo.core.policy.grid_policy import Request
-from asipyomo.core.steps import common_step
 from asipyomo.core.tolerances import BELOW_ZERO, SAME_LEVEL, UNLIKELY, WHOLE
 from asipyomo.families.graph.problem import GraphProblem
 from asipyomo.families.graph.windows import (
@@ -128,7 +127,7 @@ class Terms:
         holding += (1 - self.problem.discount) * float(self.price.min())
         risk = holding / (holding + self.short.max()) if holding else UNLIKELY
         deep, usual = self._falls([UNLIKELY / self.problem.periods, risk])
-        lot = edges.economic_lot(float(self.fixed.max()), mean, holding)
+        lot = economic_lot(float(self.fixed.max()), mean, holding)
         high = self.usual.high + usual / 2 + 1.5 * lot + self.smallest + self.lot
         return Span(
             self.wanted.low - deep, max(min(high, self.enough), self.wanted.high + 2 * mean)

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, all_windows, window_index, window_text
-from asipyomo.core.dp.grid import Levels
+from asipyomo.core.grid.levels import Levels
 from asipyomo.core.limits import require_memory
 from asipyomo.core.policy.ranges import Ranges
 from asipyomo.core.tolerances import LAST_DIGITS, ON_STEP
@@ -96,7 +96,7 @@ def by_state(axes: Sequence[StateAxis], levels: Array, actions: Columns) -> Colu
 
 
 @dataclass(frozen=True)
-class Stage:
+class DecisionRule:
     """The decisions by name, with a row for each combination of the `axes`.
 
     Attributes
@@ -126,7 +126,7 @@ class Stage:
         actions: Columns,
         *,
         lone_up_to: bool = False,
-    ) -> "Stage":
+    ) -> "DecisionRule":
         """From arrays shaped (*axes, levels), all of whose levels are optimal."""
         values, noise = levels.values, levels.grid.noise
         ranges = {

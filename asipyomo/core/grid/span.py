@@ -16,12 +16,17 @@ from typing import TypeVar
 import numpy as np
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.dp.grid import Levels
+from asipyomo.core.grid.levels import Levels
 from asipyomo.core.tolerances import BRACKET
 
 FEW_STATES = 200_000  # up to here a grid holds every reachable level, and has no edges
 
 T = TypeVar("T")
+
+
+def few_states() -> float:
+    """The most states for which a grid is not truncated."""
+    return FEW_STATES
 
 
 class TooNarrow(Exception):
