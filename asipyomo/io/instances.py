@@ -213,7 +213,8 @@ def json_schema() -> dict[str, Any]:
             k: v for k, v in schema["properties"].items() if k not in family.problem.refused_keys
         }
         required = [key for key in schema["required"] if key != "periods"]
-        choices = [[*required, *own] for own in product(*family.problem.either.items())]
+        either = ((key, *family.problem.stand_ins(key)) for key in family.problem.either)
+        choices = [[*required, *own] for own in product(*either)]
         variants.append(
             {
                 "title": name,
