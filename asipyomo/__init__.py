@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from asipyomo.analysis.studies.simulation import Simulation, simulate
     from asipyomo.analysis.studies.value import InformationValue, value_of_information
     from asipyomo.core.errors import AsipyomoError, InputError, TooLargeError, UnsupportedError
-    from asipyomo.core.forward.plan import Plan
+    from asipyomo.core.evaluation.on_tree import Plan
     from asipyomo.core.limits import limits
     from asipyomo.core.policy.base import Policy
     from asipyomo.core.problem.base import Problem
@@ -39,7 +39,9 @@ if TYPE_CHECKING:
     from asipyomo.io.instances import load
     from asipyomo.io.plots import plot
     from asipyomo.io.results.formats import load_result, save
-    from asipyomo.modeling.constraints import (
+    from asipyomo.modeling.plugin import InventoryBlock
+    from asipyomo.modeling.scenarios import Scenarios
+    from asipyomo.modeling.tree.constraints import (
         Budget,
         MaxExpectedBackorders,
         MaxStockoutProbability,
@@ -51,8 +53,6 @@ if TYPE_CHECKING:
         SideConstraint,
         StorageCapacity,
     )
-    from asipyomo.modeling.plugin import InventoryBlock
-    from asipyomo.modeling.scenarios import Scenarios
 
 __version__ = "0.1.0"
 __all__ = [
@@ -112,7 +112,7 @@ _HOMES = {
     "analysis.studies.value": ("InformationValue", "value_of_information"),
     "core.errors": ("AsipyomoError", "InputError", "TooLargeError", "UnsupportedError"),
     "core.limits": ("limits",),
-    "core.forward.plan": ("Plan",),
+    "core.evaluation.on_tree": ("Plan",),
     "core.policy.base": ("Policy",),
     "core.problem.base": ("Problem",),
     "core.result": ("Result",),
@@ -128,7 +128,7 @@ _HOMES = {
     "io.instances": ("load",),
     "io.plots": ("plot",),
     "io.results.formats": ("load_result", "save"),
-    "modeling.constraints": (
+    "modeling.tree.constraints": (
         "Budget",
         "MaxExpectedBackorders",
         "MaxStockoutProbability",

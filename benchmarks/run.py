@@ -180,7 +180,7 @@ def pipeline():
 @benchmark
 def rolling():
     """Both heuristics against the DP's policy, on the same 20,000 paths."""
-    from asipyomo.analysis.pricing.by_sampling import run_paths
+    from asipyomo.core.evaluation.by_sampling import run_paths
     from asipyomo.core.family import family_of, system_of
 
     gaps, bounds = [], []

@@ -3,8 +3,8 @@
 from contextlib import suppress
 from dataclasses import replace
 
-from asipyomo.analysis.pricing.by_state import evaluate
 from asipyomo.core.errors import TooLargeError
+from asipyomo.core.evaluation.by_state import evaluate
 from asipyomo.core.family import system_of
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.problem.base import Problem

@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from asipyomo.analysis.pricing.by_sampling import run_paths
 from asipyomo.core.arrays import Array, Columns
 from asipyomo.core.errors import AsipyomoError
+from asipyomo.core.evaluation.by_sampling import run_paths
 from asipyomo.core.family import system_of
 from asipyomo.core.policy.asking import Decision
 from asipyomo.core.policy.base import Policy
@@ -25,8 +25,8 @@ from asipyomo.core.runtime.progress import TimeUp, deadline
 from asipyomo.families.graph.problem import GraphProblem
 
 if TYPE_CHECKING:
-    from asipyomo.modeling.expected.item import Item
-    from asipyomo.modeling.layout import Layout
+    from asipyomo.modeling.column_generation.item import Item
+    from asipyomo.modeling.tree.layout import Layout
 
 _PATHS = 200
 _SECONDS = 10.0
@@ -60,8 +60,8 @@ def end_of_horizon_for_items(items: Iterable["Item | Layout"]) -> list[str]:
 
 
 def _policy_of(item: "Item | Layout") -> Policy | None:
-    from asipyomo.modeling.layout import Layout
     from asipyomo.modeling.solver.scaled_pass import policy_of
+    from asipyomo.modeling.tree.layout import Layout
 
     if not isinstance(item, Layout):
         return item.policy

@@ -60,8 +60,8 @@ def out_of_reach(source: Any, result: Result, solve: Solve, seconds: float | Non
     seconds = _SECONDS if seconds is None else min(seconds, _SECONDS)
     if result.problem is not None:
         return _notes(result.problem, solve, seconds)
-    from asipyomo.modeling.expected.item import items_in
-    from asipyomo.modeling.layout import layouts
+    from asipyomo.modeling.column_generation.item import items_in
+    from asipyomo.modeling.tree.layout import layouts
 
     notes, end = list[str](), time.monotonic() + seconds
     for item in items_in(source) or layouts(source):

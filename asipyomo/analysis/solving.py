@@ -13,14 +13,14 @@ import numpy as np
 from asipyomo.analysis.exact_zero import without_noise
 from asipyomo.analysis.horizon import end_of_horizon, end_of_horizon_for_items
 from asipyomo.analysis.models import build_model, is_model
-from asipyomo.analysis.pricing.by_sampling import SAMPLED_PATHS, run_paths
-from asipyomo.analysis.pricing.by_state import evaluate
 from asipyomo.analysis.reach import out_of_reach
 from asipyomo.analysis.routes import fastest, method_named, naming_alternatives
 from asipyomo.analysis.service import has_choice, solve_either
 from asipyomo.analysis.simplifying import simplification
 from asipyomo.core.arrays import tidy
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError
+from asipyomo.core.evaluation.by_sampling import SAMPLED_PATHS, run_paths
+from asipyomo.core.evaluation.by_state import evaluate
 from asipyomo.core.family import FormulationName, MethodName, family_of, system_of
 from asipyomo.core.limits import limit, limits
 from asipyomo.core.numbers import argument
@@ -223,12 +223,12 @@ def solve_model(
     warm_start: bool = False,
     unchanged: bool = False,
 ) -> Result:
+    from asipyomo.modeling.column_generation.item import items_in
+    from asipyomo.modeling.column_generation.solving import solve_items
     from asipyomo.modeling.dp_solver import dp_decisions
     from asipyomo.modeling.expectation_rows import with_expectation_rows
-    from asipyomo.modeling.expected.item import items_in
-    from asipyomo.modeling.expected.solving import solve_items
-    from asipyomo.modeling.layout import layouts
     from asipyomo.modeling.solver.bridge import solve_tree_model
+    from asipyomo.modeling.tree.layout import layouts
 
     blocks = layouts(model)
     if items := items_in(model):
@@ -298,13 +298,13 @@ def _finished(result: Result) -> Result:
     if result.problem is None or result.policy is None:
         return result
     system, result.policy.problem = system_of(result.problem), result.problem
-    result = without_noise(result)
+    policy, result = result.policy, without_noise(result)
     if (flags := system.process.certain_start()) is None:
         return result
-    if isinstance(result.policy, TreePolicy):
-        action = result.policy.actions
+    if isinstance(policy, TreePolicy):
+        action = policy.actions
     else:
-        _, action, chance = system.choices(result.policy, 1, {**system.start(), "flags": flags})
+        _, action, chance = system.choices(policy, 1, {**system.start(), "flags": flags})
         if len(chance) > 1:  # a coin decides
             return result
     action = {name: tidy(values[:1], abs(values[0])) for name, values in action.items()}

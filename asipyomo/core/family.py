@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, Protocol, cast
 
 from asipyomo.core.arrays import Array, Columns
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, suggestion
-from asipyomo.core.forward.system import System
+from asipyomo.core.evaluation.dynamics import System
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.problem.base import PATH_KEYS, SERVICE_KEYS, Problem, may_toss_coins
 from asipyomo.core.problem.honouring import require_keys
@@ -20,8 +20,8 @@ from asipyomo.core.result import Result
 if TYPE_CHECKING:
     from asipyomo.core.priced.chain import Chains
     from asipyomo.core.published import Cell
-    from asipyomo.modeling.formulations.lattice import LatticeNetwork
-    from asipyomo.modeling.layout import Layout
+    from asipyomo.modeling.state_lp.model import LatticeNetwork
+    from asipyomo.modeling.tree.layout import Layout
 
 MethodName = Literal["auto", "dp", "closed-form", "mip", "heuristic", "rolling"]
 FormulationName = Literal["big-m", "facility-location", "lattice", "policy-mix"]

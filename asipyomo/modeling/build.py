@@ -17,11 +17,11 @@ from asipyomo.core.numbers import argument
 from asipyomo.core.problem.base import SERVICE_KEYS, Problem
 from asipyomo.core.process.tree import ScenarioTree
 from asipyomo.core.process.tree_building import build_tree
-from asipyomo.modeling.constraints import ReadyMade, SideConstraint, from_keys
-from asipyomo.modeling.expected.item import Item, ItemModel
-from asipyomo.modeling.expected.room import Room
-from asipyomo.modeling.layout import Layout
+from asipyomo.modeling.column_generation.item import Item, ItemModel
+from asipyomo.modeling.column_generation.room import Room
 from asipyomo.modeling.solver.order_bound import is_set, raise_to
+from asipyomo.modeling.tree.constraints import ReadyMade, SideConstraint, from_keys
+from asipyomo.modeling.tree.layout import Layout
 
 Constraint = SideConstraint | Callable[[Any], object]  # a function adds rows to the model
 
@@ -156,6 +156,8 @@ def _attach(layout: Layout | Item, constraint: SideConstraint) -> None:
         layout.add_limits(block, constraint.name)
     else:
         constraint.add(layout.block, block)
+    if isinstance(constraint, ReadyMade):
+        constraint = constraint._of(layout.problem)
     layout.side_constraints.append(constraint)
 
 

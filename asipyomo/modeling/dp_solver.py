@@ -16,17 +16,17 @@ from pyomo.contrib.solver.common.util import (
 
 from asipyomo.core.arrays import Columns
 from asipyomo.core.errors import UnsupportedError
+from asipyomo.core.evaluation.on_tree import follow
 from asipyomo.core.family import family_of, system_of
-from asipyomo.core.forward.plan import follow
 from asipyomo.core.problem.base import TREE_KEYS
 from asipyomo.core.runtime.progress import TimeUp, deadline
 from asipyomo.modeling.build import own_model
-from asipyomo.modeling.layout import Layout, layouts
 from asipyomo.modeling.solver import suffixes
 from asipyomo.modeling.solver.highs import Solver
 from asipyomo.modeling.solver.scaled_pass import ScaledPass
 from asipyomo.modeling.solver.to_arrays import Transfer
 from asipyomo.modeling.solver.transformed import change_of
+from asipyomo.modeling.tree.layout import Layout, layouts
 
 
 def dp_decisions(layout: Layout) -> tuple[float, Columns]:

@@ -11,14 +11,14 @@ from pyomo.common.modeling import unique_component_name
 
 from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.runtime.files import PathLike, output_path, replacing
-from asipyomo.modeling.expected.item import items_in
-from asipyomo.modeling.formulations.policy_mix import NEEDS_COLUMNS
-from asipyomo.modeling.layout import layouts
+from asipyomo.modeling.column_generation.item import items_in
+from asipyomo.modeling.column_generation.model import NEEDS_COLUMNS
 from asipyomo.modeling.plugin import transform
 from asipyomo.modeling.solver.order_bound import is_set, make_room
 from asipyomo.modeling.solver.scaled_pass import without_idle_setups
 from asipyomo.modeling.solver.to_arrays import Transfer
 from asipyomo.modeling.solver.transformed import change_of
+from asipyomo.modeling.tree.layout import layouts
 
 ENDINGS = (".mps", ".lp", ".mps.gz", ".lp.gz")
 

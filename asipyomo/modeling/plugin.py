@@ -13,11 +13,11 @@ from asipyomo.core.problem.base import Problem
 from asipyomo.core.process.tree import ScenarioTree
 from asipyomo.core.process.tree_building import shared_trees
 from asipyomo.modeling.build import Constraint, add_constraint, fill, listed
-from asipyomo.modeling.constraints import READY_MADE
-from asipyomo.modeling.expected.item import Item, items_in, refuse_nodes
-from asipyomo.modeling.layout import Layout, layouts
+from asipyomo.modeling.column_generation.item import Item, items_in, refuse_nodes
 from asipyomo.modeling.solver.scaled_pass import policy_of
-from asipyomo.modeling.stock import make_exclusive
+from asipyomo.modeling.tree.constraints import READY_MADE
+from asipyomo.modeling.tree.layout import Layout, layouts
+from asipyomo.modeling.tree.stock import make_exclusive
 
 InventoryBlock: Any  # made by the decorator below
 

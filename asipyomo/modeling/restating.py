@@ -11,12 +11,12 @@ from scipy import sparse
 from asipyomo.core.measures import MEASURES, by_measure, empty_outcome, first_place
 from asipyomo.core.problem.base import PATH_KEYS, Problem
 from asipyomo.modeling.build import fill, own_model
-from asipyomo.modeling.costs import linear
-from asipyomo.modeling.expected.item import items_in
-from asipyomo.modeling.expected.reading import Reading, on_outcomes, read
-from asipyomo.modeling.layout import Layout, layouts
+from asipyomo.modeling.column_generation.item import items_in
+from asipyomo.modeling.column_generation.reading import Reading, on_outcomes, read
 from asipyomo.modeling.solver.order_bound import is_set
 from asipyomo.modeling.solver.to_arrays import Transfer
+from asipyomo.modeling.tree.costs import linear
+from asipyomo.modeling.tree.layout import Layout, layouts
 
 
 @dataclass(frozen=True)

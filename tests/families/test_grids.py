@@ -3,12 +3,12 @@
 import pytest
 
 import asipyomo
-from asipyomo.analysis.pricing.by_position import PositionPass
+from asipyomo.core.evaluation.by_position import PositionPass
 from asipyomo.core.family import system_of
 from asipyomo.core.grid.span import Span
 from asipyomo.families.asi.dp.grid_choice import Terms
 from asipyomo.families.asi.lattice import AsiStates
-from asipyomo.modeling.lattice.duality import verify
+from asipyomo.modeling.state_lp.duality import verify
 from tests import instances
 from tests.instances import year
 

@@ -19,9 +19,9 @@ from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpressio
 import asipyomo
 from asipyomo.analysis.bench import solvers
 from asipyomo.core.runtime.import_hook import import_after
-from asipyomo.modeling import packed
 from asipyomo.modeling.solver.suffixes import direction
 from asipyomo.modeling.solver.to_arrays import Transfer
+from asipyomo.modeling.tree import packed
 from tests.instances import EXAMPLE
 
 
@@ -35,14 +35,14 @@ def m():
 
 
 def test_a_constraint_keeps_its_rows_in_data(m):
-    broke = "modeling/packed.py: Pyomo no longer keeps the rows of a constraint in _data alone"
+    broke = "modeling/tree/packed.py: Pyomo no longer keeps the rows of a constraint in _data alone"
     assert vars(m.row).get("_data") == {0: m.row[0]}, broke
     vars(m.row)["_data"] = {}
     assert len(m.row) == 0 and not list(m.component_data_objects(pyo.Constraint)), broke
 
 
 def test_a_clone_is_made_through_create_objects_for_deepcopy():
-    broke = "modeling/packed.py: Pyomo no longer clones through _create_objects_for_deepcopy"
+    broke = "modeling/tree/packed.py: Pyomo no longer clones through _create_objects_for_deepcopy"
     assert hasattr(Component, "_create_objects_for_deepcopy"), broke
     model = asipyomo.build_model(asipyomo.load(EXAMPLE))
     assert model.clone().formulation.stock_held.packed, broke

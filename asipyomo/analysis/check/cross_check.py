@@ -162,14 +162,14 @@ class _Check(RunOnExpectations):
 
     def model(self, model: Any) -> None:
         from asipyomo.modeling.build import formulate
-        from asipyomo.modeling.constraints import ReadyMade
+        from asipyomo.modeling.column_generation.item import items_in
+        from asipyomo.modeling.column_generation.solving import require_one_kind
         from asipyomo.modeling.dp_solver import is_unchanged
-        from asipyomo.modeling.expected.item import items_in
-        from asipyomo.modeling.expected.solving import require_one_kind
-        from asipyomo.modeling.layout import layouts
         from asipyomo.modeling.restating import statement_of
         from asipyomo.modeling.solver.to_arrays import Transfer
         from asipyomo.modeling.solver.transformed import change_of
+        from asipyomo.modeling.tree.constraints import ReadyMade
+        from asipyomo.modeling.tree.layout import layouts
 
         if items := items_in(model):
             require_one_kind(model, items)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from asipyomo.analysis.pricing.by_state import Priced, price
 from asipyomo.core.arrays import distinct, stack, take
-from asipyomo.core.forward.system import System
+from asipyomo.core.evaluation.by_state import Priced, price
+from asipyomo.core.evaluation.dynamics import System
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.tolerances import SAME_PRICE, SMALL_COST
 

@@ -5,9 +5,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from asipyomo.analysis.pricing.by_state import Priced, evaluate, price
+from asipyomo.core.evaluation.by_state import Priced, evaluate, price
+from asipyomo.core.evaluation.on_tree import Plan
 from asipyomo.core.family import system_of
-from asipyomo.core.forward.plan import Plan
 from asipyomo.core.policy.base import Policy, TreePolicy
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.problem.service import broken_limits
@@ -36,7 +36,7 @@ def verify_policy(problem: Problem, policy: Policy) -> Verified:
     priced = evaluate(system, policy)
     verified = Verified(priced.expected_cost, priced.expected_cost, list(priced.faults), priced)
     if priced.plan is not None:
-        from asipyomo.modeling.constraints import from_keys
+        from asipyomo.modeling.tree.constraints import from_keys
 
         verified.faults += [
             text for key in from_keys(problem) for text in key.violations(priced.plan)
@@ -51,8 +51,8 @@ def verify_model(model: Any) -> Verified:
     """For a solved model with a user's additions: their rows are evaluated on recomputed stock."""
     import pyomo.environ as pyo
 
-    from asipyomo.modeling.layout import layouts
     from asipyomo.modeling.solver.scaled_pass import policy_of
+    from asipyomo.modeling.tree.layout import layouts
 
     blocks, faults, plans = layouts(model), [], []
     for layout in blocks:
@@ -76,7 +76,7 @@ def verify_items(model: Any) -> Verified:
     """The same for a model without a tree: its rows are evaluated on recomputed measures."""
     import pyomo.environ as pyo
 
-    from asipyomo.modeling.expected.item import items_in
+    from asipyomo.modeling.column_generation.item import items_in
 
     faults, cost = [], 0.0
     for item in items_in(model):

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asipyomo.analysis.pricing.by_position import out_of_reach
-from asipyomo.analysis.pricing.by_state import price
 from asipyomo.core.arrays import Array, Columns, distinct, stack, take
 from asipyomo.core.errors import UnsupportedError
-from asipyomo.core.forward.system import PositionSystem, System
+from asipyomo.core.evaluation.by_position import out_of_reach
+from asipyomo.core.evaluation.by_state import price
+from asipyomo.core.evaluation.dynamics import PositionSystem, System
 from asipyomo.core.policy.base import Adjusted, Policy
 from asipyomo.core.policy.compact import rows_for
 from asipyomo.core.policy.listed import ListedPolicy

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from asipyomo.analysis.pricing.by_sampling import on_tree_of
 from asipyomo.core.arrays import Columns, distinct, take
 from asipyomo.core.errors import InputError, UnsupportedError
+from asipyomo.core.evaluation.by_sampling import on_tree_of
+from asipyomo.core.evaluation.dynamics import System
 from asipyomo.core.family import system_of
-from asipyomo.core.forward.system import System
 from asipyomo.core.numbers import number
 from asipyomo.core.policy.base import Policy, TreePolicy
 from asipyomo.core.problem.base import Problem

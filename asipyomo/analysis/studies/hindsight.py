@@ -5,13 +5,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from asipyomo.analysis.pricing.by_sampling import sampled_tree
 from asipyomo.analysis.routes import Refusal, optimum_by_recursion
 from asipyomo.analysis.solving import solve_model
 from asipyomo.core.arrays import take
 from asipyomo.core.errors import UnsupportedError
+from asipyomo.core.evaluation.by_sampling import sampled_tree
+from asipyomo.core.evaluation.on_tree import follow
 from asipyomo.core.family import family_of, system_of
-from asipyomo.core.forward.plan import follow
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.problem.base import TREE_KEYS, Problem
 from asipyomo.core.process.tree import ScenarioTree, fan

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from asipyomo.analysis.pricing.by_sampling import ends_short
 from asipyomo.core.arrays import Array, Columns
-from asipyomo.core.forward.system import System, cost_of, placed
+from asipyomo.core.evaluation.by_sampling import ends_short
+from asipyomo.core.evaluation.dynamics import System, cost_of, placed
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.problem.service import limits_of
 from asipyomo.core.result import ExpectationRow

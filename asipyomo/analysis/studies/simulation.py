@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from asipyomo.analysis.horizon import end_of_horizon
-from asipyomo.analysis.pricing.by_sampling import KEPT, run_paths
-from asipyomo.analysis.pricing.by_state import Priced, evaluate
 from asipyomo.analysis.routes import Refusal
 from asipyomo.analysis.simplifying import simplification
 from asipyomo.analysis.solving import solve
@@ -17,9 +15,11 @@ from asipyomo.analysis.studies.given_policy import policy_from
 from asipyomo.analysis.studies.path_limits import PathLimits, service_rows
 from asipyomo.core.arrays import Columns
 from asipyomo.core.errors import InputError
+from asipyomo.core.evaluation.by_sampling import KEPT, run_paths
+from asipyomo.core.evaluation.by_state import Priced, evaluate
+from asipyomo.core.evaluation.dynamics import System
+from asipyomo.core.evaluation.on_tree import follow
 from asipyomo.core.family import family_of, refuse, system_of
-from asipyomo.core.forward.plan import follow
-from asipyomo.core.forward.system import System
 from asipyomo.core.limits import require_memory
 from asipyomo.core.numbers import argument
 from asipyomo.core.policy.base import Policy, TreePolicy
@@ -255,7 +255,7 @@ def _broken_limits(system: System[Any], policy: Policy, priced: Priced | None) -
         return ()
     if priced and family_of(problem).has_measures and not problem.given(PATH_KEYS):
         return tuple(f"With this policy {text}." for text in broken_limits(problem, priced.outcome))
-    from asipyomo.modeling.constraints import from_keys
+    from asipyomo.modeling.tree.constraints import from_keys
 
     try:
         refuse("A scenario tree", {"a policy that tosses coins": policy.tosses_coins})

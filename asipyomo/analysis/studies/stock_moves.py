@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from asipyomo.analysis.pricing.by_sampling import KEPT, run_paths
-from asipyomo.analysis.pricing.by_state import FEW_ROWS, price
 from asipyomo.core.arrays import Array, Columns, distinct, take
 from asipyomo.core.errors import TooLargeError
-from asipyomo.core.forward.system import System
+from asipyomo.core.evaluation.by_sampling import KEPT, run_paths
+from asipyomo.core.evaluation.by_state import FEW_ROWS, price
+from asipyomo.core.evaluation.dynamics import System
 from asipyomo.core.grid.steps import nearest_multiple, round_steps
 from asipyomo.core.policy.base import Policy
 

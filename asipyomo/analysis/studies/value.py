@@ -8,14 +8,14 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from asipyomo.analysis.check.verification import verify_policy
-from asipyomo.analysis.pricing.by_sampling import SAMPLED_PATHS, run_paths
-from asipyomo.analysis.pricing.by_state import evaluate
 from asipyomo.analysis.routes import Refusal
 from asipyomo.analysis.solving import solve
 from asipyomo.analysis.studies.hindsight import wait_and_see
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError
+from asipyomo.core.evaluation.by_sampling import SAMPLED_PATHS, run_paths
+from asipyomo.core.evaluation.by_state import evaluate
+from asipyomo.core.evaluation.on_tree import follow
 from asipyomo.core.family import family_of, system_of
-from asipyomo.core.forward.plan import follow
 from asipyomo.core.numbers import argument
 from asipyomo.core.policy.base import Adjusted, TreePolicy
 from asipyomo.core.problem.base import SIDE_KEYS, TREE_KEYS, Problem

@@ -8,9 +8,9 @@ import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, take, tidy
 from asipyomo.core.errors import InputError, suggestion
+from asipyomo.core.evaluation.dynamics import System
+from asipyomo.core.evaluation.on_tree import follow
 from asipyomo.core.family import system_of
-from asipyomo.core.forward.plan import follow
-from asipyomo.core.forward.system import System
 from asipyomo.core.numbers import argument
 from asipyomo.core.policy.base import Policy, TreePolicy
 from asipyomo.core.policy.position import PARTS, read_parts, state_from

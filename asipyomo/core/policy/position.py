@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from asipyomo.core.errors import InputError
-from asipyomo.core.forward.system import System
+from asipyomo.core.evaluation.dynamics import System
 from asipyomo.core.numbers import argument, is_list
 
 PARTS = ("on_hand", "open_orders", "booked")

@@ -7,7 +7,7 @@ from asipyomo.core.process.distribution import total
 from asipyomo.families.adi import closed_form, dp, on_demand
 from asipyomo.families.adi.problem import MODEL_KEYS, AdiProblem, net_demand
 from asipyomo.families.adi.system import AdiSystem
-from asipyomo.modeling.formulations import lot_sizing_formulations
+from asipyomo.modeling.tree.route import lot_sizing_formulations
 
 
 def _windows(problem: AdiProblem, longest: int | None) -> tuple[str, dict[int, Problem]]:

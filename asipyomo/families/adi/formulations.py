@@ -1,9 +1,9 @@
 """The model on a tree of bookings, with a physical stock balance and no state reduction."""
 
 from asipyomo.families.adi.problem import AdiProblem, net_demand
-from asipyomo.modeling.formulations.lot_sizing import add_lot_sizing
-from asipyomo.modeling.layout import Layout
-from asipyomo.modeling.stock import charge_stock
+from asipyomo.modeling.tree.layout import Layout
+from asipyomo.modeling.tree.lot_sizing import add_lot_sizing
+from asipyomo.modeling.tree.stock import charge_stock
 
 
 def add_variables(layout: Layout) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns
-from asipyomo.core.forward.system import PositionSystem, placed, ship
+from asipyomo.core.evaluation.dynamics import PositionSystem, placed, ship
 from asipyomo.core.problem.base import SIDE_KEYS
 from asipyomo.families.adi.problem import MODEL_KEYS, AdiProblem
 

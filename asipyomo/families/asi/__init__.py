@@ -10,8 +10,8 @@ from asipyomo.families.asi.lattice import AsiStates
 from asipyomo.families.asi.problem import MODEL_KEYS, AsiProblem
 from asipyomo.families.asi.scope import BASIC_KEYS
 from asipyomo.families.asi.system import AsiSystem
-from asipyomo.modeling.formulations import lot_sizing_formulations
-from asipyomo.modeling.lattice.route import lattice_formulation
+from asipyomo.modeling.state_lp.route import lattice_formulation
+from asipyomo.modeling.tree.route import lot_sizing_formulations
 
 _UNTIED = (*MODEL_KEYS, *ORDER_RULES, "randomized_policy")  # without limits no coin is needed
 _BY_STATE = (*_UNTIED, *SERVICE_KEYS)

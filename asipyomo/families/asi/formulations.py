@@ -2,16 +2,16 @@
 
     max_orders    sum of z_u along each path <= the limit
 
-The variables, the costs and the rows of each formulation are in `asipyomo.modeling.formulations`.
+The variables, the costs and the rows of each formulation are in `asipyomo.modeling.tree`.
 """
 
 import numpy as np
 
 from asipyomo.families.asi.problem import AsiProblem
-from asipyomo.modeling.components import add_rows
-from asipyomo.modeling.costs import linear
-from asipyomo.modeling.formulations.item import add_item
-from asipyomo.modeling.layout import Layout
+from asipyomo.modeling.tree.components import add_rows
+from asipyomo.modeling.tree.costs import linear
+from asipyomo.modeling.tree.item import add_item
+from asipyomo.modeling.tree.layout import Layout
 
 
 def add_variables(layout: Layout) -> None:

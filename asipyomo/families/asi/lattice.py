@@ -23,7 +23,7 @@ from asipyomo.core.process.information import NO_FLAGS
 from asipyomo.core.tolerances import LONG_OUTAGE, NEVER_OUT, ON_STEP, SAME_LEVEL
 from asipyomo.families.asi.levels import state_axes
 from asipyomo.families.asi.problem import AsiProblem
-from asipyomo.modeling.lattice.states import Offer, States, Step, require_total
+from asipyomo.modeling.state_lp.states import Offer, States, Step, require_total
 
 
 class AsiStates(States):

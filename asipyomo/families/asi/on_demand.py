@@ -8,7 +8,7 @@ from asipyomo.families.asi.problem import AsiProblem
 if TYPE_CHECKING:
     from asipyomo.core.priced.chain import Chains
     from asipyomo.core.published import Cell
-    from asipyomo.modeling.layout import Layout
+    from asipyomo.modeling.tree.layout import Layout
 
 
 def add_variables(layout: "Layout") -> None:

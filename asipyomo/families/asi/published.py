@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns
-from asipyomo.core.forward.plan import follow
+from asipyomo.core.evaluation.on_tree import follow
 from asipyomo.core.policy.base import Adjusted
 from asipyomo.core.process.tree_building import build_tree
 from asipyomo.core.published import Cell, Solve, is_marked, optimum, published
@@ -196,7 +196,7 @@ def jaksic_rusjan() -> Iterator[Cell]:
 
 
 def _on_the_lattice(problem: AsiProblem, solve: Solve) -> float:
-    from asipyomo.modeling.lattice.duality import verify
+    from asipyomo.modeling.state_lp.duality import verify
 
     policy = solve(problem).policy
     assert policy is not None

@@ -3,8 +3,8 @@
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns
-from asipyomo.core.forward.one_item import OneItem
-from asipyomo.core.forward.system import placed
+from asipyomo.core.evaluation.dynamics import placed
+from asipyomo.core.evaluation.one_item import OneItem
 from asipyomo.core.problem.base import SIDE_KEYS
 from asipyomo.families.asi.problem import MODEL_KEYS, AsiProblem
 

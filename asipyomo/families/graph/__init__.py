@@ -7,8 +7,8 @@ from asipyomo.families.graph import dp, on_demand, variants
 from asipyomo.families.graph.lattice import GraphStates
 from asipyomo.families.graph.problem import MODEL_KEYS, GraphProblem
 from asipyomo.families.graph.system import GraphSystem
-from asipyomo.modeling.formulations import lot_sizing_formulations
-from asipyomo.modeling.lattice.route import lattice_formulation
+from asipyomo.modeling.state_lp.route import lattice_formulation
+from asipyomo.modeling.tree.route import lot_sizing_formulations
 
 _UNTIED = (*MODEL_KEYS, *ORDER_RULES, "randomized_policy")  # without limits no coin is needed
 

@@ -2,15 +2,15 @@
 
     order_capacity    q_v <= Q_v
 
-The variables, the costs and the rows of each formulation are in `asipyomo.modeling.formulations`.
+The variables, the costs and the rows of each formulation are in `asipyomo.modeling.tree`.
 """
 
 import numpy as np
 
-from asipyomo.modeling.components import add_packed
-from asipyomo.modeling.formulations.item import add_item, by_node
-from asipyomo.modeling.layout import Layout
-from asipyomo.modeling.sums import Sums
+from asipyomo.modeling.tree.components import add_packed
+from asipyomo.modeling.tree.item import add_item, by_node
+from asipyomo.modeling.tree.layout import Layout
+from asipyomo.modeling.tree.sums import Sums
 
 
 def add_variables(layout: Layout) -> None:

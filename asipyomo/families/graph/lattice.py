@@ -21,7 +21,7 @@ from asipyomo.core.problem.item import refuse_lost_in_transit
 from asipyomo.core.tolerances import LONG_OUTAGE, ON_STEP
 from asipyomo.families.graph.problem import GraphProblem
 from asipyomo.families.graph.windows import Windows, window_counts, windows_by_period
-from asipyomo.modeling.lattice.states import Offer, States, Step
+from asipyomo.modeling.state_lp.states import Offer, States, Step
 
 
 class GraphStates(States):

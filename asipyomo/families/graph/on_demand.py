@@ -6,7 +6,7 @@ from asipyomo.families.graph.problem import GraphProblem
 
 if TYPE_CHECKING:
     from asipyomo.core.priced.chain import Chains
-    from asipyomo.modeling.layout import Layout
+    from asipyomo.modeling.tree.layout import Layout
 
 
 def add_variables(layout: "Layout") -> None:

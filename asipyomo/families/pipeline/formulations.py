@@ -22,11 +22,11 @@ import pyomo.environ as pyo
 from asipyomo.core.arrays import Array
 from asipyomo.core.process.distribution import Distribution
 from asipyomo.families.pipeline.problem import PipelineProblem
-from asipyomo.modeling.components import add_rows, add_variable
-from asipyomo.modeling.costs import linear
-from asipyomo.modeling.layout import Deliveries, Layout
-from asipyomo.modeling.orders import add_needs_setup, add_order, add_order_bound, add_setup
-from asipyomo.modeling.stock import add_balance, add_stock, charge_stock
+from asipyomo.modeling.tree.components import add_rows, add_variable
+from asipyomo.modeling.tree.costs import linear
+from asipyomo.modeling.tree.layout import Deliveries, Layout
+from asipyomo.modeling.tree.orders import add_needs_setup, add_order, add_order_bound, add_setup
+from asipyomo.modeling.tree.stock import add_balance, add_stock, charge_stock
 
 
 @dataclass(frozen=True)

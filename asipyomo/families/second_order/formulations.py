@@ -21,10 +21,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from asipyomo.families.second_order.problem import SecondOrderProblem
-from asipyomo.modeling.components import add_by_node, add_rows
-from asipyomo.modeling.layout import Layout
-from asipyomo.modeling.orders import add_needs_setup, add_order, add_order_bound, add_setup
-from asipyomo.modeling.stock import add_split, add_stock, make_exclusive
+from asipyomo.modeling.tree.components import add_by_node, add_rows
+from asipyomo.modeling.tree.layout import Layout
+from asipyomo.modeling.tree.orders import add_needs_setup, add_order, add_order_bound, add_setup
+from asipyomo.modeling.tree.stock import add_split, add_stock, make_exclusive
 
 _MEANINGS = {
     "balance": "Net stock is what has arrived, less the demand that is not lost",

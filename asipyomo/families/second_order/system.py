@@ -7,7 +7,7 @@ and the order last. The decision ``setup`` says that the order is placed, even i
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns
-from asipyomo.core.forward.system import System
+from asipyomo.core.evaluation.dynamics import System
 from asipyomo.core.problem.base import SIDE_KEYS
 from asipyomo.families.second_order.problem import MODEL_KEYS, SecondOrderProblem
 

@@ -26,10 +26,10 @@ import pyomo.environ as pyo
 
 from asipyomo.core.arrays import Array
 from asipyomo.families.two_modes.problem import TwoModesProblem
-from asipyomo.modeling.components import add_decision, add_rows, add_variable
-from asipyomo.modeling.layout import Layout, Split
-from asipyomo.modeling.orders import add_needs_setup, add_order, add_order_bound, add_setup
-from asipyomo.modeling.stock import add_balance, add_split, add_stock, charge_stock
+from asipyomo.modeling.tree.components import add_decision, add_rows, add_variable
+from asipyomo.modeling.tree.layout import Layout, Split
+from asipyomo.modeling.tree.orders import add_needs_setup, add_order, add_order_bound, add_setup
+from asipyomo.modeling.tree.stock import add_balance, add_split, add_stock, charge_stock
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from asipyomo.modeling.layout import Layout
+    from asipyomo.modeling.tree.layout import Layout
 
 
 def add_variables(layout: "Layout") -> None:

@@ -12,8 +12,8 @@ from matplotlib.ticker import MaxNLocator
 
 from asipyomo.analysis.solving import solve
 from asipyomo.analysis.studies.given_policy import policy_from
+from asipyomo.core.evaluation.dynamics import System
 from asipyomo.core.family import system_of
-from asipyomo.core.forward.system import System
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.runtime.files import PathLike, replacing

@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from asipyomo.analysis.pricing.by_sampling import KEPT
 from asipyomo.analysis.studies.stock_moves import stock_moves
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import TooLargeError, UnsupportedError
-from asipyomo.core.forward.plan import follow
+from asipyomo.core.evaluation.by_sampling import KEPT
+from asipyomo.core.evaluation.on_tree import follow
 from asipyomo.core.policy.base import TreePolicy
 from asipyomo.core.process.distribution import Distribution
 from asipyomo.core.process.information import Process

@@ -10,12 +10,12 @@ from typing import Any
 
 from asipyomo.analysis.check.verdict import CheckReport
 from asipyomo.analysis.horizon import end_of_horizon
-from asipyomo.analysis.pricing.by_sampling import run_paths
 from asipyomo.analysis.routes import Refusal
 from asipyomo.analysis.simplifying import simplification
 from asipyomo.analysis.studies.path_limits import PathLimits, service_rows
 from asipyomo.core.arrays import length, take
 from asipyomo.core.errors import TooLargeError
+from asipyomo.core.evaluation.by_sampling import run_paths
 from asipyomo.core.family import system_of
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.problem.base import Problem

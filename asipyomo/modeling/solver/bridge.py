@@ -10,7 +10,6 @@ from typing import Any
 from asipyomo.core.arrays import Array
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import deadline, seconds_left
-from asipyomo.modeling.layout import layouts
 from asipyomo.modeling.solver import suffixes
 from asipyomo.modeling.solver.conflicts import conflicts
 from asipyomo.modeling.solver.highs import Solver, retry_seconds
@@ -18,6 +17,7 @@ from asipyomo.modeling.solver.order_bound import is_set, make_room, raise_to, wa
 from asipyomo.modeling.solver.scaled_pass import ScaledPass
 from asipyomo.modeling.solver.to_arrays import Transfer
 from asipyomo.modeling.solver.transformed import NOTES, change_of
+from asipyomo.modeling.tree.layout import layouts
 
 _RETRIES = 3
 _ROOM_UNDECIDED = (

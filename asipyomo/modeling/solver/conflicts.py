@@ -6,9 +6,9 @@ import numpy as np
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.tolerances import TIE
-from asipyomo.modeling.layout import Layout
 from asipyomo.modeling.solver.suffixes import direction
 from asipyomo.modeling.solver.to_arrays import Group, Transfer
+from asipyomo.modeling.tree.layout import Layout
 
 
 def group_name(group: Group) -> str:

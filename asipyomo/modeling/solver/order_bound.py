@@ -3,8 +3,8 @@
 import numpy as np
 
 from asipyomo.core.tolerances import RULE_SLACK
-from asipyomo.modeling.layout import Layout
 from asipyomo.modeling.solver.to_arrays import Transfer
+from asipyomo.modeling.tree.layout import Layout
 
 
 def is_set(layout: Layout) -> bool:

@@ -11,13 +11,12 @@ from scipy import sparse
 
 from asipyomo.core.arrays import Array, tidy
 from asipyomo.core.errors import AsipyomoError, InputError
+from asipyomo.core.evaluation.on_tree import follow
 from asipyomo.core.family import system_of
-from asipyomo.core.forward.plan import follow
 from asipyomo.core.policy.base import TreePolicy
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import deadline, seconds_left
 from asipyomo.core.tolerances import AGREEMENT, RULE_SLACK, SCALED_ZERO, TIE
-from asipyomo.modeling.layout import Layout
 from asipyomo.modeling.solver.conflicts import shadow_prices
 from asipyomo.modeling.solver.highs import UNBOUNDED, Outcome, Solver, retry_seconds
 from asipyomo.modeling.solver.pieces import closed, optimise
@@ -26,6 +25,7 @@ from asipyomo.modeling.solver.refinement import Pairs, solve_exactly
 from asipyomo.modeling.solver.shortages import REWARDED, Shortages
 from asipyomo.modeling.solver.to_arrays import Transfer
 from asipyomo.modeling.solver.transformed import Change, scale_factor
+from asipyomo.modeling.tree.layout import Layout
 
 _UNDECIDED = (
     "The model is unbounded or infeasible, and HiGHS stopped before it could tell which. Bound the "

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from asipyomo.core.arrays import Array
-from asipyomo.modeling.layout import Layout
 from asipyomo.modeling.solver.program import Program
 from asipyomo.modeling.solver.to_arrays import Transfer
+from asipyomo.modeling.tree.layout import Layout
 
 REWARDED = (
     "A row or the objective rewards stockouts, which a backlog of next to nothing would earn. So "

@@ -25,7 +25,7 @@ from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.numbers import LARGEST
 from asipyomo.modeling.solver.program import Program, power_of_two
 from asipyomo.modeling.solver.supported import read_variables, reading, require_known_components
-from asipyomo.modeling.sums import Rows
+from asipyomo.modeling.tree.sums import Rows
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import pyomo.environ as pyo
 
-from asipyomo.modeling.layout import Layout, layouts
+from asipyomo.modeling.tree.layout import Layout, layouts
 
 Change = Literal["relaxed", "scaled"]
 NOTES: dict[Change, str] = {

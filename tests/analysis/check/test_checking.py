@@ -14,7 +14,8 @@ from asipyomo.families.asi import closed_form
 from asipyomo.families.asi.dp import grid_choice, grid_solution
 from asipyomo.families.asi.lattice import AsiStates
 from asipyomo.families.asi.published import PrintedRecursion
-from asipyomo.modeling import build, constraints
+from asipyomo.modeling import build
+from asipyomo.modeling.tree import constraints
 from tests.instances import EXAMPLE, ROOT, year
 
 RARE = EXAMPLE | {"demand": [7, 12, 4, 15, 9, 11], "availability": 0.999, "info_horizon": 1}

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import asipyomo
-from asipyomo.analysis.pricing.by_sampling import sampled_tree
 from asipyomo.analysis.reproduce import reproduce
 from asipyomo.analysis.studies import hindsight, value
+from asipyomo.core.evaluation.by_sampling import sampled_tree
 from asipyomo.core.published import Cell
 from asipyomo.families.asi import published as asi
 from tests import instances

@@ -8,12 +8,12 @@ import pyomo.environ as pyo
 import pytest
 
 import asipyomo
-from asipyomo.analysis.pricing.by_position import PositionPass
-from asipyomo.analysis.pricing.by_state import evaluate, price
+from asipyomo.core.evaluation.by_position import PositionPass
+from asipyomo.core.evaluation.by_state import evaluate, price
 from asipyomo.core.family import system_of
 from asipyomo.families.graph.dp import by_pieces, grid_solution
 from asipyomo.families.graph.lattice import GraphStates
-from asipyomo.modeling.lattice.duality import verify
+from asipyomo.modeling.state_lp.duality import verify
 from tests.instances import ROOT, Draw, graph
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*cannot be reached")

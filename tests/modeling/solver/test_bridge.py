@@ -43,7 +43,7 @@ def test_the_rarest_branches_are_right(formulation, fixed_cost):
     dp, result = asipyomo.solve(problem, "dp"), asipyomo.solve(problem, formulation=formulation)
     assert result.status == "optimal" and result.objective == pytest.approx(dp.objective, rel=1e-8)
     from asipyomo.analysis.check.regret import regrets
-    from asipyomo.analysis.pricing.by_state import price
+    from asipyomo.core.evaluation.by_state import price
     from asipyomo.core.family import system_of
 
     system = system_of(problem)

@@ -1,1 +1,0 @@
-"""What a policy costs: exactly, by state or by inventory position, or else by sampling."""

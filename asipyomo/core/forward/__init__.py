@@ -1,1 +1,0 @@
-"""The forward pass, which judges every route and shares no cost logic with any."""

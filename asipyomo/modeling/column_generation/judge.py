@@ -1,0 +1,44 @@
+"""What a round's prices prove. They prove nothing if they reward something off the items' grids."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from asipyomo.core.measures import ON_HAND, ORDER, SETUP, STOCKOUT, by_measure
+from asipyomo.core.priced.pricer import Pricer
+from asipyomo.modeling.column_generation.room import Room
+from asipyomo.modeling.column_generation.rows import Rows
+from asipyomo.modeling.column_generation.search import Round
+
+
+class Judge:
+    """Holds the items' `pricers`."""
+
+    def __init__(self, rows: Rows, rooms: Sequence[Room]) -> None:
+        self._rows, self._rooms = rows, rooms
+        self.pricers = [Pricer(room.chains(), own) for room, own in zip(rooms, rows.barred)]
+
+    def obstacles(self, found: Round) -> tuple[list[int], bool]:
+        """The items that need more room for orders, and whether stockouts are rewarded."""
+        pressed, stockouts = [], False
+        for item, (room, quote) in enumerate(zip(self._rooms, found.quotes)):
+            sealed = quote.column.chain.sealed & (not room.cuts_in)
+            if (quote.response.rewards_surplus & ~sealed).any():
+                pressed.append(item)
+            stockouts |= quote.response.rewards_stockouts and not self.pricers[item].chains.in_lots
+        return pressed, stockouts
+
+    def proves(self, found: Round) -> bool:
+        return not any(self.obstacles(found))
+
+    def possible_obstacles(self) -> tuple[list[int], bool]:
+        """`obstacles` under any duals at all, as far as the signs in the rows tell."""
+        pressed, stockouts = [], False
+        for item, (room, signs) in enumerate(zip(self._rooms, self._rows.may_reward())):
+            rewarded = np.asarray(by_measure(signs).any(axis=1))
+            more = signs[0] or rewarded[[ORDER, ON_HAND]].any()
+            more |= rewarded[SETUP] and bool(room.problem.min_order)
+            if more and (room.cuts_in or not room.surplus):
+                pressed.append(item)
+            stockouts |= bool(rewarded[STOCKOUT]) and not self.pricers[item].chains.in_lots
+        return pressed, stockouts

@@ -1,0 +1,107 @@
+"""The user's rows on the items' lattices, as one linear program for HiGHS.
+
+The columns are the user's own variables and each lattice's flows. The rows are the user's, with
+each measure written out in flows, and each lattice's balance.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from asipyomo.core.arrays import Array
+from asipyomo.core.errors import InputError
+from asipyomo.core.tolerances import FLOW_TOLERANCE
+from asipyomo.modeling.column_generation.rows import Rows
+from asipyomo.modeling.solver.highs import UNBOUNDED, Job, Outcome, Solver
+from asipyomo.modeling.solver.program import Program, power_of_two
+from asipyomo.modeling.state_lp.model import LatticeNetwork, Routed
+
+TIGHT = {
+    "primal_feasibility_tolerance": FLOW_TOLERANCE,
+    "dual_feasibility_tolerance": FLOW_TOLERANCE,
+}
+
+
+@dataclass(frozen=True)
+class Flows:
+    """An optimum. `bound` comes from the `duals` alone, unless the user has integers."""
+
+    objective: float
+    bound: float
+    duals: Array
+    own: Array
+    items: list[Routed]
+
+
+def solve(
+    rows: Rows,
+    networks: Sequence[LatticeNetwork],
+    solver: Solver,
+    deterministic: Sequence[bool] = (),
+) -> Flows | Outcome:
+    """An `Outcome` says that there is no optimum. A `deterministic` item takes one arc a state."""
+    program, count = _program(rows, networks), len(rows.own.cost)
+    ends = np.cumsum([count, *(network.arc_count for network in networks)])
+    for network, first, wanted in zip(networks, ends.tolist(), deterministic):
+        if wanted:
+            program = _with_one_arc_a_state(program, network, first)
+    unit = float(power_of_two(np.abs(program.cost).max() or 1.0)) / 4096
+    program = program.with_cost(program.cost / unit)
+    (outcome,) = solver.run_all([Job(program, unit=unit, what="the lattice with the user's rows")])
+    searched = unit * outcome.bound + program.offset
+    if program.integer.any() and outcome.x is not None:
+        fixed = program.fixing(program.integer, np.rint(outcome.x)).relaxed()
+        job = Job(fixed, unit=unit, what="the same with its integers fixed")
+        (outcome,) = solver.run_all([job], urgent=True)
+    if outcome.status == "unbounded":
+        raise InputError(UNBOUNDED)
+    if outcome.x is None or outcome.duals is None:
+        return outcome
+    duals = rows.signed(unit * outcome.duals[: len(rows)])
+    own, *flows, _ = np.split(outcome.x, ends)
+    items = []
+    for network, flow, prices in zip(networks, flows, rows.prices(duals)):
+        if (routed := network.routed(flow * network.discounting(), prices, solver)) is None:
+            return Outcome("stopped")
+        items.append(routed)
+    bound = rows.rest(duals) + sum(item.least for item in items)
+    return Flows(
+        unit * outcome.bound + program.offset,
+        searched if program.integer.any() else bound,
+        duals,
+        own,
+        items,
+    )
+
+
+def _program(rows: Rows, networks: Sequence[LatticeNetwork]) -> Program:
+    """A column is a probability, without the discounting that the flows carry."""
+    whole = rows.given([network.outcomes()[1] for network in networks])
+    balances, entering = [], []
+    for network, matrix, cost in zip(networks, rows.items, rows.costs):
+        scale = sparse.diags_array(network.discounting())
+        of_flows, own = network.outcomes()[0] @ scale, network.program()
+        whole = whole.with_columns(matrix @ of_flows, of_flows.T @ cost, np.inf)
+        balances.append(
+            sparse.diags_array(1 / network.discounting(of_states=True)) @ own.matrix @ scale
+        )
+        entering.append(own.row_lower)
+    none, start = sparse.csr_array((0, len(rows.own.cost))), np.concatenate(entering)
+    return whole.with_rows(sparse.block_diag([none, *balances], format="csr"), start, start)
+
+
+def _with_one_arc_a_state(program: Program, network: LatticeNetwork, first: int) -> Program:
+    """With a binary z for each arc: its flow is at most z, and a state's z sum to at most 1.
+
+    The network's flows begin at column `first`.
+    """
+    (height, width), count = program.matrix.shape, network.arc_count
+    program = program.with_columns(sparse.csr_array((height, count)), np.zeros(count), 1.0)
+    flow, binary = (sparse.eye_array(count, width + count, k=k) for k in (first, width))
+    leaving = (network.program().matrix > 0) @ binary
+    limits = np.append(np.zeros(count), np.ones(leaving.shape[0]))
+    rows = sparse.vstack([flow - binary, leaving], format="csr")
+    program = program.with_rows(rows, np.full(len(limits), -np.inf), limits)
+    return replace(program, integer=np.append(program.integer[:width], np.ones(count, dtype=bool)))

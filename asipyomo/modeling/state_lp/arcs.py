@@ -1,0 +1,71 @@
+"""One period's orders as arcs, from the states that choose to the states that hold.
+
+An arc for each order size would square the number of levels. Instead an order enters a chain of
+states, one a level, and leaves it where it ends. Under a capacity the levels are cut into blocks
+as high as the range of order sizes. An order then either rises to the end of its block, or jumps
+as far as it may and falls back to the beginning of the next.
+
+Arcs are added smallest order first, which is how ties are broken.
+"""
+
+import numpy as np
+
+from asipyomo.core.arrays import Array
+from asipyomo.modeling.state_lp.network import Network
+from asipyomo.modeling.state_lp.rates import rates_in
+from asipyomo.modeling.state_lp.states import Offer, States
+
+
+def add_orders(
+    network: Network,
+    states: States,
+    t: int,
+    offer: Offer,
+    choosing: Array,
+    holding: Array,
+    *,
+    empty: bool = False,
+) -> None:
+    """Both kinds of state have the shape (orders left, row of the offer, level).
+
+    With `empty`, the fixed cost can also be paid for an order of nothing, which a row may reward.
+    """
+    rule, y = states.orders(t, offer), states.levels[t - 1].values
+    fixed, price = rates_in(states, t).of_order(offer.rows)
+    network.arcs(choosing, holding, 0.0)
+    if states.limited:  # an order leads to the layer with one order fewer
+        choosing, holding = choosing[1:], holding[:-1]
+    if empty and offer.is_open and not states.problem.min_order:
+        network.arcs(choosing, holding, fixed, setup=True)
+    if rule.top <= rule.least or (rule.most is not None and rule.most < rule.least):
+        return
+    ends = np.arange(rule.least, rule.top)  # the levels at which an order can end
+    starts = ends - rule.least
+    height = len(y) if rule.most is None else rule.most - rule.least + rule.lot
+    block = starts // height
+
+    def move(source: Array, target: Array, old: Array, new: Array, setup: bool = False) -> None:
+        units = y[new] - y[old]
+        network.arcs(source, target, setup * fixed + price * units, units, setup=setup)
+
+    lower = np.flatnonzero(block[: -rule.lot] == block[rule.lot :])
+    upper = lower + rule.lot
+    rising = network.states(t, holding[..., ends].shape)
+    move(choosing[..., starts], rising, starts, ends, setup=True)
+    network.arcs(rising, holding[..., ends], 0.0)
+    move(rising[..., lower], rising[..., upper], ends[lower], ends[upper])
+    if rule.most is None:
+        return
+    lots = np.minimum(height - rule.lot, len(ends) - 1 - starts) // rule.lot
+    farthest = starts + lots * rule.lot
+    jumps = np.flatnonzero(block[farthest] > block)
+    falling = network.states(t, rising.shape)
+    move(
+        choosing[..., jumps],
+        falling[..., farthest[jumps]],
+        jumps,
+        ends[farthest[jumps]],
+        setup=True,
+    )
+    move(falling[..., upper], falling[..., lower], ends[upper], ends[lower])
+    network.arcs(falling, holding[..., ends], 0.0)

@@ -1,0 +1,125 @@
+"""The lattice solved by HiGHS one period at a time, the last one first.
+
+No arc leads back in time. So once the duals of the later periods are known, a period's own
+states form a small LP, whose duals are the costs to go from them. The whole matrix is never built.
+"""
+
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from asipyomo.core.arrays import Array
+from asipyomo.core.result import Result
+from asipyomo.core.runtime.progress import TimeUp, tick
+from asipyomo.core.tolerances import LATTICE_AGREEMENT
+from asipyomo.modeling.solver.highs import Job, Solver
+from asipyomo.modeling.state_lp.arcs import add_orders
+from asipyomo.modeling.state_lp.bracket import Bracket, on_wide_enough
+from asipyomo.modeling.state_lp.network import Network
+from asipyomo.modeling.state_lp.period import entering, waiting
+from asipyomo.modeling.state_lp.policy import LatticePolicy, stage_of
+from asipyomo.modeling.state_lp.states import Offer, States
+
+_OPTIONS = {"presolve": "off", "simplex_strategy": 4}  # primal: any choice of arcs is feasible
+_STATES_A_PIECE = 1_500  # windows are independent, so HiGHS gets a few at a time
+_STATES_AT_ONCE = 100_000
+_MOST_REFINEMENTS = 8  # each gains about nine digits
+_LARGEST_COST = 1e5  # times the most that an arc gains; no path has that many arcs which gain
+
+
+def solve(every: States, options: Mapping[str, Any] | None = None) -> Result:
+    began, solver = time.perf_counter(), Solver({**_OPTIONS, **(options or {})})
+    try:
+        result = on_wide_enough(every, lambda bracket: _solve(bracket, solver))
+    except TimeUp:
+        result = Result(status="no-solution", notes=(solver.why_stopped(),))
+    timings = {"build": 0.0, "transfer": 0.0, "solve": time.perf_counter() - began}
+    return replace(result, timings=timings, interrupted=solver.interrupted)
+
+
+def _solve(bracket: Bracket, solver: Solver) -> Result:
+    states, costs = bracket.states, bracket.costs
+    trusted = {period.t: period.trusted for period in bracket.periods()}
+    values, stages, bases = None, [], dict[Any, Array]()
+    for t in trusted:
+        tick(f"lattice, HiGHS on period {t}")
+        step, holding = states.step(t), costs.holding(t, costs.stock(t), values, "upper")
+        choosing, units = _period(states, t, waiting(step, holding), solver, bases)
+        values, levels = entering(step, holding, choosing), states.levels[t - 1]
+        low, high = levels.at(np.array([trusted[t][0], trusted[t][-1]])).tolist()
+        stages.append(replace(stage_of(states, t, units), low=low, high=high))
+    assert values is not None
+    result = Result.optimal(
+        cost := costs.at_start(values), LatticePolicy(stages[::-1], states.on_points)
+    )
+    if abs(cost - bracket.lower) > LATTICE_AGREEMENT * abs(cost) + bracket.noise:
+        note = f"HiGHS found {cost:.10g}, but the cheapest arcs give {bracket.lower:.10g}."
+        return replace(result, status="feasible", bound=bracket.lower, notes=(note,))
+    return result
+
+
+def _period(
+    states: States, t: int, holding: Array, solver: Solver, bases: dict[Any, Array]
+) -> tuple[Array, Array]:
+    """The cost to go and the order in each choosing state, given the cost of holding.
+
+    Most decisions are those of the period after, so `bases` keeps its optimal arcs as a start.
+    """
+    each = holding[:, 0].size
+    size = max(_STATES_A_PIECE // each, 1)
+    pieces = [
+        replace(offer, rows=slice(start, min(start + size, offer.rows.stop)))
+        for offer in states.offers(t)
+        for start in range(offer.rows.start, offer.rows.stop, size)
+    ]
+    values, units = np.empty(holding.shape), np.empty(holding.shape)
+    at_once, earlier = max(_STATES_AT_ONCE // (size * each), 2), dict(bases)
+    bases.clear()
+    for start in range(0, len(pieces), at_once):
+        batch = pieces[start : start + at_once]
+        kinds = [(holding.shape, states.orders(t, x), x.rows.start, x.rows.stop) for x in batch]
+        networks, jobs = [_network(states, t, piece, holding) for piece in batch], []
+        for kind, (network, _) in zip(kinds, networks):
+            program, unit = network.from_every_state()
+            what = f"period {t} of the lattice"
+            jobs.append(Job(program, basis=earlier.get(kind), unit=unit, what=what))
+        for piece, kind, (network, choosing), job, outcome in zip(
+            batch, kinds, networks, jobs, solver.run_all(jobs)
+        ):
+            if outcome.duals is None:
+                raise TimeUp
+            bases[kind] = chosen = _refined(network, job, outcome.duals, solver)
+            values[:, piece.rows] = network.costs_along(chosen)[choosing]
+            units[:, piece.rows] = network.units(chosen)[choosing]
+    return values, units
+
+
+def _refined(network: Network, job: Job, duals: Array, solver: Solver) -> Array:
+    """The best arc out of each state, by iterative refinement (Gleixner, Steffy and Wolter).
+
+    HiGHS's tolerance is a share of the largest cost, which can dwarf that of the states that
+    matter. So it solves again on the reduced costs, magnified, until no arc has a negative one.
+    """
+    program = job.program
+    chosen = network.cheapest(program, duals)
+    for _ in range(_MOST_REFINEMENTS):
+        reduced = network.reduced_costs(chosen)
+        if not (worst := -float(reduced.min())):
+            break
+        program = replace(program, cost=np.minimum(reduced / worst, _LARGEST_COST))
+        (outcome,) = solver.run_all([replace(job, program=program, basis=chosen, unit=worst)])
+        if outcome.duals is None:
+            raise TimeUp
+        chosen = network.cheapest(program, outcome.duals)
+    return chosen
+
+
+def _network(states: States, t: int, offer: Offer, holding: Array) -> tuple[Network, Array]:
+    network, cost = Network(), holding[:, offer.rows]
+    choosing, held = network.states(t, cost.shape), network.states(t, cost.shape)
+    add_orders(network, states, t, offer, choosing, held)
+    network.arcs(held, None, cost)
+    return network, choosing

@@ -1,0 +1,13 @@
+"""The choice between all levels that can be reached and those of a span."""
+
+from asipyomo.core.grid.span import Span, few_states
+from asipyomo.modeling.state_lp.rates import all_rates, worth
+from asipyomo.modeling.state_lp.states import States
+
+
+def narrowed(every: States, span: Span, *, hopeful: bool = True) -> States:
+    """The levels of `span`, unless `every` level is no more work, or a surplus may pay."""
+    if sum(every.counts()) <= few_states() / 10 or worth(every, all_rates(every))[-1] < 0:
+        return every
+    cut = type(every)(every.problem, span, hopeful=hopeful)
+    return cut if cut.span and sum(cut.counts()) < sum(every.counts()) else every

@@ -1,0 +1,52 @@
+"""The least that any policy costs at given prices, by the cheapest arc out of each state.
+
+This is how `check` works out the bound of ``policy-mix`` a second time. The values satisfy the
+dual of the lattice's linear program, so they bound its optimum from below.
+"""
+
+import numpy as np
+
+from asipyomo.core.arrays import Array
+from asipyomo.core.grid.span import TooNarrow
+from asipyomo.core.runtime.progress import tick
+from asipyomo.core.tolerances import BRACKET, SAME_PRICE
+from asipyomo.modeling.state_lp.bracket import cheapest
+from asipyomo.modeling.state_lp.period import Costs, Side, entering, waiting
+from asipyomo.modeling.state_lp.rates import Rates, all_rates, ends, worth
+from asipyomo.modeling.state_lp.states import States
+
+
+def least(every: States, prices: Array, enough: float) -> float:
+    """The levels are widened until the bound reaches `enough`, or the upper side meets it."""
+    problem, kind, rates, span = (
+        every.problem,
+        type(every),
+        all_rates(every, prices),
+        every.first_span(),
+    )
+    fixed, price, over, short = (np.array(ends(rates, name)) for name in Rates._fields[:4])
+    scale = SAME_PRICE * (abs(over).max(axis=0).sum() + abs(price).max())
+    surplus = worth(every, rates)[-1] < -scale or bool(problem.min_order and fixed.min() < 0)
+    if surplus and (problem.limits_every_order or problem.storage_capacity is not None):
+        every = kind(problem, surplus=True)
+    may_cut = not surplus and min(short.min(), price.min()) >= 0
+    while may_cut and (cut := kind(problem, span, hopeful=False)).span:
+        if sum(cut.counts()) >= sum(every.counts()):
+            break
+        bound = _backwards(cut, prices, "lower")
+        slack = BRACKET * abs(bound)
+        if bound >= enough or bound + slack >= _backwards(cut, prices, "upper"):
+            return bound
+        span = span.widened(TooNarrow(below=True, above=True), 0.5)
+    return _backwards(every, prices, "upper")  # without edges the two sides are the same
+
+
+def _backwards(states: States, prices: Array, side: Side) -> float:
+    states.require()
+    costs, values = Costs(states, prices), None
+    for t in range(states.problem.periods, 0, -1):
+        tick(f"lattice, bound at the final prices, period {t}")
+        step, holding = states.step(t), costs.holding(t, costs.stock(t), values, side)
+        values = entering(step, holding, cheapest(costs, t, waiting(step, holding), side))
+    assert values is not None
+    return costs.at_start(values)

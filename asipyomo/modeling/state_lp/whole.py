@@ -1,0 +1,91 @@
+"""All periods of the lattice as one network, on every level that can be reached.
+
+Probability flows through two kinds of state: *choosing* (supply is there) and *holding* (the
+decision is made). From holding, demand and the next announcement spread it over the next period.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from asipyomo.core.arrays import Array, Columns, grouped, take
+from asipyomo.core.measures import OF_STOCK, by_measure, empty_outcome
+from asipyomo.core.policy.base import Policy
+from asipyomo.core.policy.decision_rule import row_labels
+from asipyomo.core.policy.listed import Sheet
+from asipyomo.modeling.state_lp.arcs import add_orders
+from asipyomo.modeling.state_lp.model import LatticeNetwork
+from asipyomo.modeling.state_lp.period import Costs, entering, waiting
+from asipyomo.modeling.state_lp.policy import LatticePolicy, stage_of
+from asipyomo.modeling.state_lp.states import States, Step
+
+
+class Lattice(LatticeNetwork):
+    def __init__(self, states: States) -> None:
+        super().__init__(problem := states.problem)
+        states.require_whole()
+        self._own, self._costs = states, Costs(states, direct=True)
+        steps = {t: states.step(t) for t in range(1, problem.periods + 1)}
+        self._choosing, self._holding, self._closing = {}, {}, dict[int, Array]()
+        for t, step in steps.items():
+            count = len(states.levels[t - 1])
+            self._choosing[t] = self.states(t, (states.layers, step.choosing, count))
+            self._holding[t] = self.states(t, (states.layers, step.rows, count))
+        entered = {t: entering(steps[t], self._holding[t], self._choosing[t]) for t in steps}
+        for t, step in steps.items():
+            for offer in states.offers(t):
+                ends = (self._choosing[t], waiting(step, self._holding[t]))
+                choosing, holding = (own[:, offer.rows] for own in ends)
+                add_orders(self, states, t, offer, choosing, holding, empty=True)
+            self._closing[t] = self.arcs(self._holding[t], None, self._costs.stock(t))
+            if t < problem.periods:
+                self._add_period_end(t, step, entered[t + 1])
+        flags, chance = states.first_flags()
+        start = states.levels[0].index(problem.start_position)
+        self.enter(entered[1][-1, flags, start], chance)
+        self.constant = float(self._costs.before_any_order().sum())
+
+    def _add_period_end(self, t: int, step: Step, following: Array) -> None:
+        assert step.moves is not None
+        states, (rows, flags, chance) = self._own, step.moves
+        y, group = states.levels[t - 1].values, np.zeros(step.rows, dtype=int)
+        for k, (own, _) in enumerate(step.demands):
+            group[own] = k
+        for k, moves in grouped(group[rows]):
+            leaving, reached = self._closing[t][:, rows[moves]], following[:, flags[moves]]
+            for value, p in zip(step.demands[k][1].values, step.demands[k][1].probabilities):
+                level = np.maximum(states.levels[t].index(y - value), states.floor(t + 1))
+                share = states.problem.discount * p * chance[moves, None]
+                self.spread(leaving, reached[..., level], share)
+
+    def policy(self, units: Array) -> Policy:
+        stages = [stage_of(self._own, t, units[own]) for t, own in self._choosing.items()]
+        return LatticePolicy(stages, self._own.on_points)
+
+    def of_stock(self) -> tuple[Iterable[tuple[Array, int, Array]], Array]:
+        problem, early = self._own.problem, self._costs.before_any_order(measures=True)
+        constant = empty_outcome(problem.periods)
+        constant[0], by_measure(constant)[OF_STOCK, : early.shape[1]] = self.constant, early
+        arriving = range(1, problem.periods - problem.lead_time + 1)
+        parts = (
+            (self._closing[t], t + problem.lead_time - 1, self._costs.measures(t)) for t in arriving
+        )
+        return parts, constant
+
+    def sheets(self, choices: Columns) -> Iterator[Sheet]:
+        for t, choosing in self._choosing.items():
+            levels, first = self._own.levels[t - 1], choosing.flat[0]
+            own = take(
+                choices, (choices["state"] >= first) & (choices["state"] <= choosing.flat[-1])
+            )
+            y, place = levels.values, own["state"] - first
+            ends = (own["ends"] - self._holding[t].flat[0]) % len(y)
+            order = levels.tidy(y[ends] - y[place % len(y)])
+            floor, (row, level) = self._own.floor(t), np.divmod(place, len(y))
+            listed = {
+                "place": row * (len(y) - floor) + level - floor,
+                "order": order,
+                "setup": own["setup"],
+                "probability": own["probability"],
+            }
+            yield Sheet.of(row_labels(self._own.axes(t)), y[floor:], take(listed, level >= floor))

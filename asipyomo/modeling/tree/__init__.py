@@ -1,0 +1,1 @@
+"""Models on a scenario tree: their variables, formulations and side constraints."""

@@ -1,0 +1,79 @@
+"""What a side constraint is. Each says how to add itself to a model and, separately, how to
+verify a plan.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from asipyomo.core.arrays import Array
+from asipyomo.core.evaluation.on_tree import Plan
+from asipyomo.core.family import DEFAULT_MODEL, family_named
+from asipyomo.core.problem.base import Problem
+from asipyomo.modeling.tree.components import add_rows
+from asipyomo.modeling.tree.layout import Layout
+
+
+class SideConstraint(ABC):
+    """Implement `add` and `violations` to make a constraint of your own."""
+
+    @property
+    def name(self) -> str:
+        """What conflicts and reports call it."""
+        return type(self).__name__
+
+    @abstractmethod
+    def add(self, model: Any, block: Any) -> None:
+        """Put Pyomo components on the empty `block`, in terms of `model`'s variables."""
+
+    @abstractmethod
+    def violations(self, plan: Plan) -> list[str]:
+        """Say how `plan` breaks the constraint, without using the model; empty if it holds."""
+
+
+class ReadyMade(SideConstraint):
+    """A constraint that an instance can also give as keys, one for each field."""
+
+    keys: ClassVar[tuple[str, ...]]
+
+    @property
+    def name(self) -> str:
+        return self.keys[0]
+
+    @property
+    def _meaning(self) -> str:
+        return str(family_named(DEFAULT_MODEL).problem.model_fields[self.keys[0]].description)
+
+    def as_keys(self) -> dict[str, Any]:
+        own = [field for field in fields(self) if not field.kw_only]  # type: ignore[arg-type]
+        return {key: getattr(self, field.name) for key, field in zip(self.keys, own)}
+
+    def _of(self, problem: Problem) -> Self:
+        """The constraint as it verifies the plans of `problem`."""
+        return self
+
+    def add(self, model: Any, block: Any) -> None:
+        self._add(model._layout)
+
+    @abstractmethod
+    def _add(self, layout: Layout) -> None: ...
+
+    def _broken(self, where: Array, what: str) -> list[str]:
+        found = np.flatnonzero(where)
+        return [f"{self.name} is broken at {what} {found[0]}"] if len(found) else []
+
+
+def limit_rows(
+    layout: Layout, doc: str, rows: dict[Any, Any], per_unit: float | None = None
+) -> None:
+    """`per_unit` is how far each row's limit moves with the constraint's, for its price."""
+    add_rows(layout, "limit", doc, rows, role="limit")._per_unit = per_unit
+
+
+def by_node(limit: float | Sequence[float], period: Array) -> Array:
+    """A limit for each node, from one number or a list by period."""
+    values = np.atleast_1d(np.asarray(limit, dtype=float))
+    return values[np.clip(period, 1, len(values)) - 1]
