@@ -8,7 +8,8 @@ import pytest
 from mypy import api
 
 import asipyomo
-from asipyomo.core.family import FormulationName, MethodName, families
+from asipyomo.analysis.routes import families
+from asipyomo.core.route import FormulationName, MethodName
 from asipyomo.io.plots import KINDS, PlotKind
 from tests.instances import ROOT
 
@@ -33,9 +34,9 @@ def test_the_typed_keys_are_the_problems_own(family):
 
 
 def test_the_typed_names_are_the_registered_ones():
-    methods = {name for family in families().values() for name in family.methods}
+    methods = {route.method for family in families().values() for route in family.routes}
     formulations = {name for family in families().values() for name in family.formulations}
-    assert set(typing.get_args(MethodName)) == {"auto", "mip", *methods}
+    assert set(typing.get_args(MethodName)) == {"auto", *methods}
     assert set(typing.get_args(FormulationName)) == formulations
     assert set(typing.get_args(PlotKind)) == set(KINDS)
 

@@ -12,8 +12,8 @@ from pathlib import Path
 import pytest
 
 import asipyomo
+from asipyomo.analysis.routes import families
 from asipyomo.cli.main import app, main
-from asipyomo.core.family import families
 from tests.instances import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -15,10 +15,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns
+from asipyomo.core.asking.decision import Decision, attach
 from asipyomo.core.errors import AsipyomoError
 from asipyomo.core.evaluation.by_sampling import run_paths
 from asipyomo.core.family import system_of
-from asipyomo.core.policy.asking import Decision
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.result import Caveat
 from asipyomo.core.runtime.progress import TimeUp, deadline
@@ -67,7 +67,7 @@ def _policy_of(item: "Item | Layout") -> Policy | None:
         return item.policy
     with suppress(AsipyomoError):  # a transformed model may keep its values elsewhere
         policy = policy_of(item)
-        policy.problem = item.problem
+        attach(policy, item.problem)
         return policy
     return None
 

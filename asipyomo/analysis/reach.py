@@ -15,13 +15,13 @@ from typing import Any
 import numpy as np
 
 from asipyomo.analysis.models import build_model
-from asipyomo.analysis.routes import Refusal
 from asipyomo.core.arrays import Array
-from asipyomo.core.family import FormulationName, family_of
+from asipyomo.core.family import family_of
 from asipyomo.core.problem.base import SERVICE_KEYS, Problem
 from asipyomo.core.problem.item import ItemProblem
 from asipyomo.core.problem.service import Limit, limits_of, mean_demands
 from asipyomo.core.result import Result
+from asipyomo.core.route import POLICY_MIX, FormulationName, Refusal
 from asipyomo.core.tolerances import PROBABILITY_SLACK, PROVEN_GAP, RULE_SLACK, WHOLE
 
 Solve = Callable[[Any, float], Result]  # takes a model and a time limit
@@ -149,10 +149,7 @@ def _status(problem: Problem, solve: Solve, seconds: float) -> str | None:
 
 def _formulation(problem: Problem) -> FormulationName | None:
     """``policy-mix``, which is then one recursion; or None, for a tree."""
-    with suppress(*Refusal):
-        family_of(problem).formulation("policy-mix").require(problem)
-        return "policy-mix"
-    return None
+    return POLICY_MIX if family_of(problem).formulation(POLICY_MIX).fits(problem) else None
 
 
 def _excess(by_period: Array, limit: Limit) -> float:

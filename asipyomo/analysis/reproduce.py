@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from asipyomo.analysis.routes import families
 from asipyomo.analysis.solving import solve
 from asipyomo.core.errors import InputError, suggestion
-from asipyomo.core.family import families
 from asipyomo.core.published import Cell
 from asipyomo.core.runtime.progress import log
 

@@ -1,71 +1,58 @@
-"""Which methods and formulations a problem has, and which of them fit."""
+"""Which families there are, which routes a problem has, and which of them fit."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import Any, cast
+from typing import Any
 
 from asipyomo.analysis.coarsening import Search, Test, in_words, remedies
-from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, suggestion
-from asipyomo.core.family import FormulationName, Method, MethodName, families, family_of
+from asipyomo.core.errors import InputError, TooLargeError, suggestion
+from asipyomo.core.family import REGISTERED, Family, family_of
 from asipyomo.core.limits import limit, limits
 from asipyomo.core.problem.base import PATH_KEYS, SERVICE_KEYS, Problem
+from asipyomo.core.route import AUTO, LATTICE, MIP, POLICY_MIX, Refusal, Route
+from asipyomo.modeling.tree.route import TreeRoute, has_integers
 
-Refusal = (UnsupportedError, TooLargeError)
+DEFAULT_MODEL = "asi"
 
-# A tree model with integer variables fits in memory long after HiGHS has ceased to solve it.
-_SOLVABLE_NODES = {"facility-location": 20_000, "big-m": 1_000}
-_INTEGER_KEYS = {
-    *("fixed_cost", "min_order", "order_multiple", "max_orders"),
-    *("max_stockout_probability", "min_fill_rate"),
-}
+
+def families() -> Mapping[str, Family]:
+    """Every family, by the name of its model."""
+    import asipyomo.families  # noqa: F401 - each registers itself
+
+    return REGISTERED
+
+
+def family_named(name: object) -> Family:
+    if not isinstance(name, str) or name not in families():
+        raise InputError(f"Unknown model {name!r}. {suggestion(name, families())}")
+    return families()[name]
 
 
 def check_names(problem: Problem, method: str, formulation: str | None) -> None:
     """Refuse a method or formulation that the problem's family does not have."""
-    if method not in ("auto", "mip"):
-        method_named(problem, method)
+    if method not in (AUTO, MIP):
+        family_of(problem).method(method)
     if formulation:
         family_of(problem).formulation(formulation)
 
 
-def method_named(problem: Problem, name: str) -> Method:
-    methods = family_of(problem).methods
-    if name in methods:
-        return methods[cast(MethodName, name)]
-    known = {known for family in families().values() for known in family.methods}
-    if name in known:
-        raise UnsupportedError(f"Model {problem.model!r} has no method {name!r}.")
-    raise InputError(
-        f"Unknown method {name!r}. {suggestion(name, ['auto', *sorted(known), 'mip'])}"
-    )
-
-
-def routes(
-    problem: Problem, *, for_own_rows: bool = False
-) -> Iterator[tuple[MethodName, FormulationName | None, Callable[[Any], object]]]:
-    """Method, formulation and test of every route: the exact ones first, fastest first.
+def routes(problem: Problem, *, for_own_rows: bool = False) -> list[Route]:
+    """The routes of a problem: the exact ones first, fastest first.
 
     Without rows on expectations, ``policy-mix`` is only the dynamic program again, and is left out.
     """
-    family, has_rows = family_of(problem), for_own_rows or problem.given(SERVICE_KEYS)
-    forms = {name: own for name, own in family.formulations.items() if has_rows or not own.chains}
-    yield from ((name, None, m.require) for name, m in family.methods.items() if m.exact)
-    yield from (("mip", name, form.require) for name, form in forms.items())
-    yield from ((name, None, m.require) for name, m in family.methods.items() if not m.exact)
+    has_rows = for_own_rows or problem.given(SERVICE_KEYS)
+    return [route for route in family_of(problem).routes if has_rows or route.name != POLICY_MIX]
 
 
-def is_exact(problem: Problem, method: str) -> bool:
-    return method == "mip" or family_of(problem).methods[cast(MethodName, method)].exact
-
-
-def fastest(problem: Problem) -> tuple[MethodName, FormulationName | None]:
+def fastest(problem: Problem) -> Route:
     """The first exact route that fits."""
     refusals: list[Exception] = []
-    for method, formulation, require in routes(problem):
-        if is_exact(problem, method):
+    for route in routes(problem):
+        if route.exact:
             try:
-                require(problem)
-                return method, formulation
+                route.require(problem)
+                return route
             except Refusal as refusal:
                 refusals.append(refusal)
     raise next((error for error in refusals if isinstance(error, TooLargeError)), refusals[-1])
@@ -85,7 +72,7 @@ def naming_alternatives(
     except Refusal as refusal:
         too_large = isinstance(refusal, TooLargeError)
         tests = [wanted] if callable(wanted) else _tests_of(problem, wanted)
-        fitting = _fitting(problem, for_own_rows=callable(wanted) or wanted == "policy-mix")
+        fitting = _fitting(problem, for_own_rows=callable(wanted) or wanted == POLICY_MIX)
         found = remedies(problem, tests, slight=not too_large)
         advice = [in_words(problem, remedy) for remedy in found]
         if not (found or fitting):
@@ -105,47 +92,46 @@ def naming_alternatives(
 
 def _fitting(problem: Problem, *, for_own_rows: bool) -> list[str]:
     """The flag of each route that takes the problem as it is."""
-    flags = []
-    for method, formulation, require in routes(problem, for_own_rows=for_own_rows):
-        with suppress(*Refusal):
-            require(problem)
-            flags.append(f"--formulation {formulation}" if formulation else f"--method {method}")
-    return flags
+    return [
+        f"--{'formulation' if route.formulation else 'method'} {route.name}"
+        for route in routes(problem, for_own_rows=for_own_rows)
+        if route.fits(problem)
+    ]
 
 
 def _tests_of(problem: Problem, wanted: str | None) -> list[Test]:
     """The tests of the routes that `solve` may take when it is asked for `wanted`."""
     tests = []
-    for method, formulation, require in routes(problem, for_own_rows=wanted == "policy-mix"):
-        if wanted in (None, "auto"):
-            taken = is_exact(problem, method)
-        elif wanted == "mip":
-            taken = method == "mip" and formulation != "lattice"
+    for route in routes(problem, for_own_rows=wanted == POLICY_MIX):
+        if wanted in (None, AUTO):
+            taken = route.exact
+        elif wanted == MIP:
+            taken = route.method == MIP and route.name != LATTICE
         else:
-            taken = wanted == (formulation or method)
+            taken = wanted == route.name
         if taken:
-            tests.append(_solvable(problem, formulation, require))
+            tests.append(_solvable(problem, route))
     return tests
 
 
-def _solvable(problem: Problem, formulation: str | None, require: Test) -> Test:
-    """`require`, which also refuses a tree that would be built and then not solved."""
-    if formulation not in _SOLVABLE_NODES or _INTEGER_KEYS.isdisjoint(problem.keys_in_use()):
-        return require
-    most = min(limit("max_nodes"), _SOLVABLE_NODES[formulation])
+def _solvable(problem: Problem, route: Route) -> Test:
+    """The route's test, which also refuses a tree that would be built and then not solved."""
+    if not (isinstance(route, TreeRoute) and has_integers(problem)):
+        return route.require
+    most = min(limit("max_nodes"), route.solvable_nodes)
 
     def test(changed: Problem) -> None:
         with limits(max_nodes=most):
-            require(changed)
+            route.require(changed)
 
     return test
 
 
 def optimum_by_recursion(problem: Problem) -> float | None:
     """The optimum by a method that uses no solver, if one applies."""
-    for method in family_of(problem).methods.values():
-        with suppress(*Refusal):
-            if method.exact:
-                method.require(problem)
-                return method.solve(problem).objective
+    for route in routes(problem):
+        if route.exact and not route.formulation:
+            with suppress(*Refusal):
+                route.require(problem)
+                return route.solve(problem).objective
     return None

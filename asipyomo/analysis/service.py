@@ -7,12 +7,12 @@ quick at any horizon, and proves a bound.
 from collections.abc import Callable
 from dataclasses import replace
 
-from asipyomo.analysis.routes import Refusal
-from asipyomo.core.family import FormulationName, family_of
+from asipyomo.core.family import family_of
 from asipyomo.core.problem.base import PATH_KEYS, SERVICE_KEYS, Problem
 from asipyomo.core.result import Result
+from asipyomo.core.route import POLICY_MIX, FormulationName, Refusal
+from asipyomo.modeling.tree.route import SMALL_TREE, has_integers
 
-SMALL_TREE = 20_000  # nodes
 _TREE_SECONDS = 30.0
 
 
@@ -26,15 +26,9 @@ def _tree_worth_trying(problem: Problem) -> FormulationName | None:
         name = family_of(problem).strongest_on_tree(problem)
     except Refusal:
         return None
-    binaries = (
-        "max_stockout_probability",
-        "min_fill_rate",
-        "min_order",
-        "order_multiple",
-        "max_orders",
-    )
-    linear = not problem.given(binaries) and "fixed_cost" not in problem.keys_in_use()
-    return name if linear or sum(problem.process().nodes_by_period()) <= SMALL_TREE else None
+    if has_integers(problem) and sum(problem.process().nodes_by_period()) > SMALL_TREE:
+        return None
+    return name
 
 
 def solve_either(
@@ -43,19 +37,17 @@ def solve_either(
     solve: Callable[[FormulationName, float | None], Result],
 ) -> Result:
     """`solve` takes a formulation and its time limit."""
-    mix = family_of(problem).formulation("policy-mix")
+    mix = family_of(problem).formulation(POLICY_MIX)
     if (tree := _tree_worth_trying(problem)) is None:
         mix.require(problem)
-        return solve("policy-mix", time_limit)
-    try:
-        mix.require(problem)
-    except Refusal:
+        return solve(POLICY_MIX, time_limit)
+    if not mix.fits(problem):
         return solve(tree, time_limit)
     first = solve(tree, _TREE_SECONDS if time_limit is None else 0.8 * time_limit)
     if first.status in ("optimal", "infeasible") or first.interrupted:
         return first
     try:
-        second = solve("policy-mix", None if time_limit is None else 0.2 * time_limit)
+        second = solve(POLICY_MIX, None if time_limit is None else 0.2 * time_limit)
     except Refusal:
         return first
     if second.status in ("optimal", "infeasible"):

@@ -14,20 +14,22 @@ from asipyomo.analysis.exact_zero import without_noise
 from asipyomo.analysis.horizon import end_of_horizon, end_of_horizon_for_items
 from asipyomo.analysis.models import build_model, is_model
 from asipyomo.analysis.reach import out_of_reach
-from asipyomo.analysis.routes import fastest, method_named, naming_alternatives
+from asipyomo.analysis.routes import fastest, naming_alternatives
 from asipyomo.analysis.service import has_choice, solve_either
 from asipyomo.analysis.simplifying import simplification
 from asipyomo.core.arrays import tidy
+from asipyomo.core.asking.decision import attach
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError
 from asipyomo.core.evaluation.by_sampling import SAMPLED_PATHS, run_paths
 from asipyomo.core.evaluation.by_state import evaluate
-from asipyomo.core.family import FormulationName, MethodName, family_of, system_of
+from asipyomo.core.family import family_of, system_of
 from asipyomo.core.limits import limit, limits
 from asipyomo.core.numbers import argument
 from asipyomo.core.policy.base import TreePolicy
 from asipyomo.core.policy.listed import ListedPolicy
 from asipyomo.core.problem.base import TREE_KEYS, Problem
 from asipyomo.core.result import Result
+from asipyomo.core.route import AUTO, DP, MIP, FormulationName, MethodName, Route
 from asipyomo.core.runtime.files import PathLike
 from asipyomo.core.runtime.progress import TimeUp, deadline
 from asipyomo.core.runtime.solver_log import logging_to, solver_log
@@ -40,7 +42,7 @@ if TYPE_CHECKING:
 
 def solve(
     problem: "Problem | ConcreteModel",
-    method: MethodName = "auto",
+    method: MethodName = AUTO,
     *,
     formulation: FormulationName | None = None,
     time_limit: float | None = None,
@@ -104,8 +106,8 @@ def solve(
         console = console is None or console
     stream = sys.stdout if tee or console not in (None, False, "off", "false") else None
     with logging_to(stream, log_file, own_file):
-        if solver_options and method == "auto" and not is_model(problem):
-            method = "mip"
+        if solver_options and method == AUTO and not is_model(problem):
+            method = MIP
         result = _solve(
             problem, method, formulation, time_limit, constraints, warm_start, options, seed
         )
@@ -138,7 +140,7 @@ def _solve(
         time_limit = argument("time_limit", time_limit)
     seed = int(argument("seed", seed, whole=True))
     if is_model(problem):
-        if method not in ("auto", "mip") or formulation or constraints:
+        if method not in (AUTO, MIP) or formulation or constraints:
             raise UnsupportedError(
                 "A Pyomo model is solved as it stands, by HiGHS. Give method, formulation and "
                 "constraints together with a problem instead."
@@ -155,17 +157,17 @@ def _solve(
         "solver_options": solver_options,
         "a hand-written constraint": custom,
     }
-    needs_tree = method == "auto" and (custom or warm_start)
-    with naming_alternatives(problem, formulation or ("mip" if needs_tree else method)):
-        if method != "mip" and (wanted := [name for name, value in for_solver.items() if value]):
-            if method != "auto":
-                method_named(problem, method)
+    needs_tree = method == AUTO and (custom or warm_start)
+    with naming_alternatives(problem, formulation or (MIP if needs_tree else method)):
+        if method != MIP and (wanted := [name for name, value in for_solver.items() if value]):
+            if method != AUTO:
+                family_of(problem).method(method)
                 raise UnsupportedError(
                     f"Method {method!r} cannot honour {wanted[0]}; only 'mip' can."
                 )
-            method = "mip"
+            method = MIP
         if (
-            method in ("auto", "mip")
+            method in (AUTO, MIP)
             and not (formulation or custom or warm_start)
             and has_choice(problem)
         ):
@@ -174,23 +176,29 @@ def _solve(
                 return _build_and_solve(problem, name, [], seconds, solver_options, False)
 
             return solve_either(problem, time_limit, solved_by)
-        if method == "auto":
-            method, formulation = fastest(problem)
-        elif method != "mip":
-            method_named(problem, method).require(problem)
-        if method != "mip":
-            return _run(problem, method, time_limit, seed)
-        family = family_of(problem)  # refuse now, before Pyomo takes its time to load
-        formulation = formulation or family.strongest_on_tree(problem)
-        chosen = family.formulation(formulation)
-        chosen.require(problem)
-        if chosen.lattice and not (custom or warm_start or chosen.needs_model(problem)):
+        route = _route(problem, method, formulation)  # it refuses before Pyomo has to load
+        if not route.formulation:
+            return _run(problem, route, time_limit, seed)
+        if not (custom or warm_start or route.needs_model(problem)):
             with deadline(time_limit):
-                result = chosen.lattice.solve(problem, solver_options)
-            return _finished(
-                replace(result, method="mip", formulation=formulation, problem=problem)
-            )
-    return _build_and_solve(problem, formulation, custom, time_limit, solver_options, warm_start)
+                result = route.solve(problem, solver_options=solver_options)
+            return _finished(replace(result, method=MIP, formulation=route.name, problem=problem))
+    return _build_and_solve(
+        problem, route.formulation, custom, time_limit, solver_options, warm_start
+    )
+
+
+def _route(problem: Problem, method: MethodName, formulation: FormulationName | None) -> Route:
+    """The route that was asked for, if the problem fits it."""
+    if method == AUTO:
+        return fastest(problem)
+    family = family_of(problem)
+    if method == MIP:
+        route = family.formulation(formulation or family.strongest_on_tree(problem))
+    else:
+        route = family.method(method)
+    route.require(problem)
+    return route
 
 
 def _build_and_solve(
@@ -248,7 +256,7 @@ def solve_model(
             unchanged and result.status == "optimal" and problem and not problem.given(TREE_KEYS)
         )
         if by_state and isinstance(result.policy, TreePolicy):
-            result.policy.method = "dp"  # which then decides the states that the tree lacks
+            result.policy.method = DP  # which then decides the states that the tree lacks
     else:
         raise InputError("The model holds no asipyomo problem. Use build_model or InventoryBlock.")
     if not unchanged and result.objective is not None:
@@ -258,21 +266,20 @@ def solve_model(
         notes = dict.fromkeys(note for part in parts for note in simplification(part, 0))
         ending = [] if result.objective is None else end_of_horizon_for_items([*items, *blocks])
         result = replace(result, notes=(*result.notes, *ending, *notes))
-    return _finished(replace(result, method="mip", formulation=name, problem=problem))
+    return _finished(replace(result, method=MIP, formulation=name, problem=problem))
 
 
-def _run(problem: Problem, name: str, time_limit: float | None, seed: int) -> Result:
-    method = method_named(problem, name)
+def _run(problem: Problem, route: Route, time_limit: float | None, seed: int) -> Result:
     began = time.perf_counter()
     try:
         with deadline(time_limit):
-            result = method.solve(problem)
+            result = route.solve(problem)
             if result.objective is None:
                 result = _priced(problem, result, seed)
     except TimeUp:
         result = Result(status="no-solution", notes=("The time limit passed; raise it.",))
     timings = {"build": 0.0, "transfer": 0.0, "solve": time.perf_counter() - began}
-    return _finished(replace(result, method=name, timings=timings, problem=problem))
+    return _finished(replace(result, method=route.name, timings=timings, problem=problem))
 
 
 def _priced(problem: Problem, result: Result, seed: int) -> Result:
@@ -297,8 +304,9 @@ def _finished(result: Result) -> Result:
     """Add the first order, if the starting state is certain."""
     if result.problem is None or result.policy is None:
         return result
-    system, result.policy.problem = system_of(result.problem), result.problem
-    policy, result = result.policy, without_noise(result)
+    system = system_of(result.problem)
+    policy = attach(result.policy, result.problem)
+    result = without_noise(result)
     if (flags := system.process.certain_start()) is None:
         return result
     if isinstance(policy, TreePolicy):

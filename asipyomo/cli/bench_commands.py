@@ -13,6 +13,7 @@ from asipyomo.cli import options as o
 from asipyomo.cli.instance_names import instance_files
 from asipyomo.cli.output import say, show_json, show_table
 from asipyomo.core.errors import InputError, TooLargeError
+from asipyomo.core.route import AUTO
 from asipyomo.core.runtime.files import output_path
 from asipyomo.core.runtime.progress import log
 from asipyomo.io.instances import load, parse_value
@@ -147,7 +148,7 @@ def sweep(
         list[str], typer.Option(metavar="KEY=V1,V2", help="The values of one key; repeat for more.")
     ],
     changes: o.Set = None,
-    method: o.Method = "auto",
+    method: o.Method = AUTO,
     formulation: o.Formulation = None,
     out: Out = Path("sweep.csv"),
     time_limit: Annotated[float, typer.Option(help="Seconds for each solve.")] = 60,

@@ -11,6 +11,7 @@ from asipyomo.cli.instance_names import instance_files
 from asipyomo.cli.output import say, show_json
 from asipyomo.core.errors import InputError, naming
 from asipyomo.core.numbers import argument
+from asipyomo.core.route import LATTICE
 from asipyomo.core.runtime.files import output_path
 from asipyomo.io.decoding import decode, read_bytes
 from asipyomo.io.instances import MODEL_ENDINGS
@@ -44,8 +45,8 @@ def export(
     if to_file:
         ((name, problem),) = problems.items()
         output_path(out)
-        if not formulation and suite.formulations_for(problem) == ["lattice"]:
-            formulation = "lattice"
+        if not formulation and suite.formulations_for(problem) == [LATTICE]:
+            formulation = LATTICE
         files.prepare(model := models.build_model(problem, formulation), changed=False)
         if out.exists() and solu.listed_beside(out):  # its line would stay, and be wrong
             solu.require_same_model(model, out.parent, solu.model_name(out))

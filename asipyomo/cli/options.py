@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from asipyomo.core.errors import InputError
-from asipyomo.core.family import FormulationName, MethodName
 from asipyomo.core.limits import limits
 from asipyomo.core.problem.base import Problem
+from asipyomo.core.route import FormulationName, MethodName
 from asipyomo.io.instances import is_table_key, load, parse_value
 
 File = Annotated[Path, typer.Argument(help="An instance: TOML, JSON, CSV, TSV or xlsx.")]

@@ -9,10 +9,11 @@ from asipyomo.analysis.horizon import EndOfHorizon, end_of_horizon_in_state
 from asipyomo.cli import options as o
 from asipyomo.cli.output import say, show_figures, show_json
 from asipyomo.cli.solve_commands import exit_code
+from asipyomo.core.asking.decision import ask, read_state
 from asipyomo.core.errors import InputError
 from asipyomo.core.family import system_of
-from asipyomo.core.policy.asking import ask, read_state
 from asipyomo.core.result import caveats
+from asipyomo.core.route import AUTO
 from asipyomo.io.report.reasons import explained, position_in_words
 
 
@@ -41,7 +42,7 @@ def order(
         typer.Option(metavar="KEY=VALUE", help="Another part of the state, such as orders_left."),
     ] = None,
     changes: o.Set = None,
-    method: o.Method = "auto",
+    method: o.Method = AUTO,
     formulation: o.Formulation = None,
     time_limit: o.TimeLimit = None,
     as_json: o.Json = False,

@@ -13,6 +13,7 @@ from asipyomo.cli import options as o
 from asipyomo.cli.output import say, show_columns, show_figures, show_json, show_table
 from asipyomo.core.errors import InputError, suggestion
 from asipyomo.core.result import Result
+from asipyomo.core.route import AUTO
 from asipyomo.core.runtime.files import bundled, output_path, write_text
 from asipyomo.core.runtime.solver_log import logging_to
 from asipyomo.io.instances import json_schema, load
@@ -57,7 +58,7 @@ def check(
 def solve(
     file: o.File,
     changes: o.Set = None,
-    method: o.Method = "auto",
+    method: o.Method = AUTO,
     formulation: o.Formulation = None,
     time_limit: o.TimeLimit = None,
     warm_start: Annotated[
@@ -116,7 +117,7 @@ def policy(
     file: o.File,
     changes: o.Set = None,
     period: Annotated[int | None, typer.Option(help="Show this period only.")] = None,
-    method: o.Method = "auto",
+    method: o.Method = AUTO,
     formulation: o.Formulation = None,
     time_limit: o.TimeLimit = None,
     rows: o.Rows = 200,

@@ -18,6 +18,7 @@ from asipyomo.cli.output import say, show_figures, show_json, show_table
 from asipyomo.cli.solve_commands import check_code
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.problem.base import Problem
+from asipyomo.core.route import AUTO
 from asipyomo.core.runtime.files import output_path, write_text
 
 Rule = Annotated[
@@ -35,7 +36,7 @@ def _policy(problem: Problem, method: o.Method, rule: str | None) -> Any:
             raise typer.Exit(3)
         return result
     path, _, name = rule.rpartition(":")
-    if method != "auto" or not Path(path).is_file():
+    if method != AUTO or not Path(path).is_file():
         raise InputError(
             f"--policy takes FILE.py:FUNCTION of an existing file, and no --method; got {rule!r}."
         )
@@ -100,7 +101,7 @@ def value(
 def simulate(
     file: o.File,
     changes: o.Set = None,
-    method: o.Method = "auto",
+    method: o.Method = AUTO,
     rule: Rule = None,
     paths: Annotated[int, typer.Option(help="How many paths to run.")] = 10_000,
     seed: o.Seed = 0,
@@ -127,7 +128,7 @@ def plot(
         Path | None, typer.Option(help="A .png or .svg file; by default FILE-KIND.png.")
     ] = None,
     changes: o.Set = None,
-    method: o.Method = "auto",
+    method: o.Method = AUTO,
     rule: Rule = None,
     period: Annotated[int | None, typer.Option(help="For 'cost': the period.")] = None,
     window: Annotated[
@@ -138,7 +139,7 @@ def plot(
     from asipyomo.io import plots
 
     problem, out = o.read(file, changes), out or Path(f"{file.stem}-{kind}.png")
-    policy = None if method == "auto" and rule is None else _policy(problem, method, rule)
+    policy = None if method == AUTO and rule is None else _policy(problem, method, rule)
     plots.plot(
         problem, cast(plots.PlotKind, kind), out, policy=policy, period=period, window=window
     )

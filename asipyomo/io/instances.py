@@ -9,8 +9,8 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from asipyomo.analysis.routes import DEFAULT_MODEL, families, family_named
 from asipyomo.core.errors import InputError, naming
-from asipyomo.core.family import DEFAULT_MODEL, families, family_named
 from asipyomo.core.problem.base import Problem
 from asipyomo.io.decoding import decode, read_bytes, toml_value
 from asipyomo.io.digraph import is_graph, keys_of

@@ -17,11 +17,13 @@ from asipyomo.core.numbers import argument
 from asipyomo.core.problem.base import SERVICE_KEYS, Problem
 from asipyomo.core.process.tree import ScenarioTree
 from asipyomo.core.process.tree_building import build_tree
+from asipyomo.core.route import LATTICE
 from asipyomo.modeling.column_generation.item import Item, ItemModel
 from asipyomo.modeling.column_generation.room import Room
 from asipyomo.modeling.solver.order_bound import is_set, raise_to
 from asipyomo.modeling.tree.constraints import ReadyMade, SideConstraint, from_keys
 from asipyomo.modeling.tree.layout import Layout
+from asipyomo.modeling.tree.route import TreeRoute
 
 Constraint = SideConstraint | Callable[[Any], object]  # a function adds rows to the model
 
@@ -72,12 +74,13 @@ def fill(
         return
     with _sizes_of(tree):
         name = formulation or family.strongest_on_tree(problem)
-        family.formulation(name).require(problem)
+        route = family.route(TreeRoute, name)
+        route.require(problem)
     block.tree = tree or build_tree(problem.process())
     block._layout = layout = Layout(block, problem, block.tree)
     with PauseGC():
         block.nodes = pyo.RangeSet(0, len(block.tree) - 1, doc="The nodes of the scenario tree")
-        family.add_variables(layout)
+        route.add_variables(layout)
         if order_bound is not None:
             layout.bound.given = True
             block.order_bound.set_value(argument("order_bound", order_bound))
@@ -99,7 +102,7 @@ def _fill_without_tree(block: Any, problem: Problem, name: str, order_bound: flo
     chosen = family_of(problem).formulation(name)
     chosen.require_model(problem)
     room = Room.of(problem, None if order_bound is None else argument("order_bound", order_bound))
-    network = replace(room, surplus=room.given).network() if chosen.lattice else None
+    network = replace(room, surplus=room.given).network() if name == LATTICE else None
     block._item = item = Item(block, problem, name, room, network)
     with PauseGC():
         item.add()
@@ -115,10 +118,8 @@ def formulate(layout: Layout, name: str) -> None:
     block = layout.block
     block.del_component("formulation")
     layout.target = block.formulation = pyo.Block(concrete=True, doc=f"The rows of {name}")
-    add_rows = family_of(layout.problem).formulation(name).add_rows
-    assert add_rows is not None
     with PauseGC():
-        add_rows(layout)
+        family_of(layout.problem).route(TreeRoute, name).add_rows(layout)
     layout.formulation, layout.target = name, block
 
 

@@ -19,6 +19,7 @@ from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.evaluation.on_tree import follow
 from asipyomo.core.family import family_of, system_of
 from asipyomo.core.problem.base import TREE_KEYS
+from asipyomo.core.route import DP
 from asipyomo.core.runtime.progress import TimeUp, deadline
 from asipyomo.modeling.build import own_model
 from asipyomo.modeling.solver import suffixes
@@ -32,7 +33,7 @@ from asipyomo.modeling.tree.layout import Layout, layouts
 def dp_decisions(layout: Layout) -> tuple[float, Columns]:
     """The DP's optimum, without the keys that only a tree honours, and its decisions by node."""
     problem = layout.problem.without(TREE_KEYS)
-    method = family_of(problem).methods["dp"]
+    method = family_of(problem).method(DP)
     method.require(problem)
     result = method.solve(problem)
     assert result.objective is not None and result.policy is not None
@@ -90,7 +91,7 @@ def solve_by_recursion(model: Any, config: Any) -> Results:
             "rows, bounds or costs. Use asipyomo.solve(model) or a MIP solver."
         )
     (layout,) = layouts(model)
-    family_of(layout.problem).methods["dp"].require(layout.problem)
+    family_of(layout.problem).method(DP).require(layout.problem)
     results, values = Results(), ComponentMap()
     results.solver_config = config
     try:

@@ -11,9 +11,10 @@ import pyomo.environ as pyo
 from asipyomo.core.arrays import take
 from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.evaluation.on_tree import follow
-from asipyomo.core.family import refuse, system_of
+from asipyomo.core.family import system_of
 from asipyomo.core.policy.base import TreePolicy
 from asipyomo.core.problem.base import TREE_KEYS, Problem
+from asipyomo.core.problem.honouring import refuse
 from asipyomo.core.process.tree import fan
 from asipyomo.core.process.tree_building import build_tree
 from asipyomo.modeling.build import own_model

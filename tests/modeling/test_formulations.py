@@ -10,14 +10,14 @@ import asipyomo
 from tests.instances import EXAMPLE, ROOT
 
 HOMES = {
-    "big-m": ("starter", "big-m", "modeling.formulations.big_m"),
+    "big-m": ("starter", "big-m", "modeling.tree.big_m"),
     "facility-location": (
         "starter",
         "facility-location",
-        "modeling.formulations.facility_location",
+        "modeling.tree.facility_location",
     ),
-    "lattice": ("starter", "lattice", "modeling.formulations.lattice"),
-    "policy-mix": ("starter", "policy-mix", "modeling.formulations.policy_mix"),
+    "lattice": ("starter", "lattice", "modeling.state_lp.model"),
+    "policy-mix": ("starter", "policy-mix", "modeling.column_generation.model"),
     "pipeline": ("pipeline", "big-m", "families.pipeline.formulations"),
     "second-order": ("second_order", "big-m", "families.second_order.formulations"),
     "two-modes": ("two_modes", "big-m", "families.two_modes.formulations"),

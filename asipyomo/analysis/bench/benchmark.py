@@ -13,8 +13,8 @@ from asipyomo.analysis.bench import suite
 from asipyomo.analysis.bench.isolation import Row
 from asipyomo.analysis.bench.judging import judge
 from asipyomo.analysis.bench.runner import Format, Settings, cell_text, run
+from asipyomo.analysis.routes import families
 from asipyomo.core.errors import InputError, suggestion
-from asipyomo.core.family import families
 from asipyomo.core.numbers import argument
 from asipyomo.core.problem.base import Problem
 

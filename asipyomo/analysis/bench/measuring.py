@@ -19,8 +19,8 @@ from asipyomo.analysis.bench.solvers import Solver
 from asipyomo.analysis.bench.suite import reference_for
 from asipyomo.analysis.models import build_model
 from asipyomo.core.errors import InputError
-from asipyomo.core.family import FormulationName
 from asipyomo.core.problem.base import Problem
+from asipyomo.core.route import FormulationName
 from asipyomo.core.runtime.progress import deadline
 from asipyomo.modeling import export
 from asipyomo.modeling.solver import highs

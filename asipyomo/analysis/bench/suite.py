@@ -6,11 +6,12 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 
-from asipyomo.analysis.routes import Refusal, optimum_by_recursion
+from asipyomo.analysis.routes import family_named, optimum_by_recursion
 from asipyomo.analysis.solving import solve
 from asipyomo.core.errors import TooLargeError, UnsupportedError
-from asipyomo.core.family import family_named, family_of
+from asipyomo.core.family import family_of
 from asipyomo.core.problem.base import SERVICE_KEYS, Problem, may_toss_coins
+from asipyomo.core.route import LATTICE, POLICY_MIX, Refusal
 from asipyomo.core.runtime.files import bundled
 
 CERTIFIED, AGREED, BEST_KNOWN = "certified", "two formulations", "best known"
@@ -65,7 +66,7 @@ def listed_reference(name: str) -> Reference:
 
 def as_modelled(problem: Problem, formulation: str) -> Problem:
     """The problem whose optimum the model has. Another solver's flows on a lattice toss coins."""
-    if family_of(problem).formulation(formulation).lattice and problem.given(SERVICE_KEYS):
+    if family_of(problem).formulation(formulation).name == LATTICE and problem.given(SERVICE_KEYS):
         return problem.replace(randomized_policy=True)
     return problem
 
@@ -79,7 +80,7 @@ def reference_for(problem: Problem, formulation: str) -> Reference | None:
         return Reference(BY_RECURSION, optimum, optimum)
     if may_toss_coins(problem):
         with suppress(*Refusal):
-            if found := reference_by(problem, "policy-mix", None):
+            if found := reference_by(problem, POLICY_MIX, None):
                 return replace(found, known=BY_RECURSION)
     return None
 
@@ -108,6 +109,6 @@ def formulations_for(problem: Problem) -> list[str]:
     trees = [name for name, form in forms.items() if form.on_tree]
     return (
         [name for name in exact if name in trees]
-        or [n for n in exact if forms[n].lattice]
+        or [n for n in exact if n == LATTICE]
         or trees[-1:]
     )

@@ -8,6 +8,7 @@ from asipyomo.analysis.bench.runner import Format, Settings, run
 from asipyomo.analysis.routes import check_names
 from asipyomo.analysis.solving import solve
 from asipyomo.core.problem.base import Problem
+from asipyomo.core.route import AUTO
 
 RESULTS = ("status", "objective", "expected_cost", "bound", "first_order", "method", "formulation")
 
@@ -15,7 +16,7 @@ RESULTS = ("status", "objective", "expected_cost", "bound", "first_order", "meth
 def sweep(
     points: Sequence[tuple[Row, Problem]],
     settings: Settings,
-    method: str = "auto",
+    method: str = AUTO,
     formulation: str | None = None,
 ) -> list[dict[str, str]]:
     """Solve each problem; its row starts with the values that made it."""

@@ -13,10 +13,10 @@ from asipyomo.analysis.bench.solu import listed_beside
 from asipyomo.analysis.bench.solution_files import Solution
 from asipyomo.analysis.bench.suite import Reference
 from asipyomo.analysis.models import build_model
-from asipyomo.analysis.routes import Refusal
 from asipyomo.core.errors import InputError
 from asipyomo.core.family import family_of
 from asipyomo.core.problem.base import Problem
+from asipyomo.core.route import LATTICE, Refusal
 from asipyomo.core.tolerances import AGREEMENT
 from asipyomo.modeling.export import prepare
 from asipyomo.modeling.solver.violations import Violation
@@ -113,8 +113,8 @@ def verify_problem(
 ) -> Verdict:
     """Without a `formulation`, against the smallest one that has all of the file's names."""
     names = [formulation] if formulation else suite.formulations_for(problem)[::-1]
-    if not formulation and "lattice" in family_of(problem).formulations:
-        names = ["lattice"] if any(k.startswith("flow") for k in solution.values or ()) else names
+    if not formulation and LATTICE in family_of(problem).formulations:
+        names = [LATTICE] if any(k.startswith("flow") for k in solution.values or ()) else names
     for name in names:
         prepare(model := build_model(problem, name), changed=False)  # type: ignore[arg-type]
         file = ModelFile.of(model)

@@ -8,8 +8,8 @@ import sys
 import threading
 from pkgutil import resolve_name
 
+from asipyomo.analysis.routes import family_named
 from asipyomo.core.errors import AsipyomoError, TooLargeError
-from asipyomo.core.family import family_named
 from asipyomo.core.limits import limits
 
 

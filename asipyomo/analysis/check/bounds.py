@@ -3,17 +3,19 @@
 import time
 from collections.abc import Sequence
 
-from asipyomo.analysis.check.verdict import Route
+from asipyomo.analysis.check.verdict import Outcome
 from asipyomo.core.arrays import Array
 from asipyomo.core.family import family_of
 from asipyomo.core.measures import MEASURES, by_measure, empty_outcome
 from asipyomo.core.problem.base import SERVICE_KEYS, Problem
 from asipyomo.core.problem.service import limits_of
 from asipyomo.core.result import Result
+from asipyomo.core.route import MIP
 from asipyomo.core.tolerances import PROVEN_GAP
+from asipyomo.modeling.state_lp.route import LatticeRoute
 
 
-def on_the_lattices(route: Route, problems: Sequence[Problem], *, keys_only: bool) -> Result:
+def on_the_lattices(route: Outcome, problems: Sequence[Problem], *, keys_only: bool) -> Result:
     """The route's bound or conflict, from its prices alone. The objective is the repriced one.
 
     With `keys_only`, the rows are the keys of one problem, and their part is worked out anew too.
@@ -26,9 +28,7 @@ def on_the_lattices(route: Route, problems: Sequence[Problem], *, keys_only: boo
         prices, rest = _of_the_keys(problems[0], prices[0], result.status != "infeasible")
     bound = rest
     for problem, own, claimed in zip(problems, prices, result.certificate.least):
-        lattice = family_of(problem).formulation("lattice").lattice
-        assert lattice is not None
-        bound += lattice.least(problem, own, claimed)
+        bound += family_of(problem).route(LatticeRoute).least(problem, own, claimed)
     timings = {"build": 0.0, "transfer": 0.0, "solve": time.perf_counter() - began}
     if result.status == "infeasible":
         return Result(status="infeasible" if bound > 0 else "no-solution", timings=timings)
@@ -38,7 +38,7 @@ def on_the_lattices(route: Route, problems: Sequence[Problem], *, keys_only: boo
         status="no-solution" if value is None else "optimal" if met else "feasible",
         objective=value,
         bound=sense * bound,
-        method="mip",
+        method=MIP,
         timings=timings,
         maximises=result.maximises,
     )

@@ -14,7 +14,7 @@ from asipyomo.analysis.check.expectations import (
     require_small,
 )
 from asipyomo.analysis.check.regret import regrets
-from asipyomo.analysis.check.verdict import CheckReport, Route
+from asipyomo.analysis.check.verdict import CheckReport, Outcome
 from asipyomo.analysis.check.verification import (
     verify_model,
     verify_policy,
@@ -22,13 +22,15 @@ from asipyomo.analysis.check.verification import (
 )
 from asipyomo.analysis.coarsening import step_advice
 from asipyomo.analysis.models import build_model, is_model
-from asipyomo.analysis.routes import Refusal, is_exact, naming_alternatives, routes
+from asipyomo.analysis.routes import naming_alternatives, routes
 from asipyomo.core.errors import AsipyomoError, InputError, TooLargeError
-from asipyomo.core.family import Lattice, family_of, system_of
+from asipyomo.core.family import family_of, system_of
 from asipyomo.core.problem.base import SIDE_KEYS, TREE_KEYS, Problem, may_toss_coins
 from asipyomo.core.result import Result
+from asipyomo.core.route import DP, LATTICE, MIP, POLICY_MIX, Route
 from asipyomo.core.runtime.progress import TimeUp, deadline
 from asipyomo.core.tolerances import AGREEMENT, SUM_NOISE
+from asipyomo.modeling.state_lp.route import LatticeRoute
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
@@ -97,26 +99,31 @@ def check(
 
 class _Check(RunOnExpectations):
     def problem(self, problem: Problem) -> None:
-        lattices, self.floor = {}, SUM_NOISE * family_of(problem).problem.cost_scale(problem)
-        tied = family_of(problem).has_measures and bool(
-            problem.given(TREE_KEYS) or may_toss_coins(problem)
-        )
-        for method, formulation, require in routes(problem):
-            name, exact = formulation or method, is_exact(problem, method)
-            if name == "policy-mix" or (name == "lattice" and tied):  # those come below
+        family = family_of(problem)
+        lattice = None
+        self.floor = SUM_NOISE * family.problem.cost_scale(problem)
+        self.shares = {route.name: route.shares for route in family.routes if route.shares}
+        tied = family.has_measures and bool(problem.given(TREE_KEYS) or may_toss_coins(problem))
+        for route in routes(problem):
+            name = route.name
+            if name == POLICY_MIX or (name == LATTICE and tied):  # those come below
                 continue
-            if not self._applies(name, exact, partial(require, problem)):
+            if not self._applies(name, route.exact, partial(route.require, problem)):
                 continue
-            if formulation and self._would_add_nothing(problem, name):
+            if self._would_add_nothing(problem, route):
                 continue
-            if formulation and (lattice := family_of(problem).formulation(name).lattice):
-                lattices[name] = lattice
-                if self._route("dp") and lattice.seconds(problem) > self._solver_seconds():
+            if isinstance(route, LatticeRoute):
+                lattice = route
+                if self._route(DP) and route.seconds(problem) > self._solver_seconds():
                     continue
             solve = partial(
-                solving.solve, problem, method, formulation=formulation, time_limit=self.time_limit
+                solving.solve,
+                problem,
+                route.method,
+                formulation=route.formulation,
+                time_limit=self.time_limit,
             )
-            self._run(name, exact, solve, lambda r: verify_policy(problem, r.policy))
+            self._run(name, route.exact, solve, lambda r: verify_policy(problem, r.policy))
         if tied:
             self._on_expectations([problem], lambda name, own: build_model(own[0], name), None)
         if self.too_large and not self.report.routes and not problem.given(TREE_KEYS):
@@ -125,30 +132,26 @@ class _Check(RunOnExpectations):
         if not problem.given(TREE_KEYS):
             self._regrets(problem)
             self._theorems(problem)
-        for name, lattice in lattices.items():
-            self._duality(problem, name, lattice)
+        if lattice:
+            self._duality(problem, lattice)
         if problem.given(SIDE_KEYS):
             self._lower_bound([problem])
-        if (
-            self.too_large
-            and sum(route.proven for route in self.report.routes) < 2
-            and self.confirmed is None
-        ):
-            tests = [require for _, form, require in routes(problem) if form in self.too_large]
+        if self.too_large and self._independent_proofs() < 2 and self.confirmed is None:
+            tests = [r.require for r in routes(problem) if r.formulation in self.too_large]
             if advice := step_advice(problem, tests):
                 self.report.notes.append(f"A second route is too large. {advice}")
 
-    def _would_add_nothing(self, problem: Problem, name: str) -> bool:
+    def _would_add_nothing(self, problem: Problem, route: Route) -> bool:
         """True for a tree model after a stronger one ran out of time, if two others can agree."""
-        forms = {str(key): form for key, form in family_of(problem).formulations.items()}
-        trees = [r for r in self.report.routes if r.name in forms and forms[r.name].on_tree]
-        if not (forms[name].on_tree and trees and self._route("dp")) or trees[-1].proven:
+        others = routes(problem)
+        on_tree = [other.name for other in others if other.on_tree]
+        trees = [found for found in self.report.routes if found.name in on_tree]
+        if not (route.on_tree and trees and self._route(DP)) or trees[-1].proven:
             return False
-        try:
-            family_of(problem).formulation("lattice").require(problem)
-        except Refusal:
+        if not any(other.name == LATTICE and other.fits(problem) for other in others):
             return False
-        self.report.skipped[name] = f"It is weaker than {trees[-1].name}, which did not finish."
+        reason = f"It is weaker than {trees[-1].name}, which did not finish."
+        self.report.skipped[route.name] = reason
         return True
 
     def constrained(self, problem: Problem, constraints: Iterable[Any]) -> None:
@@ -191,9 +194,10 @@ class _Check(RunOnExpectations):
             for block in blocks:
                 family_of(block.problem).formulation(name).require(block.problem)
 
-        for method, name, _ in routes(blocks[0].problem):
-            if name is None or not family_of(blocks[0].problem).formulations[name].on_tree:
-                self.report.skipped[name or method] = "It cannot honour hand-written changes."
+        for route in routes(blocks[0].problem):
+            name = route.name
+            if not route.on_tree:
+                self.report.skipped[name] = "It cannot honour hand-written changes."
             elif self._applies(name, True, partial(require, name)):
                 copy = model.clone()
                 for block in layouts(copy):
@@ -201,8 +205,8 @@ class _Check(RunOnExpectations):
                         formulate(block, name)
                 self._solve_copy(name, True, copy, verify_model)
         if statement := statement_of(model):
-            for route in WITHOUT_TREE:
-                self.report.skipped.pop(route, None)
+            for other in WITHOUT_TREE:
+                self.report.skipped.pop(other, None)
             self._on_expectations(statement.problems, statement.model, statement.bounds)
         self._lower_bound([block.problem for block in blocks])
 
@@ -236,9 +240,10 @@ class _Check(RunOnExpectations):
         """The longest that HiGHS may be expected to take on a lattice, if it is to be started."""
         return _LONGEST_SOLVE if self.time_limit is None else self.time_limit / 2
 
-    def _duality(self, problem: Problem, name: str, lattice: Lattice) -> None:
+    def _duality(self, problem: Problem, lattice: LatticeRoute) -> None:
         """Test the DP's decisions on the lattice's arcs, unless the other tests did as much."""
-        report, solved, dp = self.report, self._route(name), self._route("dp")
+        report, name = self.report, lattice.name
+        solved, dp = self._route(name), self._route(DP)
         if solved:
             report.notes.append(f"{name}: HiGHS solved it, period by period.")
         if dp is None or dp.result.policy is None or (solved and dp.regret is not None):
@@ -268,7 +273,7 @@ class _Check(RunOnExpectations):
             problem=problem,
         )
         report.routes = [route for route in report.routes if route.name != name]
-        report.routes.append(Route(name, True, result))
+        report.routes.append(Outcome(name, True, result))
         report.notes = [note for note in report.notes if not note.startswith(f"{name}:")]
         report.notes.append(
             f"{name}: HiGHS would not finish within the time limit. Instead, the DP's optimum and "
@@ -282,9 +287,7 @@ class _Check(RunOnExpectations):
         priced = {name: own for name, own in priced.items() if own.to_go}
         optimal = [r for r in self.report.routes if r.proven and r.name in priced]
         by_state = [
-            (r.name, r.result.policy)
-            for r in optimal
-            if r.result.policy and r.result.method != "mip"
+            (r.name, r.result.policy) for r in optimal if r.result.policy and r.result.method != MIP
         ]
         if len(priced) < 2:
             return
@@ -305,7 +308,7 @@ class _Check(RunOnExpectations):
 
     def _theorems(self, problem: Problem) -> None:
         for route in self.report.routes:
-            if route.name == "dp" and route.result.policy is not None:
+            if route.name == DP and route.result.policy is not None:
                 for finding in family_of(problem).theorems(problem, route.result.policy):
                     if finding.holds:
                         self.report.notes.append(f"Confirmed: {finding.name}.")

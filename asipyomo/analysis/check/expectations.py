@@ -8,20 +8,20 @@ from typing import Any
 from asipyomo.analysis import solving
 from asipyomo.analysis.check.bounds import on_the_lattices
 from asipyomo.analysis.check.run import Run
-from asipyomo.analysis.check.verdict import Route
+from asipyomo.analysis.check.verdict import Outcome
 from asipyomo.analysis.check.verification import (
     verify_items,
     verify_model,
 )
-from asipyomo.analysis.routes import Refusal
-from asipyomo.analysis.service import SMALL_TREE
 from asipyomo.core.errors import TooLargeError
 from asipyomo.core.family import family_of
 from asipyomo.core.limits import limit, limits
 from asipyomo.core.problem.base import Problem, may_toss_coins
+from asipyomo.core.route import LATTICE, POLICY_MIX, Refusal
 from asipyomo.core.runtime.progress import TimeUp, deadline
+from asipyomo.modeling.tree.route import SMALL_TREE
 
-WITHOUT_TREE = ("policy-mix", "lattice")
+WITHOUT_TREE = (POLICY_MIX, LATTICE)
 _LATTICE_SHARE = 0.03  # of the limit on entries
 
 
@@ -46,7 +46,7 @@ class RunOnExpectations(Run):
         report, tosses = self.report, any(map(may_toss_coins, problems))
         for name in sorted(WITHOUT_TREE, key=lambda name: name != own):
             # HiGHS needs minutes for a lattice near the limit, and its arcs serve as well.
-            share = 1 if name != "lattice" or own == name else _LATTICE_SHARE / len(problems)
+            share = 1 if name != LATTICE or own == name else _LATTICE_SHARE / len(problems)
             try:
                 with limits(max_entries=limit("max_entries") * share):
                     for problem in problems:
@@ -74,10 +74,10 @@ class RunOnExpectations(Run):
         if len(tight) == 2 and tight[0] is not None and tight[1] is not None:
             self._compare_bounds(tight[0], tight[1], "lattice and policy-mix have the bounds")
             return
-        lattice = next((route for route in report.routes if route.name == "lattice"), None)
-        if not claims or (lattice and lattice.proven and "lattice" not in claims):
+        lattice = next((route for route in report.routes if route.name == LATTICE), None)
+        if not claims or (lattice and lattice.proven and LATTICE not in claims):
             return
-        route = claims.get("policy-mix") or claims["lattice"]
+        route = claims.get(POLICY_MIX) or claims[LATTICE]
         if getattr(route.result.certificate, "zeros"):  # noqa: B009
             report.notes.append("lattice: A bound that rests on a limit of 0 is not derived again.")
             return
@@ -103,10 +103,10 @@ class RunOnExpectations(Run):
             report.failures.append(
                 f"{route.name}: on the lattice's arcs its prices prove no conflict"
             )
-        if route.name != "lattice":
-            report.skipped.pop("lattice", None)
+        if route.name != LATTICE:
+            report.skipped.pop(LATTICE, None)
             report.routes = [own for own in report.routes if own is not lattice]
-            report.routes.append(Route("lattice", again.status in ("optimal", "infeasible"), again))
+            report.routes.append(Outcome(LATTICE, again.status in ("optimal", "infeasible"), again))
             report.notes = [note for note in report.notes if not note.startswith("lattice:")]
             report.notes.append(
                 "lattice: The proof of policy-mix was derived again from its final prices, on the "

@@ -5,13 +5,13 @@ from functools import partial
 from typing import Any
 
 from asipyomo.analysis import solving
-from asipyomo.analysis.check.verdict import CheckReport, Route
+from asipyomo.analysis.check.verdict import CheckReport, Outcome
 from asipyomo.analysis.check.verification import (
     Verified,
 )
-from asipyomo.analysis.routes import Refusal
 from asipyomo.core.errors import TooLargeError, UnsupportedError
 from asipyomo.core.result import Caveat, Result
+from asipyomo.core.route import Refusal
 from asipyomo.core.runtime.progress import TimeUp, deadline, log
 from asipyomo.core.tolerances import AGREEMENT
 
@@ -24,6 +24,7 @@ class Run:
         self.verified: dict[str, Verified] = {}
         self.expressible = 0  # exact routes that apply, whether or not they fit
         self.too_large: list[str] = []
+        self.shares: dict[str, str] = {}  # by route, the one whose code it stands on
         self.floor = 0.0  # the rounding error of the largest terms in a cost
         self.confirmed: float | None = None  # a bound that two routes derived
 
@@ -44,7 +45,7 @@ class Run:
     ) -> None:
         log.info(f"solving by {name}")
         try:
-            route = Route(name, exact, solve())
+            route = Outcome(name, exact, solve())
         except TooLargeError as refusal:  # a range that grows as it is solved can outgrow a limit
             self.report.skipped[name] = str(refusal)
             return
@@ -85,9 +86,13 @@ class Run:
         solve = partial(solving.solve, model, time_limit=self.time_limit)
         self._run(name, exact, solve, lambda result: verify(model))
 
-    def _route(self, name: str) -> Route | None:
+    def _route(self, name: str) -> Outcome | None:
         """The route of this name, if it proved an optimum."""
         return next((r for r in self.report.routes if r.name == name and r.proven), None)
+
+    def _independent_proofs(self) -> int:
+        """Count the routes that proved an optimum; those that share their code count as one."""
+        return len({self.shares.get(r.name, r.name) for r in self.report.routes if r.proven})
 
     def _pricing_seconds(self) -> float | None:
         return None if self.time_limit is None else max(self.time_limit, _PRICING_SECONDS)
@@ -126,8 +131,11 @@ class Run:
             report.verdict, report.objective = "disagree", None
         elif report.interrupted:
             report.verdict = "inconclusive"
-        elif len(proven) >= 2:
+        elif self._independent_proofs() >= 2:
             report.verdict = "agree"
+        elif len(proven) >= 2:
+            names = " and ".join(route.name for route in proven)
+            report.notes.append(f"{names} share their code, so they count as one route.")
         elif self.expressible == len(proven) == 1 and (
             report.infeasible or proven[0].repriced is not None
         ):

@@ -5,6 +5,7 @@ from html import escape
 from typing import TYPE_CHECKING, Any, Literal
 
 from asipyomo.core.result import Result, as_text
+from asipyomo.core.route import MIP
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -13,8 +14,8 @@ Verdict = Literal["agree", "disagree", "inconclusive", "single-route", "bracket"
 
 
 @dataclass
-class Route:
-    """One way to the optimum. `repriced` is its decisions' cost by the forward pass."""
+class Outcome:
+    """What one route found. `repriced` is its decisions' cost by the forward pass."""
 
     name: str
     exact: bool
@@ -67,7 +68,7 @@ class CheckReport:
 
     verdict: Verdict = "inconclusive"
     objective: float | None = None
-    routes: list[Route] = field(default_factory=list, repr=False)
+    routes: list[Outcome] = field(default_factory=list, repr=False)
     skipped: dict[str, str] = field(default_factory=dict, repr=False)
     failures: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list, repr=False)
@@ -92,7 +93,7 @@ class CheckReport:
 
     def rows(self) -> list[dict[str, Any]]:
         """A row for each route, those left out included."""
-        empty = dict.fromkeys(Route("", False, Result(status="no-solution")).row())
+        empty = dict.fromkeys(Outcome("", False, Result(status="no-solution")).row())
         ran = [{**route.row(), "reason": ""} for route in self.routes]
         return ran + [
             {**empty, "route": name, "status": "skipped", "reason": reason}
@@ -106,7 +107,7 @@ class CheckReport:
             result, cost = route.result, as_text(route.result.objective)
             about = "~" * bool(result.confidence_interval)
             if (
-                (route.exact or result.method == "mip")
+                (route.exact or result.method == MIP)
                 and not route.proven
                 and result.bound is not None
             ):

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from asipyomo.analysis.routes import Refusal, optimum_by_recursion
+from asipyomo.analysis.routes import optimum_by_recursion
 from asipyomo.analysis.solving import solve_model
 from asipyomo.core.arrays import take
 from asipyomo.core.errors import UnsupportedError
@@ -16,6 +16,7 @@ from asipyomo.core.policy.base import Policy
 from asipyomo.core.problem.base import TREE_KEYS, Problem
 from asipyomo.core.process.tree import ScenarioTree, fan
 from asipyomo.core.process.tree_building import build_tree
+from asipyomo.core.route import Refusal
 from asipyomo.core.runtime.progress import TimeUp, seconds_left, tick
 
 _MOST_NODES = 6_000  # in the separate paths that a solver gets

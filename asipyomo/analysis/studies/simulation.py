@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from asipyomo.analysis.horizon import end_of_horizon
-from asipyomo.analysis.routes import Refusal
 from asipyomo.analysis.simplifying import simplification
 from asipyomo.analysis.solving import solve
 from asipyomo.analysis.studies.given_policy import policy_from
@@ -19,15 +18,17 @@ from asipyomo.core.evaluation.by_sampling import KEPT, run_paths
 from asipyomo.core.evaluation.by_state import Priced, evaluate
 from asipyomo.core.evaluation.dynamics import System
 from asipyomo.core.evaluation.on_tree import follow
-from asipyomo.core.family import family_of, refuse, system_of
+from asipyomo.core.family import family_of, system_of
 from asipyomo.core.limits import require_memory
 from asipyomo.core.numbers import argument
 from asipyomo.core.policy.base import Policy, TreePolicy
 from asipyomo.core.problem.base import PATH_KEYS, TREE_KEYS, Problem
+from asipyomo.core.problem.honouring import refuse
 from asipyomo.core.problem.service import broken_limits
 from asipyomo.core.process.information import Process
 from asipyomo.core.process.tree_building import build_tree
 from asipyomo.core.result import ExpectationRow, Result, as_text, html_summary
+from asipyomo.core.route import CLOSED_FORM, DP, Refusal
 from asipyomo.core.runtime.progress import TimeUp, deadline
 from asipyomo.core.tolerances import SAME_PRICE
 
@@ -198,7 +199,7 @@ def simulate(
     if policy is None:
         policy = best = solve(problem)
     elif isinstance(policy, Result) and (
-        policy.method in ("dp", "closed-form") or getattr(policy.policy, "is_the_answer", False)
+        policy.method in (DP, CLOSED_FORM) or getattr(policy.policy, "is_the_answer", False)
     ):
         best = policy if policy.problem == problem else None
     rule = policy_from(policy, system)

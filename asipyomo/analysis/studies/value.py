@@ -8,7 +8,6 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from asipyomo.analysis.check.verification import verify_policy
-from asipyomo.analysis.routes import Refusal
 from asipyomo.analysis.solving import solve
 from asipyomo.analysis.studies.hindsight import wait_and_see
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError
@@ -21,6 +20,7 @@ from asipyomo.core.policy.base import Adjusted, TreePolicy
 from asipyomo.core.problem.base import SIDE_KEYS, TREE_KEYS, Problem
 from asipyomo.core.process.tree_building import build_tree
 from asipyomo.core.result import Result, caveats, html_summary
+from asipyomo.core.route import DP, Refusal
 from asipyomo.core.runtime.progress import TimeUp, deadline, log
 from asipyomo.core.tolerances import SAME_OPTIMUM
 
@@ -193,11 +193,9 @@ def window_rows(
 def _mean_value_cost(problem: Problem, time_limit: float | None, notes: list[str]) -> float:
     """The policy is made without the rules that a recursion cannot take, but must meet them."""
     family = family_of(problem)
-    beyond = tuple(key for key in problem.given(SIDE_KEYS) if key not in family.methods["dp"].keys)
+    beyond = tuple(key for key in problem.given(SIDE_KEYS) if key not in family.method(DP).keys)
     try:
-        policy = solve(
-            family.mean_value(problem.without(beyond)), "dp", time_limit=time_limit
-        ).policy
+        policy = solve(family.mean_value(problem.without(beyond)), DP, time_limit=time_limit).policy
     except InputError:  # salvage pays, and only the outages or those rules bounded the orders
         raise UnsupportedError("the mean-value problem is unbounded.") from None
     if policy is None:

@@ -1,10 +1,10 @@
 """Policies: what to do in each state, as a rule to run and as a table to read."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,24 @@ EDITED = (
 )
 
 
+class Helpers(NamedTuple):
+    """The functions that a policy is handed with its problem, since they need the family.
+
+    Attributes
+    ----------
+    order
+        Reads a period and a state as a user writes them, and gives the policy's order there.
+    at_nodes
+        Finds a tree policy's decision at the nodes that are in a state.
+    policy_by
+        Solves a problem again, by the method of this name.
+    """
+
+    order: Callable[["Policy", Any, Mapping[str, Any]], Any]
+    at_nodes: Callable[["TreePolicy", int, Columns], Columns | None]
+    policy_by: Callable[[Any, str], "Policy"]
+
+
 class Policy(ABC):
     """A rule for ordering.
 
@@ -43,6 +61,7 @@ class Policy(ABC):
 
     periods: int
     problem: Any = None  # the problem that it was made for, once `solve` has returned it
+    _helpers: Helpers  # `attach` gives both
     tosses_coins = False  # then a state can have several `choices`
     rule_name: ClassVar[str] = REORDER_RULE
     rule_text: ClassVar[str] = (
@@ -182,7 +201,9 @@ class Policy(ABC):
         supply_ahead
             The announced periods as text such as ``"01"``, with 1 for supply.
         state
-            The model's other parts of a state, such as ``orders_left``. ``supply=0`` says that
+            In place of `inventory`, its parts: the net stock ``on_hand``, the list of
+            ``open_orders`` in order of arrival and, in ``adi``, the demand that is ``booked``.
+            Also the model's other parts of a state, such as ``orders_left``. ``supply=0`` says that
             the period itself has an outage. A randomised policy tosses a coin where it has several
             choices, unless ``coin`` gives it a number between 0 and 1. A graph takes the name of
             its ``state`` and the list of ``states_ahead``, in place of `supply_ahead`.
@@ -208,10 +229,12 @@ class Policy(ABC):
         >>> policy.order(period=1, inventory=137), policy.order(period=1, inventory=138)
         (163.0, 0.0)
         """
-        from asipyomo.core.policy.asking import ask  # it needs the families, which need this module
-
+        if self.problem is None:
+            raise InputError(
+                "This policy belongs to no single problem, so it has no state to ask for."
+            )
         given = {"inventory": inventory, "supply_ahead": supply_ahead, **state}
-        return ask(self, period, given).answer
+        return self._helpers.order(self, period, given)
 
     def decide_one(self, period: int, seen: Columns) -> Columns:
         """`decide` for the one state of `order`; a policy that cannot be run may still answer."""
@@ -275,14 +298,13 @@ class TablePolicy(Policy):
 
     @cached_property
     def _solved_again(self) -> Policy:
-        from asipyomo.core.family import policy_by
 
         if self.method is None:
             raise UnsupportedError(
                 "This policy decides by history, so the state alone does not tell its order. "
                 "Read the node in to_frame(), or solve a problem that starts in this state."
             )
-        return policy_by(self.problem, self.method)
+        return self._helpers.policy_by(self.problem, self.method)
 
     def decide_one(self, period: int, seen: Columns) -> Columns:
         if self.unchecked and not self.edited:
@@ -326,6 +348,4 @@ class TreePolicy(TablePolicy):
         raise UnsupportedError("A tree policy decides by history; it has no rule by state.")
 
     def decide_one(self, period: int, seen: Columns) -> Columns:
-        from asipyomo.core.policy.asking import at_nodes
-
-        return at_nodes(self, period, seen) or super().decide_one(period, seen)
+        return self._helpers.at_nodes(self, period, seen) or super().decide_one(period, seen)

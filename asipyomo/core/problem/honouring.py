@@ -1,6 +1,6 @@
 """A route names the keys that it honours, and every other key in use is refused."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from asipyomo.core.errors import TooLargeError, UnsupportedError
@@ -24,3 +24,9 @@ def require_keys(
             raise
     if others:
         raise UnsupportedError(f"{who} does not cover {', '.join(others)}.")
+
+
+def refuse(who: str, reasons: Mapping[str, object]) -> None:
+    """Raise `UnsupportedError` for those of the `reasons` that are true."""
+    if found := [reason for reason, applies in reasons.items() if applies]:
+        raise UnsupportedError(f"{who} does not cover {', '.join(found)}.")

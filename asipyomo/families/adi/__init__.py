@@ -1,13 +1,14 @@
 """Advance demand information: Gallego and Özer (2001)."""
 
-from asipyomo.core.family import Family, Method, register
+from asipyomo.core.family import Family, register
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.problem.supply_keys import SUPPLY_KEYS
 from asipyomo.core.process.distribution import total
-from asipyomo.families.adi import closed_form, dp, on_demand
+from asipyomo.core.route import CLOSED_FORM, HEURISTIC, Deferred, Route, dynamic_program
+from asipyomo.families.adi import closed_form, dp
 from asipyomo.families.adi.problem import MODEL_KEYS, AdiProblem, net_demand
 from asipyomo.families.adi.system import AdiSystem
-from asipyomo.modeling.tree.route import lot_sizing_formulations
+from asipyomo.modeling.tree.route import lot_sizing_routes
 
 
 def _windows(problem: AdiProblem, longest: int | None) -> tuple[str, dict[int, Problem]]:
@@ -27,28 +28,28 @@ def _mean_value(problem: AdiProblem) -> Problem:
     return problem.without(SUPPLY_KEYS).replace(demand_by_lead=means)
 
 
+_ROUTES = (
+    Route(CLOSED_FORM, "The myopic base stock", MODEL_KEYS, closed_form.require, closed_form.solve),
+    dynamic_program(MODEL_KEYS, dp.require, dp.solve),
+    *lot_sizing_routes(MODEL_KEYS, "families.adi.formulations", net_demand),
+    Route(
+        HEURISTIC,
+        "The myopic policy",
+        MODEL_KEYS,
+        closed_form.require_heuristic,
+        closed_form.heuristic,
+        exact=False,
+    ),
+)
+
 register(
     Family(
         problem=AdiProblem,
         system=AdiSystem,
-        methods={
-            "closed-form": Method(
-                "The myopic base stock", MODEL_KEYS, closed_form.require, closed_form.solve
-            ),
-            "dp": Method("The dynamic program", MODEL_KEYS, dp.require, dp.solve),
-            "heuristic": Method(
-                "The myopic policy",
-                MODEL_KEYS,
-                closed_form.require_heuristic,
-                closed_form.heuristic,
-                exact=False,
-            ),
-        },
-        add_variables=on_demand.add_variables,
-        formulations=lot_sizing_formulations(MODEL_KEYS, net_demand),
+        routes=_ROUTES,
         mean_value=_mean_value,
         windows=_windows,
         theorems=closed_form.theorems,
-        tables={"gallego-ozer": on_demand.gallego_ozer},
+        tables={"gallego-ozer": Deferred("families.adi.published", "gallego_ozer")},
     )
 )

@@ -11,10 +11,10 @@ import numpy as np
 from asipyomo.core.arrays import Array, Columns
 from asipyomo.core.dp.kernels import best_from, leftover, shortfall
 from asipyomo.core.errors import InputError, UnsupportedError
-from asipyomo.core.family import Finding, refuse
+from asipyomo.core.family import Finding
 from asipyomo.core.grid.steps import common_step
 from asipyomo.core.policy.base import Policy
-from asipyomo.core.problem.honouring import require_keys
+from asipyomo.core.problem.honouring import refuse, require_keys
 from asipyomo.core.process.distribution import Distribution, total
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import tick

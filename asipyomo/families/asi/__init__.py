@@ -1,20 +1,22 @@
 """Advance supply information: Atasoy, Güllü and Tan; Jakšič and Rusjan; Li, chapter 3."""
 
-from asipyomo.core.family import Family, Formulation, Method, register
-from asipyomo.core.problem.base import ORDER_RULES, SERVICE_KEYS, Problem
+from asipyomo.core.family import Family, register
+from asipyomo.core.problem.base import ORDER_RULES, Problem
 from asipyomo.core.problem.item import net_demand
 from asipyomo.core.problem.supply_keys import SUPPLY_KEYS
 from asipyomo.core.process.tree import ScenarioTree
-from asipyomo.families.asi import closed_form, dp, heuristic, on_demand, rolling
+from asipyomo.core.route import CLOSED_FORM, HEURISTIC, ROLLING, Deferred, Route, dynamic_program
+from asipyomo.families.asi import closed_form, dp, heuristic, rolling
 from asipyomo.families.asi.lattice import AsiStates
 from asipyomo.families.asi.problem import MODEL_KEYS, AsiProblem
 from asipyomo.families.asi.scope import BASIC_KEYS
 from asipyomo.families.asi.system import AsiSystem
-from asipyomo.modeling.state_lp.route import lattice_formulation
-from asipyomo.modeling.tree.route import lot_sizing_formulations
+from asipyomo.modeling.column_generation.route import policy_mix_route
+from asipyomo.modeling.state_lp.route import lattice_route
+from asipyomo.modeling.tree.route import lot_sizing_routes
 
-_UNTIED = (*MODEL_KEYS, *ORDER_RULES, "randomized_policy")  # without limits no coin is needed
-_BY_STATE = (*_UNTIED, *SERVICE_KEYS)
+_BY_STATE = (*MODEL_KEYS, *ORDER_RULES, "randomized_policy")  # without limits no coin is needed
+_PAPER = (*BASIC_KEYS, "fixed_cost")
 
 
 def _clairvoyant(problem: AsiProblem) -> Problem | None:
@@ -33,47 +35,28 @@ def _foreseen(problem: AsiProblem, path: ScenarioTree) -> Problem:
     return problem.replace(**dict.fromkeys(SUPPLY_KEYS) | known)
 
 
+_ROUTES = (
+    Route(CLOSED_FORM, "The closed form", BASIC_KEYS, closed_form.require, closed_form.solve),
+    dynamic_program(_BY_STATE, dp.require, dp.solve),
+    *lot_sizing_routes(MODEL_KEYS, "families.asi.formulations", net_demand),
+    lattice_route(_BY_STATE, AsiStates),
+    policy_mix_route(_BY_STATE, Deferred("families.asi.dp.chain", "AsiChains")),
+    Route(HEURISTIC, "Algorithm B", _PAPER, heuristic.require, heuristic.solve, exact=False),
+    Route(ROLLING, "The rolling heuristic", _PAPER, rolling.require, rolling.solve, exact=False),
+)
+
 register(
     Family(
         problem=AsiProblem,
         system=AsiSystem,
-        methods={
-            "closed-form": Method(
-                "The closed form", BASIC_KEYS, closed_form.require, closed_form.solve
-            ),
-            "dp": Method("The dynamic program", _UNTIED, dp.require, dp.solve),
-            "heuristic": Method(
-                "Algorithm B",
-                (*BASIC_KEYS, "fixed_cost"),
-                heuristic.require,
-                heuristic.solve,
-                exact=False,
-            ),
-            "rolling": Method(
-                "The rolling heuristic",
-                (*BASIC_KEYS, "fixed_cost"),
-                rolling.require,
-                rolling.solve,
-                exact=False,
-            ),
-        },
-        add_variables=on_demand.add_variables,
-        formulations={
-            **lot_sizing_formulations(MODEL_KEYS, net_demand),
-            "lattice": lattice_formulation(_BY_STATE, AsiStates),
-            "policy-mix": Formulation(
-                _BY_STATE,
-                test=lambda problem: on_demand.chains(problem, False).require(),
-                chains=on_demand.chains,
-            ),
-        },
+        routes=_ROUTES,
         mean_value=_mean_value,
         windows=AsiProblem.supply_windows,
         clairvoyant=_clairvoyant,
         foreseen=_foreseen,
         tables={
-            "atasoy": on_demand.atasoy,
-            "jaksic-rusjan": on_demand.jaksic_rusjan,
+            "atasoy": Deferred("families.asi.published", "atasoy"),
+            "jaksic-rusjan": Deferred("families.asi.published", "jaksic_rusjan"),
         },
     )
 )

@@ -13,11 +13,13 @@ import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, tidy
 from asipyomo.core.errors import InputError
-from asipyomo.core.family import family_of, refuse
+from asipyomo.core.family import family_of
 from asipyomo.core.limits import require_memory
 from asipyomo.core.numbers import argument
 from asipyomo.core.policy.base import Policy
+from asipyomo.core.problem.honouring import refuse
 from asipyomo.core.result import Result
+from asipyomo.core.route import CLOSED_FORM
 from asipyomo.core.runtime.progress import tick
 from asipyomo.core.tolerances import SAME_LEVEL, TIE
 from asipyomo.families.asi import explanation
@@ -67,7 +69,7 @@ class ClosedForm:
     def __init__(self, problem: AsiProblem) -> None:
         if not isinstance(problem, AsiProblem):
             raise InputError("ClosedForm needs a problem of model 'asi'.")
-        family_of(problem).methods["closed-form"].require(problem)
+        family_of(problem).method(CLOSED_FORM).require(problem)
         self._problem, self._supply = problem, problem.process().supply
         self._n, self._m = problem.periods, self._supply.window
         self._h = float(problem.by_period("holding_cost")[0])

@@ -12,10 +12,10 @@ until C_n rises, and the order is placed if that beats not ordering.
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, all_windows, distinct, take, tidy
-from asipyomo.core.family import refuse
 from asipyomo.core.limits import require_memory
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.policy.decision_rule import by_state
+from asipyomo.core.problem.honouring import refuse
 from asipyomo.core.result import Result
 from asipyomo.core.tolerances import ON_LEVEL, TIE
 from asipyomo.families.asi.levels import cumulative_demand, demand_points, state_axes

@@ -11,6 +11,7 @@ from asipyomo.core.evaluation.on_tree import follow
 from asipyomo.core.policy.base import Adjusted
 from asipyomo.core.process.tree_building import build_tree
 from asipyomo.core.published import Cell, Solve, is_marked, optimum, published
+from asipyomo.core.route import MIP
 from asipyomo.core.runtime.progress import log
 from asipyomo.core.tolerances import TIE
 from asipyomo.families.asi import dp, heuristic_gaps
@@ -66,7 +67,7 @@ def algorithm_a() -> Iterator[Cell]:
     printed = PrintedRecursion(problem).periods_covered(1)
 
     def on_the_tree(solve: Solve) -> float:
-        return float(solve(problem.replace(known_supply=[1, 0, 0]), "mip").first_order) / 10  # type: ignore[arg-type]
+        return float(solve(problem.replace(known_supply=[1, 0, 0]), MIP).first_order) / 10  # type: ignore[arg-type]
 
     name = "periods covered, N=8 M=2 p=0.5 b=20"
     yield Cell("Algorithm A", name, printed, optimal, second_route=on_the_tree, derived=True)
@@ -122,7 +123,7 @@ def table_6_values() -> Iterator[Cell]:
         )
         name = "scenario {scenario} pattern {pattern}".format(**row)
         printed, value = float(row["percent_value_0_to_2"]), _saving(problem, dp.solve)
-        on_the_tree = partial(_saving, problem, method="mip") if is_marked(row) else None
+        on_the_tree = partial(_saving, problem, method=MIP) if is_marked(row) else None
         yield Cell("Table 6, value", name, printed, value, 0.005, on_the_tree)
 
 

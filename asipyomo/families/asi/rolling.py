@@ -10,8 +10,8 @@ import numpy as np
 
 from asipyomo.core.arrays import Array, window_index
 from asipyomo.core.dp.kernels import best_from, cheaper
-from asipyomo.core.family import refuse
 from asipyomo.core.limits import require_memory
+from asipyomo.core.problem.honouring import refuse
 from asipyomo.core.result import Result
 from asipyomo.core.tolerances import ON_LEVEL
 from asipyomo.families.asi.closed_form import ClosedForm

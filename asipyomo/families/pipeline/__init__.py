@@ -3,12 +3,14 @@
 from functools import partial
 
 from asipyomo.core.errors import UnsupportedError
-from asipyomo.core.family import Family, Formulation, Method, register
-from asipyomo.core.problem.base import SIDE_KEYS, Problem
+from asipyomo.core.family import Family, register
+from asipyomo.core.problem.base import Problem
 from asipyomo.core.process.distribution import Distribution
-from asipyomo.families.pipeline import dp, on_demand
+from asipyomo.core.route import HEURISTIC, Deferred, Route, dynamic_program
+from asipyomo.families.pipeline import dp
 from asipyomo.families.pipeline.problem import MODEL_KEYS, PipelineProblem
 from asipyomo.families.pipeline.system import PipelineSystem
+from asipyomo.modeling.tree.route import big_m_route
 
 
 def _windows(problem: PipelineProblem, longest: int | None) -> tuple[str, dict[int, Problem]]:
@@ -28,24 +30,26 @@ def _mean_value(problem: PipelineProblem) -> Problem:
     )
 
 
+_ROUTES = (
+    dynamic_program(MODEL_KEYS, dp.require, dp.solve),
+    big_m_route(MODEL_KEYS, "families.pipeline.formulations", rows="segments"),
+    Route(
+        HEURISTIC,
+        "The myopic policy",
+        MODEL_KEYS,
+        partial(dp.require, myopic=True),
+        dp.myopic,
+        exact=False,
+    ),
+)
+
 register(
     Family(
         problem=PipelineProblem,
         system=PipelineSystem,
-        methods={
-            "dp": Method("The dynamic program", MODEL_KEYS, dp.require, dp.solve),
-            "heuristic": Method(
-                "The myopic policy",
-                MODEL_KEYS,
-                partial(dp.require, myopic=True),
-                dp.myopic,
-                exact=False,
-            ),
-        },
-        add_variables=on_demand.add_variables,
-        formulations={"big-m": Formulation((*MODEL_KEYS, *SIDE_KEYS), on_demand.add_rows)},
+        routes=_ROUTES,
         mean_value=_mean_value,
         windows=_windows,
-        tables={"jaksic-marinc": on_demand.jaksic_marinc},
+        tables={"jaksic-marinc": Deferred("families.pipeline.published", "jaksic_marinc")},
     )
 )

@@ -8,6 +8,7 @@ import numpy as np
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.published import Cell, Solve, is_marked, published
+from asipyomo.core.route import MIP
 from asipyomo.families.pipeline import dp, plain_recursion
 from asipyomo.families.pipeline.problem import PipelineProblem
 
@@ -54,7 +55,7 @@ def jaksic_marinc() -> Iterator[Cell]:
     from_zero, from_one = _level(problem, False, np.array([0.0, 1.0]), np.zeros((2, 1)))
 
     def on_the_tree(solve: Solve) -> float:
-        return 1 + float(solve(problem.replace(initial_inventory=1), "mip").first_order)  # type: ignore[arg-type]
+        return 1 + float(solve(problem.replace(initial_inventory=1), MIP).first_order)  # type: ignore[arg-type]
 
     name = "level from x=1; base stock would keep that of x=0"
     yield Cell("Theorem 1", name, from_zero, from_one, second_route=on_the_tree, derived=True)

@@ -10,7 +10,6 @@ from typing import Any
 
 from asipyomo.analysis.check.verdict import CheckReport
 from asipyomo.analysis.horizon import end_of_horizon
-from asipyomo.analysis.routes import Refusal
 from asipyomo.analysis.simplifying import simplification
 from asipyomo.analysis.studies.path_limits import PathLimits, service_rows
 from asipyomo.core.arrays import length, take
@@ -20,6 +19,7 @@ from asipyomo.core.family import system_of
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.result import Result, as_text
+from asipyomo.core.route import DP, Refusal
 from asipyomo.core.runtime.progress import log
 from asipyomo.io.plots import KINDS
 from asipyomo.io.plots.canvas import Subject
@@ -171,7 +171,7 @@ def page(problem: Problem, report: CheckReport, title: str, time_limit: float | 
     *remarks, verdict = report.remarks()
     solved = [route for route in report.routes if route.result.policy is not None]
     # A proven rule by state reads best, and the DP's has a row for every window.
-    solved.sort(key=lambda route: (not route.proven, route.name != "dp", route.result.objective))
+    solved.sort(key=lambda route: (not route.proven, route.name != DP, route.result.objective))
     sections = {}
     if solved and (result := solved[0].result).policy:
         if report.verdict != "disagree":

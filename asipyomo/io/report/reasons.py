@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from asipyomo.core.asking.decision import Decision
 from asipyomo.core.errors import TooLargeError
-from asipyomo.core.policy.asking import Decision
 from asipyomo.core.policy.base import REORDER_RULE, Policy
 from asipyomo.core.policy.compact import rows_for
 from asipyomo.core.policy.listed import ListedPolicy

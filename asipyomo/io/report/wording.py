@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from asipyomo.core.arrays import Columns, length, take
+from asipyomo.core.asking.position import parts_at_start
 from asipyomo.core.family import system_of
 from asipyomo.core.policy.base import Policy
-from asipyomo.core.policy.position import parts_at_start
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.process.distribution_forms import PARAMETERS
 from asipyomo.core.result import as_text

@@ -18,10 +18,12 @@ from typing import Any
 import numpy as np
 
 from asipyomo.core.arrays import Columns, length
+from asipyomo.core.asking.decision import attach
 from asipyomo.core.errors import AsipyomoError, InputError, TooLargeError, warn
 from asipyomo.core.policy import listed
 from asipyomo.core.policy.base import EDITED, Policy, TablePolicy
 from asipyomo.core.result import Result
+from asipyomo.core.route import DP, MIP
 from asipyomo.core.runtime.files import (
     PathLike,
     output_path,
@@ -311,10 +313,10 @@ def _restored(details: dict[str, Any], cells: dict[str, Any]) -> Result:
             values["policy"] = TablePolicy(table, about["form"], about["description"])
             values["policy"].edited = edited
             # A lattice's table differs from that of the DP, which is what solves again.
-            values["policy"].unchecked = "checksums" not in about and values["method"] != "mip"
-        values["policy"].problem = values["problem"]
+            values["policy"].unchecked = "checksums" not in about and values["method"] != MIP
+        attach(values["policy"], values["problem"])
         if about["form"] not in ("by node", *listed.FORMS):  # the lattice decides as the DP does
-            values["policy"].method = "dp" if values["method"] == "mip" else values["method"]
+            values["policy"].method = DP if values["method"] == MIP else values["method"]
     return Result(**values)
 
 

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+from asipyomo.analysis.routes import DEFAULT_MODEL, families, family_named
 from asipyomo.core.errors import InputError, TooLargeError, suggestion, warn
-from asipyomo.core.family import DEFAULT_MODEL, families, family_named
 from asipyomo.io.spreadsheet import columns, rows
 from asipyomo.io.spreadsheet.cells import MOST_PERIODS, Sheet, Unsaved, sheets_of
 from asipyomo.io.spreadsheet.contents import Contents, Setting, Table, filled, first_filled

@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
 from asipyomo.core.arrays import Array
+from asipyomo.core.asking.decision import attach
 from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.measures import MEASURES, first_place
 from asipyomo.core.numbers import argument
@@ -166,7 +167,7 @@ class Item:
         """Give the variables these values, or take theirs away."""
         self.outcome, self.policy = outcome, policy
         if policy is not None:
-            policy.problem = self.problem
+            attach(policy, self.problem)
         parts = [
             (own, None if outcome is None else outcome[k:]) for k, own in self.variables.items()
         ]

@@ -12,7 +12,9 @@ from asipyomo.core.family import family_of
 from asipyomo.core.grid.steps import common_step
 from asipyomo.core.priced.chain import Chains
 from asipyomo.core.problem.base import Problem
+from asipyomo.modeling.column_generation.route import MixRoute
 from asipyomo.modeling.state_lp.model import LatticeNetwork
+from asipyomo.modeling.state_lp.route import LatticeRoute
 
 
 @dataclass(frozen=True)
@@ -59,11 +61,8 @@ class Room:
         return problem.with_capacity(bound)
 
     def chains(self) -> Chains:
-        make = family_of(self.problem).formulation("policy-mix").chains
-        assert make is not None
-        return make(self._bounded(), self.surplus)
+        route = family_of(self.problem).route(MixRoute)
+        return route.chains(self._bounded(), surplus=self.surplus)
 
     def network(self) -> LatticeNetwork:
-        lattice = family_of(self.problem).formulation("lattice").lattice
-        assert lattice is not None
-        return lattice.network(self._bounded(), self.surplus)
+        return family_of(self.problem).route(LatticeRoute).network(self._bounded(), self.surplus)

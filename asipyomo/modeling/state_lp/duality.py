@@ -8,11 +8,11 @@ with no reduced cost.
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.family import Proof
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.tolerances import SMALL_COST
 from asipyomo.modeling.state_lp.bracket import Bracket, Period, on_wide_enough
@@ -20,6 +20,21 @@ from asipyomo.modeling.state_lp.rates import rates_in
 from asipyomo.modeling.state_lp.states import States
 
 _STATES_AT_ONCE = 100_000
+
+
+@dataclass(frozen=True)
+class Proof:
+    """Bounds on the optimum, and the worst of a policy's decisions in so many `states`.
+
+    `regret` is what that decision loses, relative to its state's best; infinite if it is not
+    allowed. `worst` names it.
+    """
+
+    lower: float
+    upper: float
+    states: int
+    regret: float
+    worst: str
 
 
 def verify(every: States, policy: Policy) -> Proof:

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns
-from asipyomo.core.family import policy_by
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.policy.decision_rule import DecisionRule
 from asipyomo.core.policy.grid_policy import StagePolicy
+from asipyomo.core.route import DP
 from asipyomo.modeling.state_lp.states import States
 
 
@@ -33,7 +33,7 @@ class LatticePolicy(StagePolicy):
 
     @cached_property
     def _recursion(self) -> Policy:
-        return policy_by(self.problem, "dp")
+        return self._helpers.policy_by(self.problem, DP)
 
     def _elsewhere(self, period: int, seen: Columns) -> Columns:
         return self._recursion.decide(period, seen)

@@ -1,65 +1,95 @@
-"""The lattice as a formulation. Its heavy parts are imported at their first call."""
+"""The state-action LP, which users know as the lattice, as a route.
+
+Its heavy parts are imported at their first call.
+"""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.family import Formulation, Proof
 from asipyomo.core.policy.base import Policy
-from asipyomo.core.problem.base import Problem
+from asipyomo.core.problem.base import SERVICE_KEYS, Problem, may_toss_coins
 from asipyomo.core.result import Result
+from asipyomo.core.route import LATTICE, Route
 from asipyomo.modeling.state_lp.narrowing import narrowed
 from asipyomo.modeling.state_lp.states import States
 
 if TYPE_CHECKING:
+    from asipyomo.modeling.state_lp.duality import Proof
     from asipyomo.modeling.state_lp.model import LatticeNetwork
 
 _ARCS_A_SECOND = 200_000  # what HiGHS gets through on these networks, roughly
 
 
-def lattice_formulation(keys: Collection[str], kind: type[States]) -> Formulation:
-    route = _Route(kind)
-    return Formulation(keys, test=route.require, lattice=route)
+@dataclass(frozen=True, kw_only=True)
+class LatticeRoute(Route):
+    """The LP on a family's `states`. Unless rows tie its periods, it is solved one at a time."""
 
+    states: type[States]
 
-@dataclass(frozen=True)
-class _Route:
-    kind: type[States]
-
-    def _every(self, problem: Problem) -> States:
-        self.kind.require_layout(problem)
-        return self.kind(problem)
-
-    def _first(self, problem: Problem) -> States:
-        return narrowed(every := self._every(problem), every.first_span())
+    def needs_model(self, problem: Problem) -> bool:
+        return bool(problem.given(SERVICE_KEYS) or may_toss_coins(problem))
 
     def require(self, problem: Problem) -> None:
-        self._first(problem).require()
+        if self.needs_model(problem):
+            self.require_model(problem)
+        else:
+            super().require(problem)
 
-    def require_whole(self, problem: Problem) -> None:
-        self._every(problem).require_whole()
+    def require_model(self, problem: Problem) -> None:
+        self._require(problem, lambda own: _every(self.states, own).require_whole())
 
     def seconds(self, problem: Problem) -> float:
-        states = self._first(problem)
+        """Estimate how long `solve` needs."""
+        states = _first(self.states, problem)
         return sum(states.counts()) * states.arcs_a_state() / _ARCS_A_SECOND
 
-    def solve(self, problem: Problem, options: Mapping[str, Any]) -> Result:
-        from asipyomo.modeling.state_lp import by_period
-
-        return by_period.solve(self._every(problem), options)
-
-    def verify(self, problem: Problem, policy: Policy) -> Proof:
+    def verify(self, problem: Problem, policy: Policy) -> "Proof":
+        """Test a policy against the LP's dual, without a solver."""
         from asipyomo.modeling.state_lp import duality
 
-        return duality.verify(self._every(problem), policy)
+        return duality.verify(_every(self.states, problem), policy)
 
     def least(self, problem: Problem, prices: Array, enough: float) -> float:
+        """A lower bound on what any policy costs at `prices`; it need not pass `enough`."""
         from asipyomo.modeling.state_lp import priced
 
-        return priced.least(self._every(problem), prices, enough)
+        return priced.least(_every(self.states, problem), prices, enough)
 
     def network(self, problem: Problem, surplus: bool) -> "LatticeNetwork":
+        """The whole lattice, perhaps with room for a `surplus`."""
         from asipyomo.modeling.state_lp import whole
 
-        return whole.Lattice(self.kind(problem, surplus=surplus))
+        return whole.Lattice(self.states(problem, surplus=surplus))
+
+
+def lattice_route(keys: Collection[str], states: type[States]) -> LatticeRoute:
+    """The route for a family that has an adapter, which honours limits on service too."""
+    return LatticeRoute(
+        LATTICE,
+        "The lattice",
+        (*keys, *SERVICE_KEYS),
+        lambda problem: _first(states, problem).require(),
+        partial(_by_period, states),
+        states=states,
+    )
+
+
+def _every(states: type[States], problem: Problem) -> States:
+    states.require_layout(problem)
+    return states(problem)
+
+
+def _first(states: type[States], problem: Problem) -> States:
+    every = _every(states, problem)
+    return narrowed(every, every.first_span())
+
+
+def _by_period(
+    states: type[States], problem: Problem, solver_options: Mapping[str, Any] | None = None
+) -> Result:
+    from asipyomo.modeling.state_lp import by_period
+
+    return by_period.solve(_every(states, problem), solver_options or {})

@@ -6,7 +6,7 @@ side constraints read it.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from pyomo.core.base.block import BlockData
@@ -15,9 +15,7 @@ from asipyomo.core.arrays import Array
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.process.tree import ScenarioTree
 from asipyomo.modeling.tree.costs import ByNode, Costs
-
-if TYPE_CHECKING:
-    from asipyomo.modeling.tree.constraints import SideConstraint
+from asipyomo.modeling.tree.side_constraint import SideConstraint
 
 Part = TypeVar("Part")
 
@@ -111,7 +109,7 @@ class Layout:
     bound: OrderBound = field(default_factory=OrderBound)
     deliveries: Deliveries | None = None
     risk: Risk | None = None
-    side_constraints: list["SideConstraint"] = field(default_factory=list)
+    side_constraints: list[SideConstraint] = field(default_factory=list)
     for_rows: object = None  # what the family's variables hand on to its rows; see `handed`
 
     def __post_init__(self) -> None:

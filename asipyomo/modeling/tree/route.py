@@ -1,49 +1,84 @@
-"""The formulations that several families share, each with its equations on top.
-
-Each is imported at its first call, so that Pyomo loads only when needed.
-"""
+"""The formulations on a scenario tree, as routes. Pyomo loads only when one is built."""
 
 from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.family import Formulation, FormulationName, refuse
-from asipyomo.core.problem.base import SIDE_KEYS
+from asipyomo.core.problem.base import SIDE_KEYS, Problem
+from asipyomo.core.problem.honouring import refuse
 from asipyomo.core.process.layers import require_layers
 from asipyomo.core.process.tree import ScenarioTree
+from asipyomo.core.process.tree_building import require_tree
+from asipyomo.core.route import BIG_M, FACILITY_LOCATION, Deferred, Route
 
 if TYPE_CHECKING:
     from asipyomo.modeling.tree.layout import Layout
 
+AddToModel = Callable[["Layout"], None]
 
-def lot_sizing_formulations(
-    keys: Collection[str], net_demand: Callable[[Any, ScenarioTree], Array]
-) -> dict[FormulationName, Formulation]:
-    """Both formulations on the variables of `lot_sizing`, the stronger one first.
+# A tree model with integer variables fits in memory long after HiGHS has ceased to solve it. These
+# are the nodes that it gets through, with a tight relaxation and with a weak one.
+SMALL_TREE = 20_000
+_SMALL_BIG_M = 1_000
+_INTEGER_KEYS = {
+    *("fixed_cost", "min_order", "order_multiple", "max_orders"),
+    *("max_stockout_probability", "min_fill_rate"),
+}
 
-    `net_demand` takes a problem and its tree, and gives what `add_lot_sizing` calls the demand.
+
+@dataclass(frozen=True, kw_only=True)
+class TreeRoute(Route):
+    """A family's variables and costs, and one formulation's rows on them.
+
+    Where the model `has_integers`, HiGHS can be expected to solve one of `solvable_nodes`.
     """
 
-    def fits(problem: Any) -> None:
-        refuse("facility-location", {"lost_sale_cost": problem.loses_sales})
+    add_variables: AddToModel
+    add_rows: AddToModel
+    solvable_nodes: int
+
+    title: str = "A tree model"
+    on_tree: ClassVar[bool] = True
+
+
+def has_integers(problem: Problem) -> bool:
+    """Whether a tree model of the problem has integer variables."""
+    return not _INTEGER_KEYS.isdisjoint(problem.keys_in_use())
+
+
+def big_m_route(
+    keys: Collection[str], add_variables: AddToModel, add_rows: AddToModel
+) -> TreeRoute:
+    """The formulation that every family has."""
+    return TreeRoute(
+        name=BIG_M,
+        keys=(*keys, *SIDE_KEYS),
+        test=lambda problem: require_tree(problem.process()),
+        add_variables=Deferred(module, "add_variables"),
+        add_rows=Deferred(module, rows),
+        solvable_nodes=_SMALL_BIG_M,
+    )
+
+
+def lot_sizing_routes(
+    keys: Collection[str], module: str, net_demand: Callable[[Any, ScenarioTree], Array]
+) -> tuple[TreeRoute, TreeRoute]:
+    """Both formulations on the variables of `lot_sizing`, the stronger one first.
+
+    The family's `module` has ``add_variables``. `net_demand` takes a problem and its tree, and
+    gives what `add_lot_sizing` calls the demand.
+    """
+
+    def test(problem: Any) -> None:
+        refuse(FACILITY_LOCATION, {"lost_sale_cost": problem.loses_sales})
         demand = partial(net_demand, problem)
         require_layers(problem.process(), problem.initial_inventory, demand, problem.lead_time)
 
-    keys = (*keys, *SIDE_KEYS)
-    return {
-        "facility-location": Formulation(keys, _facility_location, fits),
-        "big-m": Formulation(keys, _big_m),
-    }
-
-
-def _big_m(layout: "Layout") -> None:
-    from asipyomo.modeling.tree.big_m import big_m
-
-    big_m(layout)
-
-
-def _facility_location(layout: "Layout") -> None:
-    from asipyomo.modeling.tree.facility_location import facility_location
-
-    facility_location(layout)
+    weak = replace(big_m_route(keys, module), add_rows=Deferred("modeling.tree.big_m", "big_m"))
+    rows = Deferred("modeling.tree.facility_location", "facility_location")
+    strong = replace(
+        weak, name=FACILITY_LOCATION, test=test, add_rows=rows, solvable_nodes=SMALL_TREE
+    )
+    return strong, weak

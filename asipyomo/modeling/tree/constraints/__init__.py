@@ -2,7 +2,6 @@
 
 from asipyomo.core.problem.base import Problem
 from asipyomo.modeling.tree.constraints.base import ReadyMade
-from asipyomo.modeling.tree.constraints.base import SideConstraint as SideConstraint
 from asipyomo.modeling.tree.constraints.ordering import (
     Budget,
     MinOrder,
@@ -16,6 +15,7 @@ from asipyomo.modeling.tree.constraints.service import (
     MaxStockoutProbability,
     MinFillRate,
 )
+from asipyomo.modeling.tree.side_constraint import SideConstraint as SideConstraint
 
 READY_MADE: tuple[type[ReadyMade], ...] = (
     OrderCapacity,

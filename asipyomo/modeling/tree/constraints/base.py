@@ -1,8 +1,6 @@
-"""What a side constraint is. Each says how to add itself to a model and, separately, how to
-verify a plan.
-"""
+"""What the ready-made side constraints share."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any, ClassVar, Self
@@ -10,28 +8,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.evaluation.on_tree import Plan
-from asipyomo.core.family import DEFAULT_MODEL, family_named
 from asipyomo.core.problem.base import Problem
+from asipyomo.core.problem.item import ItemProblem
 from asipyomo.modeling.tree.components import add_rows
 from asipyomo.modeling.tree.layout import Layout
-
-
-class SideConstraint(ABC):
-    """Implement `add` and `violations` to make a constraint of your own."""
-
-    @property
-    def name(self) -> str:
-        """What conflicts and reports call it."""
-        return type(self).__name__
-
-    @abstractmethod
-    def add(self, model: Any, block: Any) -> None:
-        """Put Pyomo components on the empty `block`, in terms of `model`'s variables."""
-
-    @abstractmethod
-    def violations(self, plan: Plan) -> list[str]:
-        """Say how `plan` breaks the constraint, without using the model; empty if it holds."""
+from asipyomo.modeling.tree.side_constraint import SideConstraint
 
 
 class ReadyMade(SideConstraint):
@@ -45,7 +26,7 @@ class ReadyMade(SideConstraint):
 
     @property
     def _meaning(self) -> str:
-        return str(family_named(DEFAULT_MODEL).problem.model_fields[self.keys[0]].description)
+        return str(ItemProblem.model_fields[self.keys[0]].description)
 
     def as_keys(self) -> dict[str, Any]:
         own = [field for field in fields(self) if not field.kw_only]  # type: ignore[arg-type]

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, take, tidy
+from asipyomo.core.asking.position import PARTS, read_parts, state_from
 from asipyomo.core.errors import InputError, suggestion
 from asipyomo.core.evaluation.dynamics import System
 from asipyomo.core.evaluation.on_tree import follow
-from asipyomo.core.family import system_of
+from asipyomo.core.family import family_of, system_of
 from asipyomo.core.numbers import argument
-from asipyomo.core.policy.base import Policy, TreePolicy
-from asipyomo.core.policy.position import PARTS, read_parts, state_from
-from asipyomo.core.problem.base import may_toss_coins
+from asipyomo.core.policy.base import Helpers, Policy, TreePolicy
+from asipyomo.core.problem.base import Problem, may_toss_coins
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,27 @@ class Decision:
     choices: tuple[tuple[float, float], ...] = ()  # if a coin decided: each order, and its chance
 
 
+def attach(policy: Policy, problem: Problem | None) -> Policy:
+    """Tell a policy which problem it belongs to, so that it can be asked about any state."""
+    policy.problem = problem
+    policy._helpers = Helpers(_order, at_nodes, _policy_by)
+    return policy
+
+
+def _order(policy: Policy, period: Any, given: Mapping[str, Any]) -> Any:
+    return ask(policy, period, given).answer
+
+
+def _policy_by(problem: Problem, method: str) -> Policy:
+    route = family_of(problem).method(method)
+    route.require(problem)
+    policy = route.solve(problem).policy
+    assert policy is not None
+    return attach(policy, problem)
+
+
 def ask(policy: Policy, period: Any, given: Mapping[str, Any]) -> Decision:
-    if policy.problem is None:
-        raise InputError("This policy belongs to no single problem, so it has no state to ask for.")
+    """The decision of an attached policy in one state."""
     system = system_of(policy.problem)
     t, seen = read_state(system, period, given)
     choices: tuple[tuple[float, float], ...] = ()

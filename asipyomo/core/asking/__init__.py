@@ -1,0 +1,1 @@
+"""What a policy decides in one state, as a user writes it."""
