@@ -48,10 +48,8 @@ def has_integers(problem: Problem) -> bool:
     return not _INTEGER_KEYS.isdisjoint(problem.keys_in_use())
 
 
-def big_m_route(
-    keys: Collection[str], add_variables: AddToModel, add_rows: AddToModel
-) -> TreeRoute:
-    """The formulation that every family has."""
+def big_m_route(keys: Collection[str], module: str, rows: str = "big_m") -> TreeRoute:
+    """The formulation that every family has. Its `module` has ``add_variables`` and the `rows`."""
     return TreeRoute(
         name=BIG_M,
         keys=(*keys, *SIDE_KEYS),
