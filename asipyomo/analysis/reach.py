@@ -20,7 +20,7 @@ from asipyomo.core.family import family_of
 from asipyomo.core.problem.base import SERVICE_KEYS, Problem
 from asipyomo.core.problem.item import ItemProblem
 from asipyomo.core.problem.service import Limit, limits_of, mean_demands
-from asipyomo.core.result import Result
+from asipyomo.core.result import Caveat, Result
 from asipyomo.core.route import POLICY_MIX, FormulationName, Refusal
 from asipyomo.core.tolerances import PROBABILITY_SLACK, PROVEN_GAP, RULE_SLACK, WHOLE
 
@@ -36,6 +36,10 @@ _TOO_RARE = (
     "It allows no shortage on any path, however unlikely, and a very rare one cannot be avoided. "
     "The best level is only just short of perfect, so allow a little."
 )
+
+
+class OutOfReach(Caveat):
+    """The note that no policy meets a limit on service."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +71,8 @@ def out_of_reach(source: Any, result: Result, solve: Solve, seconds: float | Non
     for item in items_in(source) or layouts(source):
         if len(notes) >= _MOST_NOTES or time.monotonic() > end:
             break
-        notes += [f"In {item.block.name}, {note}" for note in _notes(item.problem, solve, seconds)]
+        own = _notes(item.problem, solve, seconds)
+        notes += [OutOfReach(f"In {item.block.name}, {note}") for note in own]
     return notes
 
 
@@ -75,7 +80,7 @@ def _notes(problem: Problem, solve: Solve, seconds: float) -> list[str]:
     if not isinstance(problem, ItemProblem):
         return []
     notes = (_note(problem, key, solve, seconds) for key in problem.given(SERVICE_KEYS))
-    return [note for note in notes if note]
+    return [OutOfReach(note) for note in notes if note]
 
 
 @lru_cache(maxsize=8)  # `check` asks once for each route

@@ -7,7 +7,6 @@ from typing import Annotated, Any, cast
 
 import typer
 
-import asipyomo
 from asipyomo.analysis import solving
 from asipyomo.analysis.check import cross_check
 from asipyomo.analysis.reproduce import reproduce as recompute
@@ -56,16 +55,19 @@ def explain(
     as_json: o.Json = False,
 ) -> None:
     """Work through K(w) or Algorithm A step by step, to compare with a calculation by hand."""
+    from asipyomo.families.asi.closed_form import ClosedForm, steps
+
     problem = o.read(file, changes)
     try:
-        form = asipyomo.ClosedForm(problem)  # type: ignore[arg-type]
+        form = ClosedForm(problem)  # type: ignore[arg-type]
     except UnsupportedError as refusal:
-        mend = "Add --set fixed_cost=0" if "fixed_cost" in str(refusal) else "Change those keys"
+        has_setups = "fixed_cost" in problem.keys_in_use()
+        mend = "Add --set fixed_cost=0" if has_setups else "Change those keys"
         raise UnsupportedError(
             f"{refusal} {mend} to see its steps; `asipyomo order` gives the order of any problem."
         ) from None
     if as_json:
-        show_json(form._steps(period, supply_ahead))
+        show_json(steps(form, period, supply_ahead))
     else:
         say(form.explain(period, supply_ahead))
 

@@ -30,6 +30,11 @@ def warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=2)
 
 
+def closest(word: object, choices: Iterable[str]) -> str | None:
+    """The one of `choices` that `word` may be a misspelling of."""
+    return next(iter(get_close_matches(str(word).lower(), list(choices), n=1)), None)
+
+
 def suggestion(word: object, choices: Iterable[str]) -> str:
     """The closest of `choices` as a question, or else all of them.
 
@@ -37,8 +42,8 @@ def suggestion(word: object, choices: Iterable[str]) -> str:
     "Did you mean 'holding_cost'?"
     """
     options = list(choices)
-    close = get_close_matches(str(word).lower(), options, n=1)
-    return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(options)}."
+    close = closest(word, options)
+    return f"Did you mean '{close}'?" if close else f"Choose from: {', '.join(options)}."
 
 
 @contextmanager

@@ -6,6 +6,7 @@ import pytest
 
 import asipyomo
 from asipyomo.cli.main import main
+from asipyomo.families.asi import closed_form
 from tests.instances import ROOT, basic
 
 EXAMPLE = str(ROOT / "instances/worked_example.toml")
@@ -31,7 +32,7 @@ def test_the_two_sides_decide_as_the_dynamic_program_does(seed):
     for n in range(1, problem.periods + 1):
         width = problem.process().width(n)
         for window in {("0" * gap + "1" * width)[:width] for gap in range(width + 1)}:
-            steps = form._steps(n, window)
+            steps = closed_form.steps(form, n, window)
             sides = [
                 (test["saved"], test["paid"]) if "j" in test else (test["owed"], test["held"])
                 for test in steps["tests"]

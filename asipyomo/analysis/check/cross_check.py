@@ -245,7 +245,7 @@ class _Check(RunOnExpectations):
         report, name = self.report, lattice.name
         solved, dp = self._route(name), self._route(DP)
         if solved:
-            report.notes.append(f"{name}: HiGHS solved it, period by period.")
+            self._note(name, "HiGHS solved it, period by period.")
         if dp is None or dp.result.policy is None or (solved and dp.regret is not None):
             return
         began = time.perf_counter()
@@ -253,8 +253,7 @@ class _Check(RunOnExpectations):
             with deadline(self._pricing_seconds()):
                 proof = lattice.verify(problem, dp.result.policy)
         except (TooLargeError, TimeUp) as error:
-            reason = f"The DP was not verified on its arcs. {str(error) or 'Time ran out.'}"
-            report.notes.append(f"{name}: {reason}")
+            self._gave_up(name, "The DP was not verified on its arcs.", error)
             return
         dp.regret = proof.regret
         if proof.regret > AGREEMENT:
@@ -272,13 +271,11 @@ class _Check(RunOnExpectations):
             timings=timings,
             problem=problem,
         )
-        report.routes = [route for route in report.routes if route.name != name]
-        report.routes.append(Outcome(name, True, result))
-        report.notes = [note for note in report.notes if not note.startswith(f"{name}:")]
-        report.notes.append(
-            f"{name}: HiGHS would not finish within the time limit. Instead, the DP's optimum and "
+        self._supersede(
+            Outcome(name, True, result),
+            "HiGHS would not finish within the time limit. Instead, the DP's optimum and "
             f"its decisions in {proof.states:,} states were tested against the {name}'s own arcs, "
-            "which is a proof by LP duality."
+            "which is a proof by LP duality.",
         )
 
     def _regrets(self, problem: Problem) -> None:

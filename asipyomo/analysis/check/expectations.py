@@ -79,7 +79,7 @@ class RunOnExpectations(Run):
             return
         route = claims.get(POLICY_MIX) or claims[LATTICE]
         if getattr(route.result.certificate, "zeros"):  # noqa: B009
-            report.notes.append("lattice: A bound that rests on a limit of 0 is not derived again.")
+            self._note(LATTICE, "A bound that rests on a limit of 0 is not derived again.")
             return
         bounded = [
             p if most is None else p.with_capacity(most)
@@ -89,9 +89,7 @@ class RunOnExpectations(Run):
             with deadline(self._pricing_seconds()):
                 again = on_the_lattices(route, bounded, keys_only=bounds is None)
         except (TooLargeError, TimeUp) as error:
-            report.notes.append(
-                f"lattice: The bound was not derived again. {str(error) or 'Time ran out.'}"
-            )
+            self._gave_up(LATTICE, "The bound was not derived again.", error)
             return
         if route.result.bound is not None and again.bound is not None:
             self._compare_bounds(
@@ -104,13 +102,10 @@ class RunOnExpectations(Run):
                 f"{route.name}: on the lattice's arcs its prices prove no conflict"
             )
         if route.name != LATTICE:
-            report.skipped.pop(LATTICE, None)
-            report.routes = [own for own in report.routes if own is not lattice]
-            report.routes.append(Outcome(LATTICE, again.status in ("optimal", "infeasible"), again))
-            report.notes = [note for note in report.notes if not note.startswith("lattice:")]
-            report.notes.append(
-                "lattice: The proof of policy-mix was derived again from its final prices, on the "
-                "lattice's own arcs. The policy is that of policy-mix."
+            self._supersede(
+                Outcome(LATTICE, again.status in ("optimal", "infeasible"), again),
+                "The proof of policy-mix was derived again from its final prices, on the "
+                "lattice's own arcs. The policy is that of policy-mix.",
             )
 
     def _compare_bounds(self, one: float, other: float, what: str) -> None:

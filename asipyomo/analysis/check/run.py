@@ -18,6 +18,18 @@ from asipyomo.core.tolerances import AGREEMENT
 _PRICING_SECONDS = 120.0  # verification gets at least this long, whatever the time limit
 
 
+class RouteNote(str):
+    """A note on one `route`, whose name it starts with."""
+
+    route: str
+
+    @classmethod
+    def on(cls, route: str, text: str) -> "RouteNote":
+        note = cls(f"{route}: {text}")
+        note.route = route
+        return note
+
+
 class Run:
     def __init__(self, time_limit: float | None) -> None:
         self.time_limit, self.report = time_limit, CheckReport()
@@ -51,10 +63,11 @@ class Run:
             return
         result, report = route.result, self.report
         report.routes.append(route)
+        told = set(map(type, report.notes))  # a caveat holds for all routes, and is given once
         for note in result.notes:
             if not isinstance(note, Caveat):
-                report.notes.append(f"{name}: {note}")
-            elif type(note) not in map(type, report.notes):  # it holds for all
+                self._note(name, note)
+            elif type(note) not in told:
                 report.notes.append(note)
         if result.interrupted:
             raise KeyboardInterrupt
@@ -64,9 +77,7 @@ class Run:
             with deadline(self._pricing_seconds()):
                 self.verified[name] = verified = verify(result)
         except (TooLargeError, TimeUp) as error:
-            report.notes.append(
-                f"{name}: its decisions were not priced. {str(error) or 'Time ran out.'}"
-            )
+            self._gave_up(name, "its decisions were not priced.", error)
             return
         route.repriced = verified.objective
         report.failures += [f"{name}: {fault}" for fault in dict.fromkeys(verified.faults)]
@@ -79,6 +90,24 @@ class Run:
                 report.failures.append(
                     f"{name}: it reports {claimed:.10g}, but its decisions cost {true:.10g}"
                 )
+
+    def _note(self, route: str, text: str) -> None:
+        self.report.notes.append(RouteNote.on(route, text))
+
+    def _gave_up(self, route: str, what: str, error: TooLargeError | TimeUp) -> None:
+        self._note(route, f"{what} {str(error) or 'Time ran out.'}")
+
+    def _supersede(self, outcome: Outcome, why: str) -> None:
+        """Put an outcome and its note in place of all that the report says of that route."""
+        report, name = self.report, outcome.name
+        report.skipped.pop(name, None)
+        report.routes = [*(own for own in report.routes if own.name != name), outcome]
+        report.notes = [
+            note
+            for note in report.notes
+            if not (isinstance(note, RouteNote) and note.route == name)
+        ]
+        self._note(name, why)
 
     def _solve_copy(
         self, name: str, exact: bool, model: Any, verify: Callable[[Any], Verified]
@@ -123,10 +152,8 @@ class Run:
                 and route.result.status == "feasible"
                 and route.result.objective is not None
             ):
-                differs = self._differ(route.result.objective, report.objective)
-                route.gap = (
-                    differs * (route.result.objective - report.objective) / abs(report.objective)
-                )
+                gap = (route.result.objective - report.objective) / abs(report.objective)
+                route.gap = gap if self._differ(route.result.objective, report.objective) else 0.0
         if report.failures:
             report.verdict, report.objective = "disagree", None
         elif report.interrupted:

@@ -144,13 +144,7 @@ class ClosedForm:
         >>> print(ClosedForm(problem).explain(1, "01").splitlines()[-1])
         Cover 2 periods: order up to the demand of periods 1 to 2, 10 + 10 = 20.
         """
-        return explanation.in_words(self._steps(period, supply_ahead))
-
-    def _steps(self, period: int, window: str | None) -> dict[str, Any]:
-        n = int(argument("period", period, -np.inf, whole=True))
-        if not 1 <= n <= self._n:
-            raise InputError(f"period is {n}; the problem has periods 1 to {self._n}.")
-        return explanation.steps(self, n, "0" * self._supply.width(n) if window is None else window)
+        return explanation.in_words(steps(self, period, supply_ahead))
 
     def _check_periods(self, n: int, ahead: int) -> None:
         if not (n >= 1 and 0 <= ahead <= self._n - n):
@@ -222,6 +216,33 @@ class ClosedForm:
             at_supply[t] = (ahead * outages[:-1]) @ with_gap + outages[-1] * blind
             onward[t] = p[t] * at_supply[t] + (1 - p[t]) * onward[t + 1]
         return onward
+
+
+def steps(form: ClosedForm, period: int, window: str | None) -> dict[str, Any]:
+    """The figures behind the order of one period. They come from P and Q one by one."""
+    n = int(argument("period", period, -np.inf, whole=True))
+    if not 1 <= n <= form._n:
+        raise InputError(f"period is {n}; the problem has periods 1 to {form._n}.")
+    if window is None:
+        window = "0" * form._supply.width(n)
+    problem, covered = form._problem, form.periods_covered(n, window)
+    h, b, last = form._h, form._b, problem.periods
+    demand = [own.low for own in problem.distributions("demand")[n - 1 : n - 1 + covered]]
+    result: dict[str, Any] = {"period": n, "supply_ahead": window, "h": h, "b": b}
+    if (gap := window.find("1")) >= 0:
+        tests: list[dict[str, Any]] = [
+            {"i": i, "held": (i - 1) * h, "owed": (gap + 2 - i) * b} for i in range(2, gap + 2)
+        ]
+        result |= {"rule": "K(w)", "gap": gap, "tests": tests}
+    else:
+        later = form.periods_covered(n + 1) if n < last else 0
+        p = [form.P(n, i) for i in range(1, last - n + 1)]
+        tests = []
+        for j in range(1, later + 1):
+            q = [form.Q(n, i, j) for i in range(1, j)]
+            tests.append({"j": j, "Q": q, "saved": b * sum(p[j - 1 :]), "paid": h * (1 + sum(q))})
+        result |= {"rule": "Algorithm A", "next_period_covers": later, "P": p, "tests": tests}
+    return result | {"periods_covered": covered, "demand": demand, "order_up_to": sum(demand)}
 
 
 def _checked(window: str) -> str:

@@ -1,35 +1,10 @@
-"""K(w) and Algorithm A step by step, with the figures of a calculation by hand."""
+"""Puts the steps of K(w) and Algorithm A into words, as in a calculation by hand."""
 
 import textwrap
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from asipyomo.families.asi.closed_form import ClosedForm
+from typing import Any
 
 _WIDTH = 96
-
-
-def steps(form: "ClosedForm", n: int, window: str) -> dict[str, Any]:
-    """The figures behind the order of period n. They come from P and Q one by one."""
-    problem, covered = form._problem, form.periods_covered(n, window)
-    h, b, last = form._h, form._b, problem.periods
-    demand = [own.low for own in problem.distributions("demand")[n - 1 : n - 1 + covered]]
-    result: dict[str, Any] = {"period": n, "supply_ahead": window, "h": h, "b": b}
-    if (gap := window.find("1")) >= 0:
-        tests: list[dict[str, Any]] = [
-            {"i": i, "held": (i - 1) * h, "owed": (gap + 2 - i) * b} for i in range(2, gap + 2)
-        ]
-        result |= {"rule": "K(w)", "gap": gap, "tests": tests}
-    else:
-        later = form.periods_covered(n + 1) if n < last else 0
-        p = [form.P(n, i) for i in range(1, last - n + 1)]
-        tests = []
-        for j in range(1, later + 1):
-            q = [form.Q(n, i, j) for i in range(1, j)]
-            tests.append({"j": j, "Q": q, "saved": b * sum(p[j - 1 :]), "paid": h * (1 + sum(q))})
-        result |= {"rule": "Algorithm A", "next_period_covers": later, "P": p, "tests": tests}
-    return result | {"periods_covered": covered, "demand": demand, "order_up_to": sum(demand)}
 
 
 def in_words(figures: dict[str, Any]) -> str:

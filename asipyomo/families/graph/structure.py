@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from asipyomo.core.arrays import Array, spread_over
-from asipyomo.core.errors import InputError, suggestion
+from asipyomo.core.errors import InputError, closest, suggestion
 
 _MOST_NAMED = 12
 
@@ -21,10 +21,9 @@ def as_chances(given: Any) -> Mapping[str, float]:
 
 def among(name: str, names: Sequence[str]) -> str:
     """A guess at the state that was meant, without listing thousands."""
-    advice = suggestion(name, names)
-    if advice.startswith("Choose") and len(names) > _MOST_NAMED:
+    if len(names) > _MOST_NAMED and not closest(name, names):
         return f"The first states are {', '.join(names[:_MOST_NAMED])}."
-    return advice
+    return suggestion(name, names)
 
 
 @dataclass(frozen=True, eq=False)
