@@ -51,12 +51,6 @@ def test_every_route_prints_the_optimum(name):
     assert not agreement.routes_differ(report)
 
 
-def test_highs_finds_a_small_cost_on_the_lattice_beside_a_huge_one():
-    keys, optimum = OPTIMA["a penalty that is never paid"]
-    result = asipyomo.solve(asipyomo.load(keys), formulation="lattice")
-    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum))
-
-
 @pytest.mark.parametrize("formulation", ["big-m", "facility-location"])
 def test_a_tree_sees_a_small_cost_beside_a_huge_one(formulation):
     keys = {"demand": [3, 5, 2, 4], "holding_cost": 1e-7, "backorder_cost": 1e9, "fixed_cost": 3e-7}

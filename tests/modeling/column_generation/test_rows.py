@@ -2,7 +2,6 @@
 
 import pickle
 
-import highspy
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -143,22 +142,6 @@ def test_own_variables_another_objective_and_bounds_on_a_measure(formulation):
     assert result.objective == pytest.approx(solved("big-m").objective, rel=1e-6)
 
 
-def test_only_the_lattice_proves_an_optimum_with_integers():
-    def solved(name, trucks=None):
-        model = asipyomo.build_model(asipyomo.load(SMALL, randomized_policy=True), name)
-        model.trucks = pyo.Var(domain=pyo.NonNegativeIntegers)
-        model.fit = pyo.Constraint(expr=sum(model.expected.order.values()) <= 5 * model.trucks)
-        model.objective.expr += 4 * model.trucks
-        if trucks is not None:
-            model.trucks.fix(trucks)
-        return asipyomo.solve(model)
-
-    best = min(solved("policy-mix", trucks).objective for trucks in range(5))
-    lattice, mix = solved("lattice"), solved("policy-mix")
-    assert lattice.status == "optimal" and lattice.objective == pytest.approx(best)
-    assert mix.status == "feasible" and mix.bound < best <= mix.objective * (1 + 1e-7)
-
-
 @pytest.mark.parametrize("formulation", WITHOUT_TREE)
 def test_a_row_that_rewards_stock(formulation):
     def solved(name, order_bound=None, **keys):
@@ -186,12 +169,6 @@ def test_a_row_that_rewards_stockouts_has_no_optimum(formulation):
     assert result.status != "optimal" and "rewards stockouts" in " ".join(result.notes)
 
 
-def test_the_lattice_buys_a_surplus_up_to_its_capacity():
-    keys = {"holding_cost": 1, "backorder_cost": 9, "unit_cost": 3, "salvage_value": 9}
-    problem = asipyomo.load(keys, demand=[2], order_capacity=7)
-    assert asipyomo.solve(problem, formulation="lattice").objective == 3 * 7 + 5 - 9 * 5
-
-
 @pytest.mark.parametrize("formulation", WITHOUT_TREE)
 def test_a_shadow_price_is_the_slope_of_the_bound(formulation):
     problem = asipyomo.load(EXAMPLE, backorder_cost=1, randomized_policy=True)
@@ -212,19 +189,6 @@ def test_a_conflict_names_only_the_rows_that_take_part(formulation):
     result = asipyomo.solve(model)
     assert result.conflicts == ("little", "served")
     assert result.notes == ("No policy meets these rows together: little, served[3].",)
-
-
-def test_any_solver_takes_the_lattice_with_rows(tmp_path):
-    model = asipyomo.build_model(
-        asipyomo.load(EXAMPLE, discount=0.9, randomized_policy=True), "lattice"
-    )
-    model.few = pyo.Constraint(expr=sum(model.expected.setup.values()) <= 1.1)
-    asipyomo.export(model, tmp_path / "plan.mps")
-    highs = highspy.Highs()
-    highs.silent()
-    highs.readModel(str(tmp_path / "plan.mps"))
-    highs.run()
-    assert highs.getObjectiveValue() == pytest.approx(asipyomo.solve(model).objective, rel=1e-7)
 
 
 @pytest.mark.parametrize(

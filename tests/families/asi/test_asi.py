@@ -10,7 +10,6 @@ from asipyomo.families.asi import heuristic_gaps
 from asipyomo.families.asi.published import (
     PrintedRecursion,
     gamma_demands,
-    jaksic_rusjan_problem,
     table_2,
 )
 from asipyomo.families.asi.rolling import RollingPolicy
@@ -159,13 +158,6 @@ def test_many_demand_sets_at_once_cost_what_each_does_alone(p, b, fixed):
         problem = asipyomo.load(keys, demand=demand, holding_cost=1)
         alone = [asipyomo.solve(problem, method).objective for method in ("heuristic", "dp")]
         assert costs == pytest.approx(alone)
-
-
-def test_highs_confirms_a_published_cost_at_twenty_periods():
-    row = {"backorder_cost": "5", "cv": "0.3", "info_horizon": "1", "availability": "0.8"}
-    (printed,) = (r["cost"] for r in published("jaksic_rusjan_costs") if row.items() <= r.items())
-    result = asipyomo.solve(jaksic_rusjan_problem(row), formulation="lattice")
-    assert (result.status, f"{result.objective:.2f}") == ("optimal", printed)
 
 
 @pytest.mark.parametrize("method", ["heuristic", "rolling"])

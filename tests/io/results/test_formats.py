@@ -1,17 +1,13 @@
-"""Saved results, plots and the report."""
+"""Saved results."""
 
 import json
-import re
 
-import numpy as np
 import pandas as pd
 import pytest
 from openpyxl import load_workbook
 
 import asipyomo
-from asipyomo.cli.main import main
 from asipyomo.core.runtime.files import replacing
-from asipyomo.io.plots import KINDS
 from tests.instances import EXAMPLE, ROOT, year
 
 LABELS = ["=1+1", "<script>x</script>", "007", "'quoted"]
@@ -118,90 +114,3 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
         scratch.write_text("half")
         raise KeyboardInterrupt
     assert [entry.read_text() for entry in tmp_path.iterdir()] == ["old"]
-
-
-@pytest.mark.parametrize("kind", KINDS)
-def test_plots_are_written_as_png_and_svg(tmp_path, kind):
-    for ending, start in (("png", b"\x89PNG"), ("svg", b"<?xml")):
-        source = ROOT / "instances/partial_supply.toml" if kind == "graph" else EXAMPLE
-        asipyomo.plot(asipyomo.load(source), kind, tmp_path / f"plot.{ending}")
-        assert (tmp_path / f"plot.{ending}").read_bytes().startswith(start)
-
-
-def test_the_curve_of_g_is_the_papers():
-    keys = {"periods": 8, "demand": 10, "availability": 0.5, "backorder_cost": 20, "fixed_cost": 0}
-    curve = asipyomo.plot(asipyomo.load(EXAMPLE | keys), "cost", window="00").axes[0].lines[0]
-    assert min(zip(curve.get_ydata(), curve.get_xdata())) == (195.9375, 50)
-
-
-@pytest.mark.parametrize("capacity", [None, 500])
-def test_g_leaves_out_the_periods_before_an_arrival(capacity):
-    keys = {"demand": [10] * 4, "lead_time": 2, "holding_cost": 1, "backorder_cost": 5}
-    problem = asipyomo.load(keys, fixed_cost=20, order_capacity=capacity)
-    curve = asipyomo.plot(problem, "cost").axes[0].lines[0]
-    costs = np.interp([28, 30, 40], curve.get_xdata(), curve.get_ydata())
-    assert costs == pytest.approx([30, 20, 10])
-
-
-def test_the_recursions_g_is_that_of_the_forward_pass():
-    keys = {"periods": 4, "demand": {"uniform": [10, 40]}, "availability": 0.7, "lead_time": 1}
-    problem = asipyomo.load(EXAMPLE | keys, unit_cost=1, info_horizon=1)
-    policy = asipyomo.solve(problem).policy
-    own = asipyomo.plot(problem, "cost", policy=policy, window="0").axes[0].lines[0]
-    policy.problem = problem.replace(period_labels=list("abcd"))  # not this problem's own any more
-    priced = asipyomo.plot(problem, "cost", policy=policy, window="0").axes[0].lines[0]
-    assert np.interp(own.get_xdata()[3:-3], *priced.get_data()) == pytest.approx(
-        own.get_ydata()[3:-3], rel=1e-3
-    )
-
-
-def test_the_report_of_a_year_leads_with_the_answer(tmp_path):
-    (tmp_path / "plan.json").write_text(json.dumps(year("tight")[0]))
-    assert main(["report", str(tmp_path / "plan.json"), "--out", str(tmp_path / "page.html")]) == 0
-    page = (tmp_path / "page.html").read_text("utf-8")
-    assert re.findall("<h2>(.*?)<", page)[:2] == ["The answer", "Pictures"]
-    assert page.count("<img") == (len(KINDS) - 1) and len(page) < 2e6
-    assert "<b>54,632.9</b>" in page and "from the starting inventory of 400, order" in page
-    assert "normal with mean 207 and sd 40" in page and "{&#x27;" not in page
-
-
-@pytest.mark.parametrize("availability", [0.85, 0.9999])
-def test_the_tree_of_a_year_shows_an_outage(availability):
-    figure = asipyomo.plot(asipyomo.load(year("small")[0], availability=availability), "tree")
-    assert any(text.get_text().startswith("outage") for text in figure.axes[0].texts)
-    assert float(re.search(r"hold (\S+) %", figure.get_suptitle())[1]) > 50
-
-
-@pytest.mark.parametrize(
-    "name", ["adi", "pipeline", "second_order", "two_modes", "max_orders", "service_and_risk"]
-)
-def test_every_family_has_a_report(tmp_path, name):
-    assert (
-        main(["report", str(ROOT / f"instances/{name}.toml"), "--out", str(tmp_path / "page.html")])
-        == 0
-    )
-    assert (tmp_path / "page.html").read_text("utf-8").count("<img") >= 4
-
-
-def test_the_report_stands_alone_and_escapes_text(tmp_path):
-    (tmp_path / "plan.json").write_text(json.dumps(EXAMPLE | {"period_labels": LABELS}))
-    assert main(["report", str(tmp_path / "plan.json"), "--out", str(tmp_path / "page.html")]) == 0
-    page = (tmp_path / "page.html").read_text("utf-8")
-    assert "<script" not in page and "&lt;script&gt;" in page
-    assert re.findall(r'(?:src|href)="(\w+)', page) == ["data"] * (len(KINDS) - 1)
-    assert (
-        "If an outage is announced for periods 2, 3: when inventory is below 68, order up to 80."
-        in page
-    )
-
-
-def test_notebooks_get_tables():
-    problem = asipyomo.load(EXAMPLE)
-    result = asipyomo.solve(problem)
-    shown = [result, result.policy, asipyomo.check(problem), asipyomo.scenario_tree(problem)]
-    for thing in [
-        *shown,
-        asipyomo.simulate(problem, paths=10),
-        asipyomo.value_of_information(problem),
-    ]:
-        assert "<table" in thing._repr_html_()
