@@ -128,31 +128,20 @@ _HOMES = {
     "io.instances": ("load",),
     "io.plots": ("plot",),
     "io.results.formats": ("load_result", "save"),
-    "modeling.tree.constraints": (
-        "Budget",
-        "MaxExpectedBackorders",
-        "MaxStockoutProbability",
-        "MeanCVaR",
-        "MinFillRate",
-        "MinOrder",
-        "OrderCapacity",
-        "OrderMultiple",
-        "SideConstraint",
-        "StorageCapacity",
-    ),
     "modeling.scenarios": ("Scenarios",),
     "modeling.plugin": ("InventoryBlock",),
 }
+_CONSTRAINTS = "modeling.tree.constraints"  # the home of all other names
 
 
 if not TYPE_CHECKING:  # a type checker would take any name for granted
 
     def __getattr__(name: str) -> Any:
-        for home, names in _HOMES.items():
-            if name in names:
-                globals()[name] = getattr(import_module(f"asipyomo.{home}"), name)
-                return globals()[name]
-        raise AttributeError(f"module 'asipyomo' has no attribute {name!r}")
+        if name not in __all__:
+            raise AttributeError(f"module 'asipyomo' has no attribute {name!r}")
+        home = next((home for home, names in _HOMES.items() if name in names), _CONSTRAINTS)
+        globals()[name] = getattr(import_module(f"asipyomo.{home}"), name)
+        return globals()[name]
 
 
 def __dir__() -> list[str]:

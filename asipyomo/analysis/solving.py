@@ -19,7 +19,7 @@ from asipyomo.analysis.service import has_choice, solve_either
 from asipyomo.analysis.simplifying import simplification
 from asipyomo.core.arrays import tidy
 from asipyomo.core.asking.decision import attach
-from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError
+from asipyomo.core.errors import NO_PROBLEM, InputError, TooLargeError, UnsupportedError
 from asipyomo.core.evaluation.by_sampling import SAMPLED_PATHS, run_paths
 from asipyomo.core.evaluation.by_state import evaluate
 from asipyomo.core.family import family_of, system_of
@@ -28,7 +28,7 @@ from asipyomo.core.numbers import argument
 from asipyomo.core.policy.base import TreePolicy
 from asipyomo.core.policy.listed import ListedPolicy
 from asipyomo.core.problem.base import TREE_KEYS, Problem
-from asipyomo.core.result import Result
+from asipyomo.core.result import Result, timings_since
 from asipyomo.core.route import AUTO, DP, MIP, FormulationName, MethodName, Route
 from asipyomo.core.runtime.files import PathLike
 from asipyomo.core.runtime.progress import TimeUp, deadline
@@ -258,7 +258,7 @@ def solve_model(
         if by_state and isinstance(result.policy, TreePolicy):
             result.policy.method = DP  # which then decides the states that the tree lacks
     else:
-        raise InputError("The model holds no asipyomo problem. Use build_model or InventoryBlock.")
+        raise InputError(NO_PROBLEM)
     if not unchanged and result.objective is not None:
         result = with_expectation_rows(result, model, items or blocks)
     if problem is None:  # several items
@@ -278,7 +278,7 @@ def _run(problem: Problem, route: Route, time_limit: float | None, seed: int) ->
                 result = _priced(problem, result, seed)
     except TimeUp:
         result = Result(status="no-solution", notes=("The time limit passed; raise it.",))
-    timings = {"build": 0.0, "transfer": 0.0, "solve": time.perf_counter() - began}
+    timings = timings_since(began)
     return _finished(replace(result, method=route.name, timings=timings, problem=problem))
 
 

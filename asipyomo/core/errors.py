@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
+NO_PROBLEM = "The model holds no asipyomo problem. Use build_model or InventoryBlock."
+
 
 class AsipyomoError(Exception):
     """Base of every error that asipyomo raises on purpose."""

@@ -1,5 +1,6 @@
 """The answer of any method."""
 
+import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from html import escape
@@ -19,6 +20,11 @@ class Caveat(str):
 def caveats(notes: Iterable[str]) -> list[str]:
     """Those of the notes that hold for every route."""
     return [note for note in notes if isinstance(note, Caveat)]
+
+
+def timings_since(began: float, transfer: float = 0.0) -> dict[str, float]:
+    """The timings of a solve that `began` on the performance counter, its `transfer` included."""
+    return {"build": 0.0, "transfer": transfer, "solve": time.perf_counter() - began - transfer}
 
 
 class ExpectationRow(TypedDict):

@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 from pyomo.core.base.block import BlockData, CustomBlock, declare_custom_block
 
-from asipyomo.core.errors import InputError
+from asipyomo.core.errors import NO_PROBLEM, InputError
 from asipyomo.core.family import family_of
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.problem.base import Problem
@@ -112,7 +112,7 @@ def _blocks_in(model: Any) -> list[Layout | Item]:
     for part in parts:
         found += [*layouts(part), *items_in(part)]
     if not found:
-        raise InputError("The model holds no asipyomo problem. Use build_model or InventoryBlock.")
+        raise InputError(NO_PROBLEM)
     return found
 
 

@@ -9,7 +9,7 @@ from asipyomo.core.family import family_of
 from asipyomo.core.measures import MEASURES, by_measure, empty_outcome
 from asipyomo.core.problem.base import SERVICE_KEYS, Problem
 from asipyomo.core.problem.service import limits_of
-from asipyomo.core.result import Result
+from asipyomo.core.result import Result, timings_since
 from asipyomo.core.route import MIP
 from asipyomo.core.tolerances import PROVEN_GAP
 from asipyomo.modeling.state_lp.route import LatticeRoute
@@ -29,7 +29,7 @@ def on_the_lattices(route: Outcome, problems: Sequence[Problem], *, keys_only: b
     bound = rest
     for problem, own, claimed in zip(problems, prices, result.certificate.least):
         bound += family_of(problem).route(LatticeRoute).least(problem, own, claimed)
-    timings = {"build": 0.0, "transfer": 0.0, "solve": time.perf_counter() - began}
+    timings = timings_since(began)
     if result.status == "infeasible":
         return Result(status="infeasible" if bound > 0 else "no-solution", timings=timings)
     value = route.repriced

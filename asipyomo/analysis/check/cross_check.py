@@ -8,25 +8,17 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from asipyomo.analysis import solving
-from asipyomo.analysis.check.expectations import (
-    WITHOUT_TREE,
-    RunOnExpectations,
-    require_small,
-)
+from asipyomo.analysis.check.expectations import WITHOUT_TREE, RunOnExpectations, require_small
 from asipyomo.analysis.check.regret import regrets
 from asipyomo.analysis.check.verdict import CheckReport, Outcome
-from asipyomo.analysis.check.verification import (
-    verify_model,
-    verify_policy,
-    verify_rows,
-)
+from asipyomo.analysis.check.verification import verify_model, verify_policy, verify_rows
 from asipyomo.analysis.coarsening import step_advice
 from asipyomo.analysis.models import build_model, is_model
 from asipyomo.analysis.routes import naming_alternatives, routes
-from asipyomo.core.errors import AsipyomoError, InputError, TooLargeError
+from asipyomo.core.errors import NO_PROBLEM, AsipyomoError, InputError, TooLargeError
 from asipyomo.core.family import family_of, system_of
 from asipyomo.core.problem.base import SIDE_KEYS, TREE_KEYS, Problem, may_toss_coins
-from asipyomo.core.result import Result
+from asipyomo.core.result import Result, timings_since
 from asipyomo.core.route import DP, LATTICE, MIP, POLICY_MIX, Route
 from asipyomo.core.runtime.progress import TimeUp, deadline
 from asipyomo.core.tolerances import AGREEMENT, SUM_NOISE
@@ -179,9 +171,7 @@ class _Check(RunOnExpectations):
             self._without_a_tree(model, items[0].formulation)
             return
         if not (blocks := layouts(model)):
-            raise InputError(
-                "The model holds no asipyomo problem. Use build_model or InventoryBlock."
-            )
+            raise InputError(NO_PROBLEM)
         if change := change_of(model):
             self._as_written(model, blocks[0].formulation, change)
             return
@@ -262,13 +252,12 @@ class _Check(RunOnExpectations):
             report.failures.append(f"dp: on the {name}, {proof.worst} {verdict}")
         if solved:
             return
-        timings = {"build": 0.0, "transfer": 0.0, "solve": time.perf_counter() - began}
         result = Result(
             status="optimal",
             objective=proof.upper,
             expected_cost=proof.upper,
             bound=proof.lower,
-            timings=timings,
+            timings=timings_since(began),
             problem=problem,
         )
         self._supersede(

@@ -9,10 +9,7 @@ from asipyomo.analysis import solving
 from asipyomo.analysis.check.bounds import on_the_lattices
 from asipyomo.analysis.check.run import Run
 from asipyomo.analysis.check.verdict import Outcome
-from asipyomo.analysis.check.verification import (
-    verify_items,
-    verify_model,
-)
+from asipyomo.analysis.check.verification import verify_items, verify_model
 from asipyomo.core.errors import TooLargeError
 from asipyomo.core.family import family_of
 from asipyomo.core.limits import limit, limits

@@ -6,9 +6,7 @@ from typing import Any
 
 from asipyomo.analysis import solving
 from asipyomo.analysis.check.verdict import CheckReport, Outcome
-from asipyomo.analysis.check.verification import (
-    Verified,
-)
+from asipyomo.analysis.check.verification import Verified
 from asipyomo.core.errors import TooLargeError, UnsupportedError
 from asipyomo.core.result import Caveat, Result
 from asipyomo.core.route import Refusal

@@ -105,7 +105,7 @@ class CheckReport:
         rows = []
         for route in self.routes:
             result, cost = route.result, as_text(route.result.objective)
-            about = "~" * bool(result.confidence_interval)
+            about = "~" if result.confidence_interval else ""
             if (
                 (route.exact or result.method == MIP)
                 and not route.proven

@@ -159,6 +159,14 @@ def net_demand(problem: ItemProblem, tree: ScenarioTree) -> Array:
     return tree.draws["demand"] - arriving[tree.period - 1]
 
 
+def refuse_unbounded(salvage_value: float, speculative_order: float) -> None:
+    if speculative_order == np.inf:
+        raise InputError(
+            f"salvage_value = {salvage_value:g} is more than it costs to buy a unit and hold it to "
+            "the end, so the problem is unbounded. Lower it, or set order_capacity."
+        )
+
+
 def refuse_lost_in_transit(who: str, problem: ItemProblem) -> None:
     """For the routes whose state is the inventory position."""
     if problem.loses_sales and problem.lead_time:

@@ -24,6 +24,7 @@ from asipyomo.core.problem.fields import (
     random,
     word_or,
 )
+from asipyomo.core.problem.item import refuse_unbounded
 from asipyomo.core.problem.key_types import ByPeriod, Random, SupplyKeys
 from asipyomo.core.problem.supply_keys import SUPPLY_KEYS, SupplyProblem
 from asipyomo.core.process.announced import AnnouncedSupply
@@ -119,11 +120,7 @@ class AdiProblem(SupplyProblem):
         if self.endless:
             self._check_endless()
         self._check_supply(self._supply_periods)
-        if self.speculative_order() == math.inf:
-            raise InputError(
-                f"salvage_value = {self.salvage_value:g} is more than it costs to buy a unit and "
-                "hold it to the end, so the problem is unbounded. Lower it, or set order_capacity."
-            )
+        refuse_unbounded(self.salvage_value, self.speculative_order())
 
     def speculative_order(self) -> float:
         """If salvage pays, an order goes as far as the rules let it: at most this. Otherwise 0."""

@@ -9,16 +9,8 @@ from pydantic import Field
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError
 from asipyomo.core.problem.base import ORDER_RULES
-from asipyomo.core.problem.fields import (
-    AMOUNT,
-    COUNT,
-    Costs,
-    Demands,
-    Real,
-    by_period,
-    optional,
-)
-from asipyomo.core.problem.item import BOTH_PENALTIES, ITEM_KEYS, ItemProblem
+from asipyomo.core.problem.fields import AMOUNT, COUNT, Costs, Demands, Real, by_period, optional
+from asipyomo.core.problem.item import BOTH_PENALTIES, ITEM_KEYS, ItemProblem, refuse_unbounded
 from asipyomo.core.problem.key_types import ByPeriod, Random, SupplyKeys
 from asipyomo.core.problem.supply_keys import SUPPLY_KEYS, SupplyProblem
 from asipyomo.core.process.announced import AnnouncedSupply
@@ -91,11 +83,7 @@ class AsiProblem(ItemProblem, SupplyProblem):
             raise InputError(BOTH_PENALTIES.format(""))
         self._check_supply(self.periods)
         self._check_item()
-        if self.speculative_order() == np.inf:
-            raise InputError(
-                f"salvage_value = {self.salvage_value:g} is more than it costs to buy a unit and "
-                "hold it to the end, so the problem is unbounded. Lower it, or set order_capacity."
-            )
+        refuse_unbounded(self.salvage_value, self.speculative_order())
 
     def _make_process(self) -> AnnouncedSupply:
         draws = [{"demand": demand} for demand in self.distributions("demand")]

@@ -10,7 +10,7 @@ import numpy as np
 
 from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.problem.base import may_toss_coins
-from asipyomo.core.result import Certificate, Result
+from asipyomo.core.result import Certificate, Result, timings_since
 from asipyomo.core.runtime.progress import deadline
 from asipyomo.modeling.column_generation.conflict import in_conflict
 from asipyomo.modeling.column_generation.item import Item
@@ -63,7 +63,7 @@ def solve_items(model: Any, items: Sequence[Item], options: Mapping[str, Any] | 
     if found.infeasible:
         named = np.flatnonzero(in_conflict(reading.rows, reading.names, rooms, solver)).tolist()
         labels = [reading.labels[row] for row in named]
-        more = f", and {len(labels) - _MOST_NAMED} more" * (len(labels) > _MOST_NAMED)
+        more = f", and {len(labels) - _MOST_NAMED} more" if len(labels) > _MOST_NAMED else ""
         note = f"No policy meets {'these rows together' if labels[1:] else 'this row'}: "
         conflicts = tuple(dict.fromkeys(reading.names[row] for row in named))
         result = replace(
@@ -71,8 +71,7 @@ def solve_items(model: Any, items: Sequence[Item], options: Mapping[str, Any] | 
         )
     elif result.status == "no-solution" and not result.notes:
         result = replace(result, notes=(solver.why_stopped(),))
-    timings = {"build": 0.0, "transfer": seconds, "solve": time.perf_counter() - began - seconds}
-    return replace(result, timings=timings, interrupted=solver.interrupted)
+    return replace(result, timings=timings_since(began, seconds), interrupted=solver.interrupted)
 
 
 def _is_bare(item: Item) -> bool:

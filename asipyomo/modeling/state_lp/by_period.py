@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.result import Result
+from asipyomo.core.result import Result, timings_since
 from asipyomo.core.runtime.progress import TimeUp, tick
 from asipyomo.core.tolerances import LATTICE_AGREEMENT
 from asipyomo.modeling.solver.highs import Job, Solver
@@ -36,8 +36,7 @@ def solve(every: States, options: Mapping[str, Any] | None = None) -> Result:
         result = on_wide_enough(every, lambda bracket: _solve(bracket, solver))
     except TimeUp:
         result = Result(status="no-solution", notes=(solver.why_stopped(),))
-    timings = {"build": 0.0, "transfer": 0.0, "solve": time.perf_counter() - began}
-    return replace(result, timings=timings, interrupted=solver.interrupted)
+    return replace(result, timings=timings_since(began), interrupted=solver.interrupted)
 
 
 def _solve(bracket: Bracket, solver: Solver) -> Result:

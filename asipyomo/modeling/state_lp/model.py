@@ -25,7 +25,7 @@ from asipyomo.core.measures import ON_HAND, ORDER, SETUP
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.policy.listed import ListedPolicy, Sheet
 from asipyomo.core.problem.base import Problem
-from asipyomo.core.result import Result
+from asipyomo.core.result import Result, timings_since
 from asipyomo.core.tolerances import NO_FLOW
 from asipyomo.modeling.solver import suffixes
 from asipyomo.modeling.solver.highs import Job, Solver
@@ -197,7 +197,7 @@ class LatticeNetwork(Network):
         if not transfer.program.same_as(own):
             return None
         seconds = time.perf_counter() - began
-        began, solver = time.perf_counter(), Solver(options)
+        solver = Solver(options)
         everywhere, unit = self.from_every_state()
         values = self._by_period(solver, everywhere, unit)
         if values is not None:
@@ -216,8 +216,9 @@ class LatticeNetwork(Network):
             transfer.load(np.maximum(flow, 0))
             cost = unit * float(own.row_lower @ values) + self.constant
             result = Result.optimal(cost, self.policy(self.units(choice)))
-        timings = {"build": 0.0, "transfer": seconds, "solve": time.perf_counter() - began}
-        return replace(result, timings=timings, interrupted=solver.interrupted)
+        return replace(
+            result, timings=timings_since(began, seconds), interrupted=solver.interrupted
+        )
 
     def _by_period(self, solver: Solver, program: Program, unit: float) -> Array | None:
         """Duals for a starting basis, from HiGHS on each period's block, the last one first.

@@ -72,13 +72,18 @@ def _on_tree(layout: Layout, expected: Any, name: str) -> None:
     )
 
 
-def _stockouts(layout: Layout) -> dict[int, Any]:
-    backlog, most = layout.splits[0].under, layout.splits[0].most_under
-    nodes = np.flatnonzero(most > 0).tolist()
-    doc = "y: 1 if the node ends short"
+def add_stockouts(layout: Layout, doc: str, nodes: list[int], backlog: Any) -> Any:
+    """Add a binary for each of the `nodes`, without which it can have no `backlog`."""
+    most = layout.splits[0].most_under
     short = add_variable(layout, "short", doc, nodes, domain=pyo.Binary, quantity=False)
     rows = {v: backlog[v] <= float(most[v]) * short[v] for v in nodes}
     add_rows(layout, "link", "There is no backlog unless the node is short", rows)
+    return short
+
+
+def _stockouts(layout: Layout) -> dict[int, Any]:
+    nodes = np.flatnonzero(layout.splits[0].most_under > 0).tolist()
+    short = add_stockouts(layout, "y: 1 if the node ends short", nodes, layout.splits[0].under)
     layout.shortages.append(Shortage(nodes, np.zeros(len(nodes)), list(short.values())))
     return dict(short.items())
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
-import pyomo.environ as pyo
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError
@@ -15,10 +14,10 @@ from asipyomo.core.problem.base import Problem
 from asipyomo.core.problem.service import limits_of
 from asipyomo.core.process.tree import ScenarioTree
 from asipyomo.core.tolerances import PROBABILITY_SLACK, RULE_SLACK
-from asipyomo.modeling.tree.components import add_rows, add_variable
 from asipyomo.modeling.tree.constraints.base import ReadyMade, by_node, limit_rows
 from asipyomo.modeling.tree.costs import linear
 from asipyomo.modeling.tree.layout import Layout
+from asipyomo.modeling.tree.measures import add_stockouts
 from asipyomo.modeling.tree.stock import make_exclusive
 
 
@@ -95,30 +94,14 @@ class MaxStockoutProbability(_OnService):
     keys = ("max_stockout_probability",)
 
     def _add(self, layout: Layout) -> None:
-        tree, backlog, first = (
-            layout.tree,
-            _short(layout),
-            layout.problem.process().first_charged,
-        )
+        tree, backlog = layout.tree, _short(layout)
+        first = layout.problem.process().first_charged
         limit = by_node(self.probability, tree.period - first + 1)
         most = layout.splits[0].most_under
         at_risk = _counted(layout.problem, tree) & (most > 0) & (limit < 1)
         may_fail = at_risk & (tree.probability <= limit * (1 + PROBABILITY_SLACK)) & (limit > 0)
         nodes = np.flatnonzero(may_fail).tolist()
-        short = add_variable(
-            layout,
-            "short",
-            "1 if the node ends with a backlog",
-            nodes,
-            domain=pyo.Binary,
-            quantity=False,
-        )
-        add_rows(
-            layout,
-            "link",
-            "There is no backlog unless the node is short",
-            {v: backlog[v] <= float(most[v]) * short[v] for v in nodes},
-        )
+        short = add_stockouts(layout, "1 if the node ends with a backlog", nodes, backlog)
         rows = {("node", v): backlog[v] <= 0 for v in np.flatnonzero(at_risk & ~may_fail).tolist()}
         for t in np.unique(tree.period[may_fail]).tolist():
             here = np.flatnonzero(may_fail & (tree.period == t))
