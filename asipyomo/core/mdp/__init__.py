@@ -1,0 +1,1 @@
+"""The inventory Markov decision process, to which `asi`, `graph` and `adi` compile."""
