@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Columns = dict[str, Array]
+Rows = Array | slice
 
 
 def take(columns: Mapping[str, Array], rows: Array | slice) -> Columns:
@@ -20,6 +21,13 @@ def stack(batches: Sequence[Mapping[str, Array]]) -> Columns:
 
 def length(columns: Mapping[str, Array]) -> int:
     return len(next(iter(columns.values())))
+
+
+def as_slice(rows: Array) -> Rows:
+    """The same rows as a slice if they follow one another, since that spares a copy."""
+    first, count = int(rows[0]), len(rows)
+    follow = rows[-1] - first == count - 1 and (count < 3 or (np.diff(rows) == 1).all())
+    return slice(first, first + count) if follow else rows
 
 
 def grouped(keys: Array) -> Iterator[tuple[Any, Array]]:

@@ -146,22 +146,27 @@ class DecisionRule:
         last = self.levels.index(high + 2 * self.levels.grid.noise)
         return range(int(self.levels.index(low)), int(last))
 
-    def _row(self, seen: Columns) -> Array:
+    def row(self, seen: Columns) -> Array:
         row = np.zeros(len(seen["inventory"]), dtype=np.int64)
         for axis in self.axes:
             row = row * axis.size + axis.index(seen)
         return row
+
+    def holds(self, seen: Columns) -> Array:
+        """Whether the table has a row for each state."""
+        held = np.ones(len(seen["inventory"]), dtype=bool)
+        for axis in self.axes:
+            held &= axis.holds(seen)
+        return held
 
     def look_up(self, seen: Columns) -> tuple[Columns, Array]:
         """The decisions in these states, and where they are known to be optimal.
 
         Elsewhere a state gets the decision of the next level up, which is allowed but no more.
         """
-        x, row, levels = seen["inventory"], self._row(seen), self.levels
+        x, row, levels = seen["inventory"], self.row(seen), self.levels
         noise = levels.grid.noise + LAST_DIGITS * np.abs(x)
-        known = (x >= self.low - noise) & (x <= self.high + noise)
-        for axis in self.axes:
-            known &= axis.holds(seen)
+        known = (x >= self.low - noise) & (x <= self.high + noise) & self.holds(seen)
         lift = (
             np.ceil(np.maximum(levels.low - x - noise, 0) / self.lot) * self.lot if self.lot else 0
         )

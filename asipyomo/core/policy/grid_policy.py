@@ -170,21 +170,26 @@ class GridPolicy(StagePolicy):
         Demand in steps of 100 needs only every hundredth level, but a reorder point read from
         those would be wrong for the stock between them.
         """
-        grid = self.stages[0].levels.grid
+        stages = self._down_to_reorder_points()
+        grid = stages[0].levels.grid
         most = _TABLE_STATES / self._states_for_each_offset - len(grid.offsets)
         if grid.widest_gap <= 1 + grid.noise or most < 2:
-            return self.stages
+            return stages
         gap = common_step([grid.step, 1.0])
         if grid.step / gap > most:
             gap = next(round_steps(grid.step / most))
         if gap < grid.widest_gap:
             with suppress(TooLargeError):
-                first, marks = self.stages[0], gap * np.arange(math.ceil(grid.step / gap))
+                first, marks = stages[0], gap * np.arange(math.ceil(grid.step / gap))
                 low = first.low if first.low == first.levels.low else 0.0  # as far down as before
                 finer = self._solve(Request(low=low, marks=marks, step=grid.step))
                 # Under lots, say, (s, S) can hold at all levels that occur and not between them.
-                if _all_reorder(finer) or not _all_reorder(self.stages):
+                if _all_reorder(finer) or not _all_reorder(stages):
                     return finer
+        return stages
+
+    def _down_to_reorder_points(self) -> Sequence[DecisionRule]:
+        """The rules on levels that reach below every reorder point."""
         return self.stages
 
     def _shown(self, period: int) -> DecisionRule:
