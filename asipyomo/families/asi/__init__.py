@@ -7,6 +7,7 @@ from asipyomo.core.problem.supply_keys import SUPPLY_KEYS
 from asipyomo.core.process.tree import ScenarioTree
 from asipyomo.core.route import CLOSED_FORM, HEURISTIC, ROLLING, Deferred, Route, dynamic_program
 from asipyomo.families.asi import closed_form, dp, heuristic, rolling
+from asipyomo.families.asi.compile import compile_problem
 from asipyomo.families.asi.lattice import AsiStates
 from asipyomo.families.asi.problem import MODEL_KEYS, AsiProblem
 from asipyomo.families.asi.scope import BASIC_KEYS
@@ -40,7 +41,7 @@ _ROUTES = (
     dynamic_program(_BY_STATE, dp.require, dp.solve),
     *lot_sizing_routes(MODEL_KEYS, "families.asi.formulations", net_demand),
     lattice_route(_BY_STATE, AsiStates),
-    policy_mix_route(_BY_STATE, Deferred("families.asi.dp.chain", "AsiChains")),
+    policy_mix_route(_BY_STATE, compile_problem),
     Route(HEURISTIC, "Algorithm B", _PAPER, heuristic.require, heuristic.solve, exact=False),
     Route(ROLLING, "The rolling heuristic", _PAPER, rolling.require, rolling.solve, exact=False),
 )

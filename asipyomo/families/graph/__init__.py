@@ -3,8 +3,9 @@
 from asipyomo.core.family import Family, register
 from asipyomo.core.problem.base import ORDER_RULES
 from asipyomo.core.problem.item import net_demand
-from asipyomo.core.route import Deferred, dynamic_program
+from asipyomo.core.route import dynamic_program
 from asipyomo.families.graph import dp, variants
+from asipyomo.families.graph.compile import compile_problem
 from asipyomo.families.graph.lattice import GraphStates
 from asipyomo.families.graph.problem import MODEL_KEYS, GraphProblem
 from asipyomo.families.graph.system import GraphSystem
@@ -17,7 +18,7 @@ _ROUTES = (
     dynamic_program(_BY_STATE, dp.require, dp.solve),
     *lot_sizing_routes(MODEL_KEYS, "families.graph.formulations", net_demand),
     lattice_route(_BY_STATE, GraphStates),
-    policy_mix_route(_BY_STATE, Deferred("families.graph.dp.chain", "GraphChains")),
+    policy_mix_route(_BY_STATE, compile_problem),
 )
 
 register(

@@ -7,10 +7,10 @@ import numpy as np
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import TooLargeError
-from asipyomo.core.priced.pricer import Pricer, Regridded
 from asipyomo.core.runtime.progress import TimeUp
 from asipyomo.core.tolerances import ROW_MET
 from asipyomo.modeling.column_generation.judge import Judge
+from asipyomo.modeling.column_generation.pricer import Pricer, Regridded
 from asipyomo.modeling.column_generation.room import Room
 from asipyomo.modeling.column_generation.rows import Rows
 from asipyomo.modeling.column_generation.search import Search, Stuck
@@ -86,7 +86,7 @@ def _needs_zeros(search: Search, rooms: Sequence[Room], used: Array) -> bool:
     if not used.any() or not search.rows.at_zero.any():
         return not used.any()
     others = Search(
-        search.rows.without(~used), [Pricer(room.chains()) for room in rooms], search.solver
+        search.rows.without(~used), [Pricer(room.truncations()) for room in rooms], search.solver
     )
     others.run()
     return others.ray is None

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from asipyomo.core.measures import ON_HAND, ORDER, SETUP, STOCKOUT, by_measure
-from asipyomo.core.priced.pricer import Pricer
+from asipyomo.modeling.column_generation.pricer import Pricer
 from asipyomo.modeling.column_generation.room import Room
 from asipyomo.modeling.column_generation.rows import Rows
 from asipyomo.modeling.column_generation.search import Round
@@ -16,16 +16,18 @@ class Judge:
 
     def __init__(self, rows: Rows, rooms: Sequence[Room]) -> None:
         self._rows, self._rooms = rows, rooms
-        self.pricers = [Pricer(room.chains(), own) for room, own in zip(rooms, rows.barred)]
+        self.pricers = [Pricer(room.truncations(), own) for room, own in zip(rooms, rows.barred)]
 
     def obstacles(self, found: Round) -> tuple[list[int], bool]:
         """The items that need more room for orders, and whether stockouts are rewarded."""
         pressed, stockouts = [], False
         for item, (room, quote) in enumerate(zip(self._rooms, found.quotes)):
-            sealed = quote.column.chain.sealed & (not room.cuts_in)
-            if (quote.response.rewards_surplus & ~sealed).any():
+            sealed = quote.column.mdp.surplus_fits & (not room.cuts_in)
+            if (quote.solution.rewards_surplus & ~sealed).any():
                 pressed.append(item)
-            stockouts |= quote.response.rewards_stockouts and not self.pricers[item].chains.in_lots
+            stockouts |= (
+                quote.solution.rewards_stockouts and not self.pricers[item].truncations.in_lots
+            )
         return pressed, stockouts
 
     def proves(self, found: Round) -> bool:
@@ -40,5 +42,5 @@ class Judge:
             more |= rewarded[SETUP] and bool(room.problem.min_order)
             if more and (room.cuts_in or not room.surplus):
                 pressed.append(item)
-            stockouts |= bool(rewarded[STOCKOUT]) and not self.pricers[item].chains.in_lots
+            stockouts |= bool(rewarded[STOCKOUT]) and not self.pricers[item].truncations.in_lots
         return pressed, stockouts

@@ -17,9 +17,9 @@ import numpy as np
 from scipy import sparse
 
 from asipyomo.core.arrays import Array, Columns, take
-from asipyomo.core.priced.pricer import Column, Pricer, Quote
 from asipyomo.core.tolerances import NO_COIN, SMALL_EFFECT, TINY
 from asipyomo.modeling.column_generation.master import with_slacks
+from asipyomo.modeling.column_generation.pricer import Column, Pricer, Quote
 from asipyomo.modeling.column_generation.rows import Rows
 from asipyomo.modeling.solver.growing import Growing
 from asipyomo.modeling.solver.highs import Solver
@@ -48,7 +48,7 @@ class Switches:
         """The toggles that begin where the one before them ends."""
         table = self.table
         touch = (table["first"][1:] == table["last"][:-1] + 1) & (table["old"][1:] < 0)
-        for name in ("period", "offer", "state", "old"):
+        for name in ("period", "group", "state", "old"):
             touch &= table[name][1:] == table[name][:-1]
         return np.flatnonzero(touch) + 1
 
@@ -125,21 +125,22 @@ class Local:
         """The switches that a step within `radius` is likeliest to take; odds above 1 bar one."""
         rows, first = self._rows.of_item[item], self.switches[-1].place.stop if item else 0
         wanted = self._rows.items[item][rows].toarray().T
-        if not len(rows) or not (found := self._pricers[item].switches(self._quotes[item], wanted)):
+        if not len(rows) or not (found := self._pricers[item].changes(self._quotes[item], wanted)):
             none = np.zeros(0, dtype=int)
             return Switches({}, slice(first, first), rows, np.zeros((0, len(rows))), none, none)
         size = np.abs(found["effect"])
         with np.errstate(over="ignore"):  # a switch without effect comes last
             odds = found["regret"] / (size @ radius[rows] + TINY)
         useful = np.flatnonzero((size.max(axis=1) > SMALL_EFFECT) & (odds <= 1))
-        periods = self._quotes[item].column.chain.periods
-        states = sum(len(offer.states) for period in periods for offer in period.offers)
+        states = sum(len(x.action) for own in self._quotes[item].solution.best for x in own if x)
         each = max(_FOR_A_STATE // len(self._quotes), _FEWEST_FOR_A_STATE)
         most = min(max(each * states, _FEWEST), _MOST)
         kept = np.sort(useful[np.argsort(odds[useful])[:most]])
         found, size = take(found, kept), size[kept]
         effect = found.pop("effect") * (1.0 * (size >= _FAINT * size.max(axis=1, keepdims=True)))
-        group = np.where(found["group"] < 0, -1 - np.arange(len(kept)), found["group"])
+        group = np.where(
+            found["alternatives"] < 0, -1 - np.arange(len(kept)), found["alternatives"]
+        )
         cost, place = found["regret"] + effect @ self._duals[rows], slice(first, first + len(kept))
         return Switches(found, place, rows, effect, cost, np.unique(group, return_inverse=True)[1])
 
@@ -183,7 +184,7 @@ class Local:
         for item in np.unique(self.item[shares != self._taken]).tolist():
             own = shares[self.switches[item].place]
             taken = take({**self.switches[item].table, "share": own}, own > 0)
-            self._columns[item] = self._pricers[item].with_switches(self._quotes[item], taken)
+            self._columns[item] = self._pricers[item].with_changes(self._quotes[item], taken)
         true, moved = (
             self._rows.given([own.outcome for own in self._columns]),
             self._effects @ shares,

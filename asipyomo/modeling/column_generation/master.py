@@ -14,8 +14,8 @@ import numpy as np
 from scipy import sparse
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.priced.pricer import Column
 from asipyomo.core.tolerances import NO_COIN, ROW_MET
+from asipyomo.modeling.column_generation.pricer import Column
 from asipyomo.modeling.column_generation.rows import Rows
 from asipyomo.modeling.column_generation.time_limits import SIDE_SECONDS, at_most
 from asipyomo.modeling.solver.growing import Growing

@@ -11,15 +11,15 @@ from asipyomo.core.arrays import Array
 from asipyomo.core.errors import TooLargeError, UnsupportedError
 from asipyomo.core.limits import limit, limits
 from asipyomo.core.policy.base import Policy
-from asipyomo.core.priced.blend import blended
-from asipyomo.core.priced.pricer import Regridded
 from asipyomo.core.problem.base import may_toss_coins
 from asipyomo.core.runtime.progress import TimeUp, deadline, seconds_left
 from asipyomo.core.tolerances import AGREEMENT, PROVEN_GAP, SAME_PRICE, TIE
 from asipyomo.modeling.column_generation import newton, on_lattice
+from asipyomo.modeling.column_generation.blend import blended
 from asipyomo.modeling.column_generation.conflict import own_rows_conflict
 from asipyomo.modeling.column_generation.judge import Judge
 from asipyomo.modeling.column_generation.master import Mix, best_choice, own_values
+from asipyomo.modeling.column_generation.pricer import Regridded
 from asipyomo.modeling.column_generation.room import Room
 from asipyomo.modeling.column_generation.rounding import round_off
 from asipyomo.modeling.column_generation.rows import Rows

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 
 from asipyomo.core.family import family_of
 from asipyomo.core.grid.steps import common_step
-from asipyomo.core.priced.chain import Chains
 from asipyomo.core.problem.base import Problem
 from asipyomo.modeling.column_generation.route import MixRoute
+from asipyomo.modeling.column_generation.truncations import Truncations
 from asipyomo.modeling.state_lp.model import LatticeNetwork
 from asipyomo.modeling.state_lp.route import LatticeRoute
 
@@ -60,9 +60,9 @@ class Room:
             return problem
         return problem.with_capacity(bound)
 
-    def chains(self) -> Chains:
+    def truncations(self) -> Truncations:
         route = family_of(self.problem).route(MixRoute)
-        return route.chains(self._bounded(), surplus=self.surplus)
+        return Truncations(route.compile(self._bounded()), surplus=self.surplus)
 
     def network(self) -> LatticeNetwork:
         return family_of(self.problem).route(LatticeRoute).network(self._bounded(), self.surplus)

@@ -2,29 +2,29 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any
 
+from asipyomo.core.mdp.form import InventoryMDP
 from asipyomo.core.problem.base import SERVICE_KEYS
+from asipyomo.core.problem.item import refuse_lost_in_transit
 from asipyomo.core.route import DP, POLICY_MIX, Route
-
-if TYPE_CHECKING:
-    from asipyomo.core.priced.chain import Chains
+from asipyomo.modeling.column_generation.truncations import Truncations
 
 
 @dataclass(frozen=True, kw_only=True)
 class MixRoute(Route):
-    """A mix of the policies of some `chains`, which takes a problem and ``surplus``."""
+    """A mix of policies of the process to which a problem compiles."""
 
-    chains: Callable[..., "Chains"]
+    compile: Callable[[Any], InventoryMDP]
 
 
-def policy_mix_route(keys: Collection[str], chains: Callable[..., "Chains"]) -> MixRoute:
+def policy_mix_route(keys: Collection[str], compiler: Callable[[Any], InventoryMDP]) -> MixRoute:
     """The route for a family whose dynamic program honours `keys`. Its columns come from that."""
-    return MixRoute(
-        POLICY_MIX,
-        POLICY_MIX,
-        (*keys, *SERVICE_KEYS),
-        lambda problem: chains(problem, surplus=False).require(),
-        shares=DP,
-        chains=chains,
-    )
+
+    def test(problem: Any) -> None:
+        refuse_lost_in_transit(POLICY_MIX, problem)
+        truncations = Truncations(compiler(problem))
+        truncations.truncation(truncations.first_span())
+
+    keys = (*keys, *SERVICE_KEYS)
+    return MixRoute(POLICY_MIX, POLICY_MIX, keys, test, shares=DP, compile=compiler)

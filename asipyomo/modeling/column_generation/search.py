@@ -18,11 +18,11 @@ import numpy as np
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError
-from asipyomo.core.priced.pricer import Column, Pricer, Quote
 from asipyomo.core.runtime import progress
 from asipyomo.core.runtime.solver_log import solver_log
 from asipyomo.core.tolerances import MIX_GAP, ROW_MET, SMALL_COST, TIE
 from asipyomo.modeling.column_generation.master import Master, Mix, own_values
+from asipyomo.modeling.column_generation.pricer import Column, Pricer, Quote
 from asipyomo.modeling.column_generation.rows import Rows
 from asipyomo.modeling.solver.highs import UNBOUNDED, Outcome, Solver
 
@@ -99,7 +99,7 @@ class Search:
     @property
     def breaks_a_zero(self) -> bool:
         """True if some item has no policy that keeps its limits of 0."""
-        return self.ray is not None and any(q.response.value == math.inf for q in self.ray.quotes)
+        return self.ray is not None and any(q.solution.value == math.inf for q in self.ray.quotes)
 
     @property
     def settled(self) -> bool:
@@ -150,7 +150,7 @@ class Search:
             pricer.quote(prices, slack / len(self.pricers), margins=margins)
             for pricer, prices in zip(self.pricers, rows.prices(duals))
         ]
-        value = sum(quote.response.value for quote in quotes)
+        value = sum(quote.solution.value for quote in quotes)
         return Round(
             duals, value if value == math.inf else value + rows.rest(duals), quotes, margins
         )

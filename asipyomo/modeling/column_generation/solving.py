@@ -91,7 +91,7 @@ def _loaded(model: Any, items: Sequence[Item], reading: Reading, found: Optimum)
     if (proof := found.proof) and proof.quotes and (found.infeasible or result.bound is not None):
         priced, least = (
             rows.without_objective() if found.infeasible else rows,
-            [q.response.value for q in proof.quotes],
+            [q.solution.value for q in proof.quotes],
         )
         zeros = any(own.any() for own in rows.barred)
         parts = priced.prices(proof.duals), least, priced.rest(proof.duals), found.converged, zeros

@@ -3,14 +3,15 @@
 import json
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import asipyomo
 from asipyomo.cli.main import main
-from asipyomo.core.priced import pricer
 from asipyomo.core.runtime.progress import TimeUp
 from asipyomo.io.instances import to_toml
+from asipyomo.modeling.column_generation import pricer, truncations
 from asipyomo.modeling.column_generation.search import Search
 from tests.instances import EXAMPLE, cases, long
 from tests.modeling.column_generation.test_rows import followed
@@ -118,24 +119,20 @@ def test_the_log_shows_each_round(capsys):
 
 
 def test_check_finds_a_bound_that_is_too_high(monkeypatch):
-    respond = pricer.respond
+    solve_at = pricer.solve_at
 
     def hopeful(*arguments, **options):
-        response = respond(*arguments, **options)
+        response = solve_at(*arguments, **options)
         return replace(response, value=response.value * 1.0001)
 
-    monkeypatch.setattr(pricer, "respond", hopeful)
+    monkeypatch.setattr(pricer, "solve_at", hopeful)
     report = asipyomo.check(asipyomo.load(QUARTER, randomized_policy=False))
     assert report.verdict == "disagree" and "arcs give the bounds" in " ".join(report.failures)
 
 
 def test_check_finds_a_policy_that_breaks_its_limit(monkeypatch):
-    from asipyomo.families.asi.dp import chain
-
-    of_stock = chain.measures_of_stock
-    monkeypatch.setattr(
-        chain, "measures_of_stock", lambda *x: of_stock(*x) * [[1], [1], [0.99], [1]]
-    )
+    measures, error = truncations.expected_measures, np.reshape([1, 1, 1, 0.99, 1], (5, 1, 1))
+    monkeypatch.setattr(truncations, "expected_measures", lambda *x, **y: measures(*x, **y) * error)
     report = asipyomo.check(asipyomo.load(QUARTER))
     assert "max_stockout_probability is broken in period" in " ".join(report.failures)
 
