@@ -3,10 +3,9 @@
 import pytest
 
 import asipyomo
+from asipyomo.core.dp.extent import Extent
 from asipyomo.core.evaluation.by_position import PositionPass
 from asipyomo.core.family import system_of
-from asipyomo.core.grid.span import Span
-from asipyomo.families.asi.dp.grid_choice import Terms
 from asipyomo.families.asi.lattice import AsiStates
 from asipyomo.modeling.state_lp.duality import verify
 from tests import instances
@@ -63,9 +62,7 @@ def test_the_edges_change_nothing(with_edges, family, seed):
 def test_a_first_guess_that_is_far_too_narrow_is_widened(monkeypatch, keys):
     problem = asipyomo.load(year("small")[0] | keys)
     right = asipyomo.solve(problem).objective
-    monkeypatch.setattr(
-        Terms, "first_span", lambda terms: Span(terms.wanted.low, terms.wanted.high)
-    )
+    monkeypatch.setattr(Extent, "first_span", lambda extent: extent.wanted)
     assert asipyomo.solve(problem.replace(fixed_cost=100)).objective == pytest.approx(
         right, rel=1e-9
     )
@@ -147,3 +144,10 @@ def test_the_transforms_noise_decides_no_tie():
     keys = {"first_unit_cost": 5, "unit_cost": 6, "backorder_cost": 1, "lost_sale_cost": 11}
     problem = asipyomo.load(keys, model="second-order", periods=6, demand={"normal": [2000, 400]})
     assert len(asipyomo.solve(problem).policy.to_frame(compact=True)) < 20
+
+
+def test_a_reorder_point_below_all_that_can_be_reached_is_still_shown():
+    keys = {"periods": 1, "holding_cost": 0, "backorder_cost": 3, "fixed_cost": 6, "unit_cost": 2.5}
+    problem = asipyomo.load(keys, demand={"values": [1, 2], "probabilities": [0.5, 0.5]})
+    table = asipyomo.solve(problem).policy.to_frame()
+    assert table[["reorder_point", "order_up_to"]].values.tolist() == [[1 - 6 / 0.5, 1]]

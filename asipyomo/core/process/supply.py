@@ -194,29 +194,6 @@ class Supply:
 
         return average
 
-    def transition(self, t: int) -> tuple[Array, Array]:
-        """The flags that may follow those of period t, by `window_index`, and their chances.
-
-        Both have the shape (memory, windows of t, outcomes), padded with chances of 0.
-        """
-        width = self.width(t)
-        key = (width, self.width(t + 1), self.chain[t : t + width + 2])
-        if key not in self._last_transition:
-            before = all_windows(width + 1)[(2 - self.memory) << width :]
-            rows, after, chance = self.advance(t + 1, before)
-            place = np.arange(len(rows)) - np.searchsorted(rows, rows)
-            shape = (len(before), int(place.max()) + 1)
-            targets, chances = np.zeros(shape, dtype=np.int64), np.zeros(shape)
-            targets[rows, place], chances[rows, place] = window_index(after), chance
-            shaped = (self.memory, 2**width, -1)
-            self._last_transition.clear()
-            self._last_transition[key] = targets.reshape(shaped), chances.reshape(shaped)
-        return self._last_transition[key]
-
-    @cached_property
-    def _last_transition(self) -> dict[object, tuple[Array, Array]]:
-        return {}
-
     def average_at_start(self, without: Array, with_supply: Array) -> float:
         """The mean over the first flags of values by window."""
         _, flags, chance = self.advance(1, NO_FLAGS)

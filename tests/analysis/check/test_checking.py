@@ -8,10 +8,13 @@ import pytest
 
 import asipyomo
 from asipyomo.analysis import solving
+from asipyomo.core.dp import solve as engine
+from asipyomo.core.dp.policy import OptimalPolicy
+from asipyomo.core.dp.truncation import Truncation, levels_between
+from asipyomo.core.mdp.form import OrderOption
 from asipyomo.core.policy.base import TreePolicy
 from asipyomo.core.process.tree_building import build_tree
 from asipyomo.families.asi import closed_form
-from asipyomo.families.asi.dp import grid_choice, grid_solution
 from asipyomo.families.asi.lattice import AsiStates
 from asipyomo.families.asi.published import PrintedRecursion
 from asipyomo.modeling import build
@@ -191,7 +194,7 @@ def test_a_deep_backlog_agrees():
 @pytest.mark.parametrize("periods", [6, 52])
 @pytest.mark.parametrize(("error", "message"), [(-1, "lattice reaches"), (1, "order_capacity")])
 def test_a_capacity_that_the_dp_gets_wrong_by_one(monkeypatch, error, message, periods):
-    monkeypatch.setattr(grid_choice.Terms, "capacity", np.full(periods, 60.0 + error))
+    monkeypatch.setattr(OrderOption, "largest", 60.0 + error)
     keys = CAPPED | {"periods": periods, "demand": CAPPED["demand"][:periods]}
     assert message in failures(keys, time_limit=5)
 
@@ -203,23 +206,22 @@ def test_a_capacity_that_the_lattice_gets_wrong_by_one(monkeypatch):
 
 @pytest.mark.parametrize("span", [(-150, 90), (-5, 400)], ids=["too low", "too shallow"])
 def test_a_grid_that_is_too_narrow(monkeypatch, span):
-    def narrow(terms, _, **options):
-        levels = grid_choice.levels_between(terms, *np.multiply.outer(span, np.ones(52)))
-        return grid_choice.Choice(terms, levels, "complete", "complete")
+    def narrow(extent, _, **options):
+        return Truncation(extent, levels_between(extent, *np.multiply.outer(span, np.ones(52))))
 
-    monkeypatch.setattr(grid_solution, "choose", narrow)
-    monkeypatch.setattr(grid_solution.OnGridPolicy, "_elsewhere", lambda p, t, seen: {"order": 60})
+    monkeypatch.setattr(engine, "truncated", narrow)
+    monkeypatch.setattr(OptimalPolicy, "_elsewhere", lambda p, t, seen: {"order": 60})
     assert "dp" in failures(CAPPED, time_limit=2)
 
 
 def test_a_wrong_order_in_one_rare_state_of_a_year(monkeypatch):
-    decide = grid_solution.OnGridPolicy.decide
+    decide = OptimalPolicy.decide
 
     def lazy(policy, period, seen):
         rare = (period == 30) & (seen["inventory"] == -250)
         return {"order": np.where(rare, 0, decide(policy, period, seen)["order"])}
 
-    monkeypatch.setattr(grid_solution.OnGridPolicy, "decide", lazy)
+    monkeypatch.setattr(OptimalPolicy, "decide", lazy)
     found = failures(year("small")[0], time_limit=2)
     assert "the order of 0 in period 30 at an inventory of -250" in found and "|" not in found
 

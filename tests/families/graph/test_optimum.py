@@ -11,7 +11,7 @@ import asipyomo
 from asipyomo.core.evaluation.by_position import PositionPass
 from asipyomo.core.evaluation.by_state import evaluate, price
 from asipyomo.core.family import system_of
-from asipyomo.families.graph.dp import by_pieces, grid_solution
+from asipyomo.families.graph.dp import by_pieces, on_grid
 from asipyomo.families.graph.lattice import GraphStates
 from asipyomo.modeling.state_lp.duality import verify
 from tests.instances import ROOT, Draw, graph
@@ -81,8 +81,8 @@ def test_both_recursions_equal_brute_force(seed):
     keys = graph(seed)
     keys["initial_inventory"] = round(keys.get("initial_inventory", 0))
     problem, expected = asipyomo.load(keys), pytest.approx(brute_force(keys), abs=1e-9)
-    for form in (grid_solution, by_pieces):
-        result = form.solve(problem)
+    for solve in (on_grid, by_pieces.solve):
+        result = solve(problem)
         assert result.objective == expected
         assert price(system_of(problem), result.policy).expected_cost == expected
 

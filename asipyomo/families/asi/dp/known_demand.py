@@ -14,7 +14,7 @@ from asipyomo.core.arrays import Array
 from asipyomo.core.limits import require_memory
 from asipyomo.core.runtime.progress import tick
 from asipyomo.core.tolerances import SUM_NOISE, TIE
-from asipyomo.families.asi.dp.costs import cost_before_first_arrival, stock_rates
+from asipyomo.families.asi.dp.costs import arrival_rates, cost_before_first_arrival
 from asipyomo.families.asi.levels import cumulative_demand, demand_points
 from asipyomo.families.asi.problem import AsiProblem
 
@@ -33,7 +33,7 @@ class Recursion:
     ) -> None:
         self.problem, self.supply = problem, problem.process().supply
         self.levels = demand_points(problem) if levels is None else levels
-        self.demand_so_far = cumulative_demand(problem)
+        self.demand_so_far, self.rates = cumulative_demand(problem), arrival_rates(problem)
         self.noise = SUM_NOISE * float(np.abs(demand_points(problem)).max())
         self.limited = problem.order_limit is not None
         self.orders: dict[int, Array] = {}
@@ -77,7 +77,7 @@ class Recursion:
 
     def stock_cost(self, t: int, level: Array) -> tuple[Array, Array]:
         """L_t at these levels, and its slope to their left."""
-        over, short = stock_rates(self.problem, t)
+        over, short = self.rates[t - 1]
         net = level - self.demand_so_far[min(t + self.problem.lead_time, self.problem.periods)]
         slope = np.where(net > self.noise, over, -short)
         return np.where(np.abs(net) > self.noise, slope * net, 0.0), slope

@@ -10,7 +10,6 @@ from asipyomo.core.policy.base import Policy
 from asipyomo.core.policy.decision_rule import by_state, row_labels
 from asipyomo.core.tolerances import ON_LEVEL
 from asipyomo.families.asi.dp.between import Between
-from asipyomo.families.asi.dp.costs import stock_rates
 from asipyomo.families.asi.dp.known_demand import Recursion
 from asipyomo.families.asi.levels import state_axes
 
@@ -64,7 +63,7 @@ class KnownDemandPolicy(Policy):
         return (
             not self._recursion.limited
             and bool(np.all(fixed[:-1] >= problem.discount * fixed[1:]))
-            and sum(stock_rates(problem, last)) >= 0
+            and bool(self._recursion.rates[last - 1].sum() >= 0)
         )
 
     def _ordering(self, t: int) -> tuple[Array, Array, Array]:
