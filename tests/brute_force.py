@@ -114,10 +114,10 @@ def known_demand_costs(keys):
         if t + 1 < len(demand):
             p = _at(keys, "availability", t + window + 1) if t + window + 1 < len(demand) else None
             for new, chance in [("", 1)] if p is None else [("1", p), ("0", 1 - p)]:
-                flags = ahead + new
-                best = g(t + 1, flags[1:], net)
-                if flags[0] == "1":
-                    best = min(best, buying(t + 1, flags[1:], net))
+                info = ahead + new
+                best = g(t + 1, info[1:], net)
+                if info[0] == "1":
+                    best = min(best, buying(t + 1, info[1:], net))
                 cost += chance * (best - _at(keys, "unit_cost", t + 1) * net)
         return cost + _at(keys, "unit_cost", t) * y
 
@@ -160,10 +160,10 @@ def order_costs(keys, unit):
         if t + 1 < periods:
             p = _at(keys, "availability", t + window + 1, 1) if t + window + 1 < periods else None
             for new, chance in [("", 1)] if p is None else [("1", p), ("0", 1 - p)]:
-                flags = ahead + new
-                onward = best if flags[0] == "1" else holding
+                info = ahead + new
+                onward = best if info[0] == "1" else holding
                 for size, q in outcomes(t):
-                    total += discount * chance * q * onward(t + 1, flags[1:], y - size, left)
+                    total += discount * chance * q * onward(t + 1, info[1:], y - size, left)
         return total
 
     def cost(t, ahead, x, left, order):

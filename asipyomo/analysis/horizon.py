@@ -81,13 +81,13 @@ def end_of_horizon_in_state(problem: Any, decision: Decision) -> list[str]:
         return []
     t, last = decision.period, problem.process().periods
     price, fixed = (
-        _rate(problem, key, t, decision.flags).item() for key in ("unit_cost", "fixed_cost")
+        _rate(problem, key, t, decision.info).item() for key in ("unit_cost", "fixed_cost")
     )
     if t + problem.lead_time > last or _covers(problem, price):
         return []
     saving = problem.discount ** (last + 1 - t) * problem.final_backlog_cost
     for later in range(t + problem.lead_time, last + 1):
-        rate = _rate(problem, "backorder_cost", later, decision.flags).item()
+        rate = _rate(problem, "backorder_cost", later, decision.info).item()
         saving += problem.discount ** (later - t) * rate
     if owed * (saving - price) > fixed:
         return []
@@ -114,9 +114,9 @@ def _may_give_up(problem: Any) -> bool:
     return bool(gain <= 0 or fixed > gain * _worth_a_warning(problem, price))
 
 
-def _rate(problem: Any, key: str, t: int, flags: Array) -> Array:
+def _rate(problem: Any, key: str, t: int, info: Array) -> Array:
     """A key in period t. In ``adi``, stock is still charged after the last of its periods."""
-    return np.asarray(problem.by_flags(key, min(t, problem.periods), flags))
+    return np.asarray(problem.by_info(key, min(t, problem.periods), info))
 
 
 def _saving(problem: Any, backorder: Any, final: float) -> Any:
@@ -162,21 +162,21 @@ class _Ending:
         self.owed, self.backorder = np.zeros((2, _PATHS))  # in the last period
         self.demand: list[Array] = []
 
-    def watch(self, t: int, flags: Array, action: Columns, amounts: Columns) -> None:
+    def watch(self, t: int, info: Array, action: Columns, amounts: Columns) -> None:
         problem = self.problem
         if t + problem.lead_time <= self.last:
-            can = flags[:, 0] > 0
+            can = info[:, 0] > 0
             if problem.limits_orders:
-                can &= _rate(problem, "order_capacity", t, flags) > 0
+                can &= _rate(problem, "order_capacity", t, info) > 0
             self.arrival[can] = t + problem.lead_time
-            self.price = np.where(can, _rate(problem, "unit_cost", t, flags), self.price)
-            self.fixed = np.where(can, _rate(problem, "fixed_cost", t, flags), self.fixed)
+            self.price = np.where(can, _rate(problem, "unit_cost", t, info), self.price)
+            self.fixed = np.where(can, _rate(problem, "fixed_cost", t, info), self.fixed)
             self.order = np.where(can, action["order"], self.order)
         self.owed = np.maximum(-amounts["inventory"], 0)
         self.short = np.where(self.arrival == t, self.owed, self.short)
         self.demand.append(amounts["demand"])
         if t == self.last:
-            self.backorder = _rate(problem, "backorder_cost", t, flags)
+            self.backorder = _rate(problem, "backorder_cost", t, info)
 
     def _given_up(self, final: float) -> Array:
         """By path, the units that it does not pay to order, at this `final_backlog_cost`."""

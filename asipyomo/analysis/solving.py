@@ -275,14 +275,14 @@ def _run(problem: Problem, route: Route, time_limit: float | None, seed: int) ->
         with deadline(time_limit):
             result = route.solve(problem)
             if result.objective is None:
-                result = _priced(problem, result, seed)
+                result = _evaluated(problem, result, seed)
     except TimeUp:
         result = Result(status="no-solution", notes=("The time limit passed; raise it.",))
     timings = timings_since(began)
     return _finished(replace(result, method=route.name, timings=timings, problem=problem))
 
 
-def _priced(problem: Problem, result: Result, seed: int) -> Result:
+def _evaluated(problem: Problem, result: Result, seed: int) -> Result:
     """A heuristic's cost: exact where its states fit, and otherwise simulated."""
     system = system_of(problem)
     assert result.policy is not None
@@ -307,12 +307,12 @@ def _finished(result: Result) -> Result:
     system = system_of(result.problem)
     policy = attach(result.policy, result.problem)
     result = without_noise(result)
-    if (flags := system.process.certain_start()) is None:
+    if (info := system.process.certain_start()) is None:
         return result
     if isinstance(policy, TreePolicy):
         action = policy.actions
     else:
-        _, action, chance = system.choices(policy, 1, {**system.start(), "flags": flags})
+        _, action, chance = system.choices(policy, 1, {**system.start(), "info": info})
         if len(chance) > 1:  # a coin decides
             return result
     action = {name: tidy(values[:1], abs(values[0])) for name, values in action.items()}

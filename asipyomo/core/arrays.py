@@ -49,26 +49,26 @@ def spread_over(starts: Array, runs: Array) -> tuple[Array, Array]:
     return owner, np.arange(len(owner)) + (first - np.cumsum(count) + count)[owner]
 
 
-def window_index(flags: Array) -> Array:
-    """Rows of 0/1 flags read as binary numbers, the first flag highest."""
-    index = np.zeros(len(flags), dtype=np.int64)
-    for column in flags.T:
+def window_index(info: Array) -> Array:
+    """Rows of bits read as binary numbers, the first bit highest."""
+    index = np.zeros(len(info), dtype=np.int64)
+    for column in info.T:
         index <<= 1
         index |= column
     return index
 
 
 def all_windows(width: int) -> Array:
-    """Every row of `width` flags, in the order of `window_index`."""
+    """Every row of `width` bits, in the order of `window_index`."""
     return ((np.arange(2**width)[:, None] >> np.arange(width)[::-1]) & 1).astype(np.uint8)
 
 
-def window_text(flags: Array) -> Array:
-    """Rows of flags as text such as ``"01"``."""
-    if flags.shape[1] == 0:
-        return np.full(len(flags), "")
-    digits = np.ascontiguousarray(flags + ord("0"), dtype=np.uint8)
-    return digits.view(f"S{flags.shape[1]}").ravel().astype(str)
+def window_text(info: Array) -> Array:
+    """Rows of bits as text such as ``"01"``."""
+    if info.shape[1] == 0:
+        return np.full(len(info), "")
+    digits = np.ascontiguousarray(info + ord("0"), dtype=np.uint8)
+    return digits.view(f"S{info.shape[1]}").ravel().astype(str)
 
 
 def tidy(values: Array, scale: float) -> Array:

@@ -7,7 +7,7 @@ from typing import Literal
 
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.files import bundled
-from asipyomo.core.tolerances import AGREEMENT, SAME_PRICE
+from asipyomo.core.tolerances import AGREEMENT, SAME_COST
 
 Solve = Callable[..., Result]  # `asipyomo.solve`, which the families cannot import
 Verdict = Literal["match", "consistent", "documented", "not-reproduced", "MISMATCH"]
@@ -34,7 +34,7 @@ class Cell:
     name: str
     printed: float
     computed: float
-    tolerance: float = SAME_PRICE
+    tolerance: float = SAME_COST
     second_route: Callable[[Solve], float] | None = None
     statistical: bool = False
     derived: bool = False
@@ -42,7 +42,7 @@ class Cell:
 
     def judged(self, solve: Solve) -> tuple[Verdict, float | None]:
         """The verdict, and what the second route found if it had to run."""
-        close = abs(self.computed - self.printed) <= self.tolerance + SAME_PRICE
+        close = abs(self.computed - self.printed) <= self.tolerance + SAME_COST
         if self.statistical and self.tolerance >= abs(self.printed) > 0:
             return "not-reproduced", None  # a test that would accept 0 as well shows nothing
         if close:

@@ -25,13 +25,13 @@ SAME_OPTIMUM = 1e-11
 """Two runs of a recursion that differ by less found the same cost."""
 SAME_REDUCED_COST = 1e-10
 """Arcs this close are tied. Their values are duals, which HiGHS gives less exactly than sums."""
-SAME_PRICE = 1e-9
+SAME_COST = 1e-9
 """Costs this close are the same, if they were added up in different orders."""
 BRACKET = 1e-9
-"""The bounds from the optimistic and the pessimistic edges of a grid must meet to this."""
-LATTICE_AGREEMENT = 1e-8
-"""HiGHS's optimum of the lattice against the cheapest arcs, over all periods."""
-MIX_GAP = 5e-8
+"""The lower and the upper bound from a truncated grid must meet to this."""
+LP_AGREEMENT = 1e-8
+"""HiGHS's optimum of the state-action LP against the cheapest arcs, over all periods."""
+MASTER_GAP = 5e-8
 """Column generation goes on until its mix and its bound are this close."""
 PROVEN_GAP = 1e-7
 """A solution is called optimal only with a bound this close."""
@@ -39,7 +39,7 @@ AGREEMENT = 1e-6
 """Routes agree, and a decision is as good as the best. It is ten times `PROVEN_GAP`."""
 SMALL_COST = 1e-6
 """A state whose cost is below this share of the largest is judged on that share instead."""
-FORGOTTEN = 1e-12
+LEAST_WEIGHT = 1e-12
 """Absolute. An infinite horizon is followed until a period weighs less than this."""
 
 # Quantities
@@ -59,11 +59,11 @@ BELOW_ZERO = 1e-6
 RULE_SLACK = 1e-7
 """A limit counts as reached, or as broken, only beyond this. Solvers keep rows no better."""
 ROW_MET = 1e-8
-"""A mix of policies meets a row on expectations if it misses by less, relative to the limit."""
-GOOD_ENOUGH = 5e-4
-"""The search for a policy without coins ends once it is this close to the bound."""
+"""A mix of policies meets an expectation constraint if it misses by less, relative to the limit."""
+ROUNDING_GAP = 5e-4
+"""The search for a deterministic policy ends once it is this close to the bound."""
 FIRST_MARGIN = 2e-5
-"""A policy without coins that has missed such a row next aims this far inside all limits."""
+"""A deterministic policy that has missed such a row next aims this far inside all limits."""
 SMALL_EFFECT = 1e-7
 """A change to a policy that moves no such row by this share of its limit is of no use to it."""
 FOREIGN_ROW = 1e-5
@@ -87,19 +87,19 @@ MISSING_MASS = 1e-6
 """A discrete SciPy distribution may have this much outside the whole numbers."""
 NEGLIGIBLE = 1e-24
 """The forward pass drops states this unlikely; at any cost they weigh less than a digit."""
-OFF_THE_EDGE = 1e-14
-"""Below a grid's edge, the pricer follows a policy only as far as this much lies further down."""
-WORTH_A_SWITCH = 1e-11
+TRUNCATED_MASS = 1e-14
+"""Below a truncated grid, a policy is followed only until this much lies further down."""
+RARE_STATE = 1e-11
 """A state less likely than this is not worth a decision of its own in the search for a mix."""
-AT_AN_EDGE = 1e-3
-"""A policy this likely to reach a grid's lower edge gives no hint of which edge is too near."""
-NO_COIN = 1e-11
+BOUNDARY_MASS = 1e-3
+"""A policy this likely to reach a grid's lowest level gives no hint of which end is too near."""
+LEAST_CHANCE = 1e-11
 """A choice with a smaller chance is left out of a randomised policy."""
 UNLIKELY = 2e-7
-"""About the chance of passing a first guess at a grid's lower edge. A wrong guess costs time."""
+"""About the chance of passing a first guess at a grid's lowest level. A wrong guess costs time."""
 LONG_OUTAGE = 1e-8
-"""Likewise for the lattice, the chance of an outage longer than its first guess covers."""
-NEVER_OUT = 1e-10
+"""Likewise for the state-action LP, the chance of an outage longer than its first guess covers."""
+LEAST_PERSISTENCE = 1e-10
 """In that guess, this stands for an outage that never goes on."""
 
 # HiGHS. The program is scaled first, so that its numbers are near 1.
@@ -107,9 +107,9 @@ NEVER_OUT = 1e-10
 SOLVER = 1e-9
 """Its gaps and feasibility tolerances. At their defaults a tiny setup could buy goods."""
 FLOW_TOLERANCE = 1e-10
-"""The same for a lattice with a user's rows, where the errors of many states add up."""
+"""The same for a state-action LP with a user's rows, where the errors of many states add up."""
 NO_FLOW = 1e-12
-"""A smaller probability on an arc of such a lattice is the solver's noise, and no decision."""
+"""A smaller probability on an arc of such a program is the solver's noise, and no decision."""
 SMALLEST_ENTRY = 1e-12
 """It drops smaller matrix entries. This is the least that it allows."""
 INTEGRAL = 1e-12

@@ -70,8 +70,8 @@ class Scenarios:
 
     def _path_model(self, leaf: int, order_bound: float | None) -> Any:
         tree, path = self._tree, self._tree.path(leaf)
-        flags = [tree.flags[t][[v - tree.slice_of(t + 1).start]] for t, v in enumerate(path)]
-        alone = fan(tree.process, np.ones(1), flags, take(tree.draws, np.array(path)))
+        info = [tree.flags[t][[v - tree.slice_of(t + 1).start]] for t, v in enumerate(path)]
+        alone = fan(tree.process, np.ones(1), info, take(tree.draws, np.array(path)))
         return own_model(self._problem, self._formulation, tree=alone, order_bound=order_bound)
 
     def create(self, name: str) -> Any:

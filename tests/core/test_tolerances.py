@@ -17,4 +17,4 @@ def test_no_other_module_holds_a_small_number():
 
 def test_what_judges_is_looser_than_what_it_judges():
     assert tolerances.SOLVER < tolerances.PROVEN_GAP < tolerances.AGREEMENT
-    assert tolerances.TIE < tolerances.BRACKET < tolerances.LATTICE_AGREEMENT
+    assert tolerances.TIE < tolerances.BRACKET < tolerances.LP_AGREEMENT

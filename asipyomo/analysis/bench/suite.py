@@ -10,7 +10,7 @@ from asipyomo.analysis.routes import family_named, optimum_by_recursion
 from asipyomo.analysis.solving import solve
 from asipyomo.core.errors import TooLargeError, UnsupportedError
 from asipyomo.core.family import family_of
-from asipyomo.core.problem.base import SERVICE_KEYS, Problem, may_toss_coins
+from asipyomo.core.problem.base import SERVICE_KEYS, Problem, may_randomize
 from asipyomo.core.route import LATTICE, POLICY_MIX, Refusal
 from asipyomo.core.runtime.files import bundled
 
@@ -78,7 +78,7 @@ def reference_for(problem: Problem, formulation: str) -> Reference | None:
         return listed_reference(name)
     if (optimum := optimum_by_recursion(problem)) is not None:
         return Reference(BY_RECURSION, optimum, optimum)
-    if may_toss_coins(problem):
+    if may_randomize(problem):
         with suppress(*Refusal):
             if found := reference_by(problem, POLICY_MIX, None):
                 return replace(found, known=BY_RECURSION)

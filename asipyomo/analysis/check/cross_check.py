@@ -17,7 +17,7 @@ from asipyomo.analysis.models import build_model, is_model
 from asipyomo.analysis.routes import naming_alternatives, routes
 from asipyomo.core.errors import NO_PROBLEM, AsipyomoError, InputError, TooLargeError
 from asipyomo.core.family import family_of, system_of
-from asipyomo.core.problem.base import SIDE_KEYS, TREE_KEYS, Problem, may_toss_coins
+from asipyomo.core.problem.base import SIDE_KEYS, TREE_KEYS, Problem, may_randomize
 from asipyomo.core.result import Result, timings_since
 from asipyomo.core.route import DP, LATTICE, MIP, POLICY_MIX, Route
 from asipyomo.core.runtime.progress import TimeUp, deadline
@@ -95,7 +95,7 @@ class _Check(RunOnExpectations):
         lattice = None
         self.floor = SUM_NOISE * family.problem.cost_scale(problem)
         self.shares = {route.name: route.shares for route in family.routes if route.shares}
-        tied = family.has_measures and bool(problem.given(TREE_KEYS) or may_toss_coins(problem))
+        tied = family.has_measures and bool(problem.given(TREE_KEYS) or may_randomize(problem))
         for route in routes(problem):
             name = route.name
             if name == POLICY_MIX or (name == LATTICE and tied):  # those come below
@@ -240,7 +240,7 @@ class _Check(RunOnExpectations):
             return
         began = time.perf_counter()
         try:
-            with deadline(self._pricing_seconds()):
+            with deadline(self._evaluation_seconds()):
                 proof = lattice.verify(problem, dp.result.policy)
         except (TooLargeError, TimeUp) as error:
             self._gave_up(name, "The DP was not verified on its arcs.", error)
@@ -269,18 +269,18 @@ class _Check(RunOnExpectations):
 
     def _regrets(self, problem: Problem) -> None:
         """Any allowed policy can expose a bad decision, but only optimal ones must have none."""
-        priced = {n: v.priced for n, v in self.verified.items() if v.priced and not v.faults}
-        priced = {name: own for name, own in priced.items() if own.to_go}
-        optimal = [r for r in self.report.routes if r.proven and r.name in priced]
+        costs = {n: v.evaluated for n, v in self.verified.items() if v.evaluated and not v.faults}
+        costs = {name: own for name, own in costs.items() if own.to_go}
+        optimal = [r for r in self.report.routes if r.proven and r.name in costs]
         by_state = [
             (r.name, r.result.policy) for r in optimal if r.result.policy and r.result.method != MIP
         ]
-        if len(priced) < 2:
+        if len(costs) < 2:
             return
         try:
-            with deadline(self._pricing_seconds()):
+            with deadline(self._evaluation_seconds()):
                 reference = by_state[-1] if by_state else None
-                worst = regrets(system_of(problem), priced, reference, 10 * self.floor / AGREEMENT)
+                worst = regrets(system_of(problem), costs, reference, 10 * self.floor / AGREEMENT)
         except (TooLargeError, TimeUp):
             self.report.notes.append("There were too many states to compare decisions one by one.")
             return

@@ -13,7 +13,7 @@ from asipyomo.analysis.check.verification import verify_items, verify_model
 from asipyomo.core.errors import TooLargeError
 from asipyomo.core.family import family_of
 from asipyomo.core.limits import limit, limits
-from asipyomo.core.problem.base import Problem, may_toss_coins
+from asipyomo.core.problem.base import Problem, may_randomize
 from asipyomo.core.route import LATTICE, POLICY_MIX, Refusal
 from asipyomo.core.runtime.progress import TimeUp, deadline
 from asipyomo.modeling.tree.route import SMALL_TREE
@@ -40,7 +40,7 @@ class RunOnExpectations(Run):
         own: str | None = None,
     ) -> None:
         """The routes without a tree. `bounds` are on orders, and None if all rows are keys."""
-        report, tosses = self.report, any(map(may_toss_coins, problems))
+        report, tosses = self.report, any(map(may_randomize, problems))
         for name in sorted(WITHOUT_TREE, key=lambda name: name != own):
             # HiGHS needs minutes for a lattice near the limit, and its arcs serve as well.
             share = 1 if name != LATTICE or own == name else _LATTICE_SHARE / len(problems)
@@ -83,7 +83,7 @@ class RunOnExpectations(Run):
             for p, most in zip(problems, bounds or [None])
         ]
         try:
-            with deadline(self._pricing_seconds()):
+            with deadline(self._evaluation_seconds()):
                 again = on_the_lattices(route, bounded, keys_only=bounds is None)
         except (TooLargeError, TimeUp) as error:
             self._gave_up(LATTICE, "The bound was not derived again.", error)

@@ -72,10 +72,10 @@ class Run:
         if result.objective is None or result.confidence_interval:
             return
         try:
-            with deadline(self._pricing_seconds()):
+            with deadline(self._evaluation_seconds()):
                 self.verified[name] = verified = verify(result)
         except (TooLargeError, TimeUp) as error:
-            self._gave_up(name, "its decisions were not priced.", error)
+            self._gave_up(name, "its decisions were not evaluated.", error)
             return
         route.repriced = verified.objective
         report.failures += [f"{name}: {fault}" for fault in dict.fromkeys(verified.faults)]
@@ -121,7 +121,7 @@ class Run:
         """Count the routes that proved an optimum; those that share their code count as one."""
         return len({self.shares.get(r.name, r.name) for r in self.report.routes if r.proven})
 
-    def _pricing_seconds(self) -> float | None:
+    def _evaluation_seconds(self) -> float | None:
         return None if self.time_limit is None else max(self.time_limit, _PRICING_SECONDS)
 
     def _exceeds(self, one: float, other: float) -> bool:

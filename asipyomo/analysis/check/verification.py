@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from asipyomo.core.evaluation.by_state import Priced, evaluate, price
+from asipyomo.core.evaluation.by_state import Evaluation, evaluate, evaluate_by_state
 from asipyomo.core.evaluation.on_tree import Plan
 from asipyomo.core.family import system_of
 from asipyomo.core.policy.base import Policy, TreePolicy
@@ -22,7 +22,7 @@ class Verified:
     objective: float | None = None
     expected_cost: float | None = None
     faults: list[str] = field(default_factory=list)
-    priced: Priced | None = None
+    evaluated: Evaluation | None = None
 
 
 def verify_policy(problem: Problem, policy: Policy) -> Verified:
@@ -33,17 +33,19 @@ def verify_policy(problem: Problem, policy: Policy) -> Verified:
         return Verified(
             faults=["the decisions rest on other information than is known at the time"]
         )
-    priced = evaluate(system, policy)
-    verified = Verified(priced.expected_cost, priced.expected_cost, list(priced.faults), priced)
-    if priced.plan is not None:
+    evaluated = evaluate(system, policy)
+    verified = Verified(
+        evaluated.expected_cost, evaluated.expected_cost, list(evaluated.faults), evaluated
+    )
+    if evaluated.plan is not None:
         from asipyomo.modeling.tree.constraints import from_keys
 
         verified.faults += [
-            text for key in from_keys(problem) for text in key.violations(priced.plan)
+            text for key in from_keys(problem) for text in key.violations(evaluated.plan)
         ]
-        verified.objective = priced.plan.objective(problem.cvar_level, problem.cvar_weight)
+        verified.objective = evaluated.plan.objective(problem.cvar_level, problem.cvar_weight)
     else:
-        verified.faults += broken_limits(problem, priced.outcome)
+        verified.faults += broken_limits(problem, evaluated.outcome)
     return verified
 
 
@@ -56,7 +58,7 @@ def verify_model(model: Any) -> Verified:
 
     blocks, faults, plans = layouts(model), [], []
     for layout in blocks:
-        plan = price(system_of(layout.problem), policy_of(layout)).plan
+        plan = evaluate_by_state(system_of(layout.problem), policy_of(layout)).plan
         assert plan is not None
         faults += plan.faults + [
             text for own in layout.side_constraints for text in own.violations(plan)
@@ -81,13 +83,13 @@ def verify_items(model: Any) -> Verified:
     faults, cost = [], 0.0
     for item in items_in(model):
         assert item.policy is not None
-        priced = evaluate(system_of(item.problem), item.policy)
-        faults += priced.faults + broken_limits(item.problem, priced.outcome)
-        cost += priced.expected_cost
+        evaluated = evaluate(system_of(item.problem), item.policy)
+        faults += evaluated.faults + broken_limits(item.problem, evaluated.outcome)
+        cost += evaluated.expected_cost
         item.add_cost()
-        item.load(priced.outcome, item.policy)
+        item.load(evaluated.outcome, item.policy)
         for first, variable in item.variables.items():
-            for entry, value in zip(variable.values(), priced.outcome[first:].tolist()):
+            for entry, value in zip(variable.values(), evaluated.outcome[first:].tolist()):
                 ends = [entry.value] * 2 if entry.fixed else [entry.lb, entry.ub]
                 low, high = (value if end is None else end for end in ends)
                 if max(low - value, value - high) > ROW_SLACK * (abs(value) + 1):

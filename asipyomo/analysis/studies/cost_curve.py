@@ -7,7 +7,7 @@ import numpy as np
 from asipyomo.core.arrays import Array, Columns, distinct, stack, take
 from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.evaluation.by_position import out_of_reach
-from asipyomo.core.evaluation.by_state import price
+from asipyomo.core.evaluation.by_state import evaluate_by_state
 from asipyomo.core.evaluation.dynamics import PositionSystem, System
 from asipyomo.core.policy.base import Adjusted, Policy
 from asipyomo.core.policy.compact import rows_for
@@ -38,9 +38,9 @@ def cost_curve(system: System[Any], policy: Policy, period: int, window: str) ->
     if not isinstance(system, PositionSystem) or {"orders_left", "node"} & set(table):
         raise refusal
     process = system.process
-    flags = process.read(period, process.window_as_parts(window))
-    start = {**system.start(), "flags": flags}
-    seen = system.observe(period, start) | process.seen(flags)
+    info = process.read(period, process.window_as_parts(window))
+    start = {**system.start(), "info": info}
+    seen = system.observe(period, start) | process.seen(info)
     own = policy.waiting_cost(period, seen)
     state = {name: values.item() for name, values in process.in_words(seen).items()}
     if "reorder_point" in table and (rows := rows_for(table, state)).any():
@@ -59,7 +59,7 @@ def cost_curve(system: System[Any], policy: Policy, period: int, window: str) ->
     kinks = np.cumsum([sum(d.low for d in own.values()) for own in process.marginals[period - 1 :]])
     y = np.unique([*y, left, right, *kinks[(kinks > y[0]) & (kinks < y[-1])][:_POINTS]])
     fixed, price_of = (
-        system.problem.by_flags(key, min(period, process.periods), flags).item()
+        system.problem.by_info(key, min(period, process.periods), info).item()
         for key in ("fixed_cost", "unit_cost")
     )
     if own is not None and policy.problem == system.problem:
@@ -70,10 +70,10 @@ def cost_curve(system: System[Any], policy: Policy, period: int, window: str) ->
     if system.lead_time and not process.independent:
         raise refusal
     y = y[y >= 0] if system.problem.loses_sales else y
-    return Curve(y, _priced(system, policy, period, start, y) + price_of * y, low, high, fixed)
+    return Curve(y, _cost_to_go(system, policy, period, start, y) + price_of * y, low, high, fixed)
 
 
-def _priced(
+def _cost_to_go(
     system: PositionSystem[Any], policy: Policy, period: int, start: Columns, y: Array
 ) -> Array:
     """By the forward pass, the cost to go from each position without an order in `period`.
@@ -83,9 +83,9 @@ def _priced(
     states = take(start, np.zeros(len(y), dtype=int))
     states["inventory"] = states["inventory"] + y - system.observe(period, start)["inventory"]
     waiting = Adjusted(policy, lambda t, seen: {} if t == period else policy.decide(t, seen))
-    priced = price(system, waiting, {period: states})
-    known = priced.to_go[period - 1]
-    groups, group = distinct(stack([priced.states[period - 1], states]))
+    evaluated = evaluate_by_state(system, waiting, {period: states})
+    known = evaluated.to_go[period - 1]
+    groups, group = distinct(stack([evaluated.states[period - 1], states]))
     values = np.zeros(len(groups))
     values[group[: len(known)]] = known
     return np.asarray(values[group[len(known) :]] - out_of_reach(system, period, states))

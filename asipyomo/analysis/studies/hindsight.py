@@ -62,9 +62,9 @@ def _batches(sample: ScenarioTree, size: int) -> Iterator[ScenarioTree]:
     count = len(sample.leaves)
     nodes = np.arange(len(sample)).reshape(-1, count)
     for start in range(0, count, size):
-        flags = [own[start : start + size] for own in sample.flags]
+        info = [own[start : start + size] for own in sample.flags]
         draws = take(sample.draws, nodes[:, start : start + size].ravel())
-        yield fan(sample.process, np.full(len(flags[0]), 1 / len(flags[0])), flags, draws)
+        yield fan(sample.process, np.full(len(info[0]), 1 / len(info[0])), info, draws)
 
 
 def _by_recursion(problem: Problem, path: ScenarioTree) -> list[float]:

@@ -48,14 +48,14 @@ class PathLimits:
         self._broken = np.zeros(len(rows))
         self._failed: list[Array] = []  # for each batch, the paths that broke any row
 
-    def watch(self, t: int, flags: Array, action: Columns, amounts: Columns) -> None:
+    def watch(self, t: int, info: Array, action: Columns, amounts: Columns) -> None:
         if t == 1:
-            self._failed.append(np.zeros(len(flags), dtype=bool))
+            self._failed.append(np.zeros(len(info), dtype=bool))
         measures = self._measures(t, action, amounts) if t in self._terms else {}
         for k, measure, weight in self._terms.get(t, ()):
             self._sums[k] = self._sums[k] + weight * measures[measure]
         for k in self._ending.get(t, ()):
-            total = np.broadcast_to(self._sums.pop(k, 0.0), len(flags))
+            total = np.broadcast_to(self._sums.pop(k, 0.0), len(info))
             broken = self._breaks(self._rows[k], total)
             self._broken[k] += broken.sum()
             self._failed[-1] |= broken

@@ -15,7 +15,7 @@ from asipyomo.analysis.studies.path_limits import PathLimits, service_rows
 from asipyomo.core.arrays import Columns
 from asipyomo.core.errors import InputError
 from asipyomo.core.evaluation.by_sampling import KEPT, run_paths
-from asipyomo.core.evaluation.by_state import Priced, evaluate
+from asipyomo.core.evaluation.by_state import Evaluation, evaluate
 from asipyomo.core.evaluation.dynamics import System
 from asipyomo.core.evaluation.on_tree import follow
 from asipyomo.core.family import family_of, system_of
@@ -30,7 +30,7 @@ from asipyomo.core.process.tree_building import build_tree
 from asipyomo.core.result import ExpectationRow, Result, as_text, html_summary
 from asipyomo.core.route import CLOSED_FORM, DP, Refusal
 from asipyomo.core.runtime.progress import TimeUp, deadline
-from asipyomo.core.tolerances import SAME_PRICE
+from asipyomo.core.tolerances import SAME_COST
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -91,9 +91,9 @@ class Simulation:
             raise InputError(f"path is {number!r}; paths 0 to {kept - 1} were recorded.")
         rows = []
         for period, record in enumerate(self._records, start=1):
-            seen = self._process.in_words(self._process.seen(record["flags"][[number]]))
+            seen = self._process.in_words(self._process.seen(record["info"][[number]]))
             row = {"period": period, **{name: own.item() for name, own in seen.items()}}
-            rows.append(row | {k: float(v[number]) for k, v in record.items() if k != "flags"})
+            rows.append(row | {k: float(v[number]) for k, v in record.items() if k != "info"})
         return rows
 
     def path(self, number: int = 0) -> "pd.DataFrame":
@@ -205,16 +205,16 @@ def simulate(
     rule = policy_from(policy, system)
     limits = PathLimits(system, _rows_to_count(problem, policy, rule))
     run = run_paths(system, rule, paths, seed, limits.watch)
-    exact = optimum = gap = priced = None
+    exact = optimum = gap = found = None
     with suppress(*Refusal, TimeUp), deadline(_EXACT_SECONDS):
         exact = best.expected_cost if best else None
         if best is None or problem.given(TREE_KEYS):
-            priced = evaluate(system, rule)
-            exact = priced.expected_cost
+            found = evaluate(system, rule)
+            exact = found.expected_cost
         best = best or solve(problem, time_limit=_EXACT_SECONDS)
         optimum = best.expected_cost if best.status == "optimal" else None
     if exact is not None and optimum is not None:
-        same = abs(exact - optimum) <= SAME_PRICE * abs(optimum)
+        same = abs(exact - optimum) <= SAME_COST * abs(optimum)
         gap = 0.0 if same else (exact - optimum) / abs(optimum) if optimum else np.inf
     if rule.problem == problem:
         ending = end_of_horizon(rule)
@@ -235,7 +235,7 @@ def simulate(
         gap=gap,
         paths_breaking=limits.shares(),
         paths_breaking_any=limits.share_of_any(),
-        notes=(*_broken_limits(system, rule, priced), *ending, *simplification(problem)),
+        notes=(*_broken_limits(system, rule, found), *ending, *simplification(problem)),
         costs=run.costs,
         _records=run.records,
         _process=system.process,
@@ -249,17 +249,17 @@ def _rows_to_count(problem: Problem, given: object, rule: Policy) -> list[Expect
     return list({row["name"]: row for row in rows}.values())
 
 
-def _broken_limits(system: System[Any], policy: Policy, priced: Priced | None) -> tuple[str, ...]:
+def _broken_limits(system: System[Any], policy: Policy, own: Evaluation | None) -> tuple[str, ...]:
     """A budget or service level is judged on all histories, not on samples."""
     problem = system.problem
     if not problem.given(TREE_KEYS):
         return ()
-    if priced and family_of(problem).has_measures and not problem.given(PATH_KEYS):
-        return tuple(f"With this policy {text}." for text in broken_limits(problem, priced.outcome))
+    if own and family_of(problem).has_measures and not problem.given(PATH_KEYS):
+        return tuple(f"With this policy {text}." for text in broken_limits(problem, own.outcome))
     from asipyomo.modeling.tree.constraints import from_keys
 
     try:
-        refuse("A scenario tree", {"a policy that tosses coins": policy.tosses_coins})
+        refuse("A scenario tree", {"a policy that tosses coins": policy.randomizes})
         tree = policy.tree if isinstance(policy, TreePolicy) else build_tree(system.process)
     except Refusal as refusal:
         return (f"The policy was not verified against the side constraints. {refusal}",)

@@ -7,7 +7,7 @@ import numpy as np
 from asipyomo.core.arrays import Array, Columns, distinct, take
 from asipyomo.core.errors import TooLargeError
 from asipyomo.core.evaluation.by_sampling import KEPT, run_paths
-from asipyomo.core.evaluation.by_state import FEW_ROWS, price
+from asipyomo.core.evaluation.by_state import FEW_ROWS, evaluate_by_state
 from asipyomo.core.evaluation.dynamics import System
 from asipyomo.core.grid.steps import nearest_multiple, round_steps
 from asipyomo.core.policy.base import Policy
@@ -37,20 +37,20 @@ def _summed(pairs: Columns, weight: Array) -> Columns:
 
 
 def _exact(system: System[Any], policy: Policy, periods: int) -> list[Columns]:
-    priced, by_period = price(system, policy, most_rows=FEW_ROWS), []
-    stock = [system.observe(t, state)["inventory"] for t, state in enumerate(priced.states, 1)]
+    walk, by_period = evaluate_by_state(system, policy, most_rows=FEW_ROWS), []
+    stock = [system.observe(t, state)["inventory"] for t, state in enumerate(walk.states, 1)]
     mass: Array = np.ones(0)
-    if priced.plan is None:
-        mass = priced.moves[0][0].forward(np.zeros(1), np.zeros(1, dtype=int), np.ones(1))["mass"]
+    if walk.plan is None:
+        mass = walk.moves[0][0].forward(np.zeros(1), np.zeros(1, dtype=int), np.ones(1))["mass"]
     for t in range(1, min(periods + 1, len(stock))):
-        if priced.plan is None:
+        if walk.plan is None:
             part = {"origin": stock[t - 1], "state": np.arange(len(mass)), "mass": mass}
-            for move in priced.moves[t]:
+            for move in walk.moves[t]:
                 part = move.forward(**part)
             mass = np.bincount(part["state"], part["mass"])
             pairs, weight = {"origin": part["origin"], "end": stock[t][part["state"]]}, part["mass"]
         else:
-            tree = priced.plan.tree
+            tree = walk.plan.tree
             parents = tree.parent[tree.slice_of(t + 1)] - tree.slice_of(t).start
             pairs, weight = (
                 {"origin": stock[t - 1][parents], "end": stock[t]},

@@ -211,7 +211,7 @@ def _mean_value_cost(problem: Problem, time_limit: float | None, notes: list[str
     problem = problem.unannounced()  # the same events, with far fewer states
     system, rule = system_of(problem), Adjusted(policy, unwarned)
     try:
-        priced = evaluate(system, rule)
+        evaluated = evaluate(system, rule)
     except TooLargeError:
         paths = run_paths(system, rule, SAMPLED_PATHS, 0)
         half = float(f"{paths.confidence_interval[1] - paths.mean:.3g}")
@@ -219,6 +219,6 @@ def _mean_value_cost(problem: Problem, time_limit: float | None, notes: list[str
             f"The mean-value cost is a mean of {SAMPLED_PATHS:,} paths, ±{half:,g} at 95 %."
         )
         return paths.mean
-    if priced.faults:
-        raise UnsupportedError(f"the mean-value policy is not allowed in {priced.faults[0]}.")
-    return priced.expected_cost
+    if evaluated.faults:
+        raise UnsupportedError(f"the mean-value policy is not allowed in {evaluated.faults[0]}.")
+    return evaluated.expected_cost

@@ -14,7 +14,7 @@ from asipyomo.core.evaluation.on_tree import follow
 from asipyomo.core.family import family_of, system_of
 from asipyomo.core.numbers import argument
 from asipyomo.core.policy.base import Helpers, Policy, TreePolicy
-from asipyomo.core.problem.base import Problem, may_toss_coins
+from asipyomo.core.problem.base import Problem, may_randomize
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Decision:
     actions: dict[str, float]
     answer: Any
     words: dict[str, Any]  # the state as a table shows it
-    flags: Array
+    info: Array
     parts: dict[str, Any]  # those of the inventory position; empty if it was given as a whole
     choices: tuple[tuple[float, float], ...] = ()  # if a coin decided: each order, and its chance
 
@@ -55,7 +55,7 @@ def ask(policy: Policy, period: Any, given: Mapping[str, Any]) -> Decision:
     system = system_of(policy.problem)
     t, seen = read_state(system, period, given)
     choices: tuple[tuple[float, float], ...] = ()
-    if policy.tosses_coins and seen["supply"][0]:
+    if policy.randomizes and seen["supply"][0]:
         _, action, chance = policy.choices(t, seen)
         if len(chance) > 1:
             seen.setdefault("coin", np.random.default_rng().random(1))
@@ -67,9 +67,9 @@ def ask(policy: Policy, period: Any, given: Mapping[str, Any]) -> Decision:
         actions[name] = float(tidy(values, 0.1 * max(abs(values[0]), scale))[0])
     state = {name: values[0] for name, values in system.process.as_given(seen).items()}
     words = {name: values.item() for name, values in system.process.in_words(seen).items()}
-    flags = system.process.flags_of(seen)
+    info = system.process.info_of(seen)
     parts = _parts(system, t, given)
-    return Decision(t, state, actions, system.answer(actions), words, flags, parts, choices)
+    return Decision(t, state, actions, system.answer(actions), words, info, parts, choices)
 
 
 def _parts(system: System[Any], t: int, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -96,7 +96,7 @@ def read_state(system: System[Any], period: Any, given: Mapping[str, Any]) -> tu
                 f"{name} follows from on_hand and open_orders. Give it or them, but not both."
             )
         given |= implied
-    names = [*process.parts, *start, *PARTS] + ["coin"] * may_toss_coins(system.problem)
+    names = [*process.parts, *start, *PARTS] + ["coin"] * may_randomize(system.problem)
     for name in given.keys() - names:
         raise InputError(f"This problem's state has no {name!r}. {suggestion(name, names)}")
     seen = {}
@@ -127,7 +127,7 @@ def at_nodes(policy: TreePolicy, period: int, seen: Columns) -> Columns | None:
     """The decision at the nodes that are in this state; None if they are none, or differ."""
     system, tree = system_of(policy.problem), policy.tree
     state = follow(system, tree, policy).states[period - 1]
-    same = (state["flags"] == system.process.flags_of(seen)).all(axis=1)
+    same = (state["info"] == system.process.info_of(seen)).all(axis=1)
     for name, values in system.observe(period, state).items():
         same &= np.abs(values - seen[name]) <= 10 * system.noise
     actions = take(take(policy.actions, tree.slice_of(period)), same)

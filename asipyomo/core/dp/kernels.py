@@ -51,7 +51,7 @@ def best_from(cost: Array, noise: float = 0.0) -> tuple[Array, Array]:
 
 
 class Sizes(NamedTuple):
-    """An order climbs `least`, `least` + `lot`, ... or `most` levels; both are whole lots."""
+    """The order quantities are `least`, `least` + `lot`, ... or `most` levels, in whole lots."""
 
     least: int = 1
     most: int | None = None

@@ -17,7 +17,7 @@ from asipyomo.core.arrays import Array
 from asipyomo.core.dp.discretization import GridGroup, GridStage
 from asipyomo.core.measures import OF_STOCK, ORDER, SETUP, by_measure
 from asipyomo.core.runtime.progress import on_time
-from asipyomo.core.tolerances import OFF_THE_EDGE
+from asipyomo.core.tolerances import TRUNCATED_MASS
 
 _UNLIMITED = 2**30  # levels
 
@@ -219,7 +219,7 @@ def _next_period(mdp: MeasuredMDP, t: int, held: Array, below: int) -> tuple[Arr
     for rows, demand in stage.demands:
         spread, start = demand.spread(held[rows]), lowest - demand.most - first
         fallen[rows, start : start + spread.shape[1]] = spread
-    deeper = np.cumsum(fallen[:, :below_next].sum(axis=0)) > OFF_THE_EDGE
+    deeper = np.cumsum(fallen[:, :below_next].sum(axis=0)) > TRUNCATED_MASS
     cut = int(deeper.argmax()) if deeper.any() and not mdp.lost_sales else below_next
     fallen[:, cut] += fallen[:, :cut].sum(axis=1)
     return stage.transition.push(fallen[:, cut:]), below_next - cut

@@ -1,6 +1,6 @@
 """The expected cost of a policy, from the distribution of the inventory position.
 
-`pricing.price` follows every state with every demand, which a planner's problem has billions of.
+`by_state` follows every state with every demand, which a planner's problem has billions of.
 Here goods on order are folded into the position, and demand is a convolution. The costs are still
 the `System`'s own: the net stock at the end of t + L is the position after ordering in t, less the
 demand that falls due until then.
@@ -20,7 +20,7 @@ from asipyomo.core.limits import require_memory
 from asipyomo.core.measures import BACKLOG, UNMET, by_measure, empty_outcome
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.process.distribution import Distribution, total
-from asipyomo.core.process.information import NO_FLAGS
+from asipyomo.core.process.information import NO_INFO
 from asipyomo.core.runtime.progress import tick
 from asipyomo.core.tolerances import LAST_DIGITS, NEGLIGIBLE, WHOLE
 
@@ -41,7 +41,7 @@ def _due(system: PositionSystem[Any], first: int, last: int) -> list[Distributio
 def out_of_reach(system: PositionSystem[Any], period: int, states: Columns) -> Array:
     """From each state, the expected cost of the periods before an order of `period` arrives.
 
-    The draws must be independent of the flags.
+    The draws must be independent of the information state.
     """
     states, cost = dict(states), np.zeros(length(states))
     for t in range(period, min(period + system.lead_time, system.process.periods + 1)):
@@ -76,9 +76,9 @@ class PositionPass:
     def outcome(self) -> Array:
         """The expected cost, and then the measures."""
         system, process, cost = self.system, self.process, self._before_any_arrival()
-        spread = _Spread({**system.fold(system.start()), "flags": NO_FLAGS}, np.ones((1, 1)))
+        spread = _Spread({**system.fold(system.start()), "info": NO_INFO}, np.ones((1, 1)))
         for t in range(1, min(process.last_order, process.periods) + 1):
-            tick(f"pricing the decisions, period {t}")
+            tick(f"evaluating the policy, period {t}")
             spread, spent = self._order(t, self._announce(t, spread))
             cost += process.discount ** (t - 1) * spent
             if (end := t + system.lead_time) <= process.periods:
@@ -91,7 +91,7 @@ class PositionPass:
 
     def _before_any_arrival(self) -> float:
         system, process, cost = self.system, self.process, 0.0
-        start = _Spread({**system.start(), "flags": NO_FLAGS}, np.ones((1, 1)))
+        start = _Spread({**system.start(), "info": NO_INFO}, np.ones((1, 1)))
         if system.lead_time and not process.independent:
             start = self._announce(1, start)
         for t in range(1, min(system.lead_time, process.periods) + 1):
@@ -118,9 +118,9 @@ class PositionPass:
         return _Spread(take(groups, rows), shares @ mass)
 
     def _announce(self, t: int, spread: _Spread) -> _Spread:
-        self._make_room(self.process.count_next(t, spread.groups["flags"]), 1)
-        source, flags, chance = self.process.advance(t, spread.groups["flags"])
-        groups = {**take(spread.groups, source), "flags": flags}
+        self._make_room(self.process.count_next(t, spread.groups["info"]), 1)
+        source, info, chance = self.process.advance(t, spread.groups["info"])
+        groups = {**take(spread.groups, source), "info": info}
         return self._merged(groups, source, chance, spread.mass)
 
     def _order(self, t: int, spread: _Spread) -> tuple[_Spread, float]:
@@ -128,9 +128,9 @@ class PositionPass:
         system, spent = self.system, []
 
         def place(state: Columns, mass: Array) -> tuple[Array, Columns, Array]:
-            tick(f"pricing the decisions, period {t}")
+            tick(f"evaluating the policy, period {t}")
             source, action, chance = system.choices(self.policy, t, state)
-            if self.policy.tosses_coins:
+            if self.policy.randomizes:
                 state, mass = take(state, source), mass[source] * chance
             self.faults += system.faults(t, state, action)
             self._measures[:, t - 1] += system.measures(action, mass)
@@ -145,7 +145,7 @@ class PositionPass:
         spread: _Spread,
         move: Callable[[Columns, Array], tuple[Array | slice, Columns, Array]],
     ) -> _Spread:
-        """After `move` has changed each state that has a chance, but not its flags.
+        """The distribution after `move`, which must leave the information state as it is.
 
         It returns the new states and their chances, after the old one that each came from.
         """
@@ -160,7 +160,7 @@ class PositionPass:
             distance = state["inventory"] - origin
             cell = np.floor(distance / self.step + WHOLE).astype(np.int64)
             rest = np.round(distance / self.step - cell, 8)
-            rows, group = distinct({**state, "flags": group, "inventory": rest})
+            rows, group = distinct({**state, "info": group, "inventory": rest})
             kinds.append({**take(state, rows), "inventory": (distance - self.step * cell)[rows]})
             parts.append({"group": known + group, "cell": cell, "mass": mass})
             known += len(rows)
@@ -180,24 +180,24 @@ class PositionPass:
         """The goods must fit even if the least possible demand comes before them."""
         arrival = t + self.system.lead_time
         if self.system.problem.storage_capacity is not None and arrival <= self.process.periods:
-            gone = self._least_due(t, arrival - 1, state["flags"])
+            gone = self._least_due(t, arrival - 1, state["info"])
             stored = np.where(order > 0, state["inventory"] - gone, 0)
             self.faults += self.system.storage_faults(arrival, {"stored": stored})
 
-    def _least_due(self, first: int, last: int, flags: Array) -> Array | float:
+    def _least_due(self, first: int, last: int, info: Array) -> Array | float:
         if self.process.independent or first > last:
             return sum(demand.low for demand in _due(self.system, first, last))
-        rows, group = distinct({"flags": flags})
-        source, following, _ = self.process.advance(first + 1, flags[rows])
+        rows, group = distinct({"info": info})
+        source, following, _ = self.process.advance(first + 1, info[rows])
         least = np.full(len(rows), np.inf)
         np.minimum.at(least, source, self._least_due(first + 1, last, following))
-        for draw in self.process.draws_in(first, flags[rows]).values():
+        for draw in self.process.draws_in(first, info[rows]).values():
             least += np.array([table.low for table in draw.tables])[draw.which]
         return np.asarray(least[group])
 
     def _by_position(self, spread: _Spread) -> _Spread:
         """With only what the stock to come depends on."""
-        count, kept = len(spread.mass), ["inventory"] + ["flags"] * (not self.process.independent)
+        count, kept = len(spread.mass), ["inventory"] + ["info"] * (not self.process.independent)
         groups = {name: spread.groups[name] for name in kept}
         return self._merged(groups, np.arange(count), np.ones(count), spread.mass)
 
@@ -233,7 +233,7 @@ class PositionPass:
 
     def _draw(self, t: int, spread: _Spread) -> _Spread:
         if not self.process.independent:
-            (own,) = self.process.draws_in(t, spread.groups["flags"]).values()
+            (own,) = self.process.draws_in(t, spread.groups["info"]).values()
             parts = (
                 self._lowered(_Spread(take(spread.groups, rows), spread.mass[rows]), demand)
                 for rows, demand in own.groups()

@@ -19,7 +19,7 @@ from asipyomo.core.errors import InputError
 from asipyomo.core.evaluation.dynamics import TALLIES, System
 from asipyomo.core.limits import limits
 from asipyomo.core.policy.base import Policy, TreePolicy
-from asipyomo.core.process.information import NO_FLAGS, Process
+from asipyomo.core.process.information import NO_INFO, Process
 from asipyomo.core.process.tree import ScenarioTree, fan
 from asipyomo.core.process.tree_building import build_tree
 from asipyomo.core.runtime.progress import tick
@@ -32,7 +32,7 @@ _FOREIGN = (
     "Solve this one first."
 )
 
-# Is shown each period of each batch of paths: its number, the flags, the decisions and the amounts.
+# Is shown each period of each batch: its number, the information states, decisions and amounts.
 Watcher = Callable[[int, Array, Columns, Columns], None]
 
 
@@ -68,8 +68,8 @@ class _Uniform:
         )
 
 
-def _drawn(process: Process, t: int, flags: Array, uniform: _Uniform) -> Columns:
-    draws = process.draws_in(t, flags)
+def _drawn(process: Process, t: int, info: Array, uniform: _Uniform) -> Columns:
+    draws = process.draws_in(t, info)
     return {name: draw.sample(partial(uniform, name, t)) for name, draw in draws.items()}
 
 
@@ -90,18 +90,16 @@ def run_paths(
     for batch, first in enumerate(range(0, count, _BATCH)):
         size = min(_BATCH, count - first)
         uniform, nodes = _Uniform(seed, batch, size), np.full(size, -1)
-        state = take({**system.start(), "flags": NO_FLAGS}, np.zeros(size, dtype=int))
+        state = take({**system.start(), "info": NO_INFO}, np.zeros(size, dtype=int))
         for t in range(1, process.periods + 1):
             tick(f"simulating paths {first + 1:,} to {first + size:,}, period {t}")
-            state["flags"] = process.sample(t, state["flags"], uniform)
-            drawn = _drawn(process, t, state["flags"], uniform)
+            state["info"] = process.sample(t, state["info"], uniform)
+            drawn = _drawn(process, t, state["info"], uniform)
             if isinstance(policy, TreePolicy):
-                nodes = _children(
-                    policy.tree, t, {"parent": nodes, "flags": state["flags"], **drawn}
-                )
+                nodes = _children(policy.tree, t, {"parent": nodes, "info": state["info"], **drawn})
                 action = take(policy.actions, nodes)
             else:
-                coin = {"coin": uniform("coin", t)} if policy.tosses_coins else {}
+                coin = {"coin": uniform("coin", t)} if policy.randomizes else {}
                 action = system.decide(policy, t, state | coin)
             if batch == 0:
                 positions.append(system.observe(t, take(state, slice(KEPT)))["inventory"].copy())
@@ -116,7 +114,7 @@ def run_paths(
             if faults:
                 raise InputError(f"The policy is not allowed in {faults[0]}. Change the policy.")
             if watch:
-                watch(t, state["flags"], action, period)
+                watch(t, state["info"], action, period)
             cost, weight = np.zeros(size), process.discount ** (t - 1)
             for name in [name for name in period if name not in TALLIES]:
                 cost += period[name]
@@ -128,7 +126,7 @@ def run_paths(
                 stockouts[t - 1] += ends_short(period).sum() / count
             if batch == 0:
                 record = {
-                    "flags": state["flags"],
+                    "info": state["info"],
                     **action,
                     **drawn,
                     "inventory": period["inventory"],
@@ -153,7 +151,7 @@ def _children(tree: ScenarioTree, t: int, history: Columns) -> Array:
     if t > tree.periods:
         raise InputError(_FOREIGN)
     level = tree.slice_of(t)
-    own = {"parent": tree.parent[level], "flags": tree.flags[t - 1], **take(tree.draws, level)}
+    own = {"parent": tree.parent[level], "info": tree.flags[t - 1], **take(tree.draws, level)}
     if not history.keys() <= own.keys():
         raise InputError(_FOREIGN)
     rows, group = distinct(stack([{name: own[name] for name in history}, history]))
@@ -174,17 +172,17 @@ def on_tree_of(system: System[Any], policy: TreePolicy) -> TreePolicy:
     for t in range(1, tree.periods + 1):
         level = tree.slice_of(t)
         drawn = {name: tree.draws[name][level] for name in system.process.marginals[t - 1]}
-        history = {"parent": old[tree.parent[level]], "flags": tree.flags[t - 1], **drawn}
+        history = {"parent": old[tree.parent[level]], "info": tree.flags[t - 1], **drawn}
         old[level] = _children(policy.tree, t, history)
     return TreePolicy(tree, take(policy.actions, old[:-1]))
 
 
 def sampled_tree(process: Process, count: int, seed: int) -> ScenarioTree:
     """Random scenarios as separate paths of equal probability."""
-    uniform, flags = _Uniform(seed, 0, count), [np.repeat(NO_FLAGS, count, axis=0)]
+    uniform, info = _Uniform(seed, 0, count), [np.repeat(NO_INFO, count, axis=0)]
     nothing = {name: np.zeros(count) for draws in process.marginals for name in draws}
     drawn = []
     for t in range(1, process.periods + 1):
-        flags.append(process.sample(t, flags[-1], uniform))
-        drawn.append(nothing | _drawn(process, t, flags[-1], uniform))
-    return fan(process, np.full(count, 1 / count), flags[1:], stack(drawn))
+        info.append(process.sample(t, info[-1], uniform))
+        drawn.append(nothing | _drawn(process, t, info[-1], uniform))
+    return fan(process, np.full(count, 1 / count), info[1:], stack(drawn))

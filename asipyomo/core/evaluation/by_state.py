@@ -19,7 +19,7 @@ from asipyomo.core.evaluation.on_tree import Plan, follow
 from asipyomo.core.limits import require_memory
 from asipyomo.core.measures import by_measure, empty_outcome
 from asipyomo.core.policy.base import Policy, TreePolicy
-from asipyomo.core.process.information import NO_FLAGS
+from asipyomo.core.process.information import NO_INFO
 from asipyomo.core.runtime.progress import tick
 
 _WHO = "The exact evaluation of the policy"
@@ -27,7 +27,7 @@ FEW_ROWS = 3_000_000  # states times draws; about a second of work
 
 
 @dataclass(frozen=True)
-class Priced:
+class Evaluation:
     """By period, the states in which a decision is made, and the cost to go from each."""
 
     expected_cost: float
@@ -74,27 +74,27 @@ class _Move:
         return {**take(reached, rows), "mass": np.bincount(group, mass[part] * chance[arc])}
 
 
-def evaluate(system: System[Any], policy: Policy) -> Priced:
-    """`price` where that is quick. Otherwise only the cost and the faults, without any states."""
+def evaluate(system: System[Any], policy: Policy) -> Evaluation:
+    """Evaluate `policy` by state where that is quick, and otherwise for its cost and faults."""
     if isinstance(system, PositionSystem) and system.folds and not isinstance(policy, TreePolicy):
         with suppress(TooLargeError):
-            return price(system, policy, most_rows=FEW_ROWS)
+            return evaluate_by_state(system, policy, most_rows=FEW_ROWS)
         with suppress(TooLargeError, UnsupportedError):
             if system.process.spacing():
                 forward = PositionPass(system, policy)
                 outcome = forward.outcome()
-                return Priced(float(outcome[0]), forward.faults, [], [], outcome)
-    return price(system, policy)
+                return Evaluation(float(outcome[0]), forward.faults, [], [], outcome)
+    return evaluate_by_state(system, policy)
 
 
-def price(
+def evaluate_by_state(
     system: System[Any],
     policy: Policy,
     also_from: Mapping[int, Columns] | None = None,
     *,
     most_rows: float = math.inf,
-) -> Priced:
-    """Price `policy` from the start, and from the states that `also_from` lists by period."""
+) -> Evaluation:
+    """Evaluate `policy` from the start, and from the states that `also_from` lists by period."""
     if isinstance(policy, TreePolicy):
         return _from_plan(system, follow(system, policy.tree, policy))
     process, walk = system.process, _Walk(system, most_rows)
@@ -103,7 +103,7 @@ def price(
     first = walk.announce(1, (also_from or {}).get(1))
     repeats = False
     for t in range(1, process.periods + 1):
-        tick(f"pricing the decisions, period {t}")
+        tick(f"evaluating the policy, period {t}")
         states.append(walk.state)
         periods.append(
             [*walk.period(t, policy), walk.announce(t + 1, (also_from or {}).get(t + 1))]
@@ -127,13 +127,15 @@ def price(
         values = back(moves, values)
         to_go.append(values)
     cost = walk.outcome[0] = float(first.back(values)[0])
-    return Priced(cost, walk.faults, states, to_go[::-1], walk.outcome, moves=[[first], *periods])
+    return Evaluation(
+        cost, walk.faults, states, to_go[::-1], walk.outcome, moves=[[first], *periods]
+    )
 
 
 class _Walk:
     def __init__(self, system: System[Any], most_rows: float) -> None:
         self.system, self.faults = system, list[str]()
-        self.state: Columns = {**system.start(), "flags": NO_FLAGS}
+        self.state: Columns = {**system.start(), "info": NO_INFO}
         self._rows, self._most_rows = 0, most_rows
         self._mass, self.outcome = np.ones(1), empty_outcome(system.process.periods)
 
@@ -151,9 +153,9 @@ class _Walk:
 
     def announce(self, t: int, extra: Columns | None) -> _Move:
         process = self.system.process
-        self._make_room(process.count_next(t, self.state["flags"]))
-        source, flags, chance = process.advance(t, self.state["flags"])
-        state = {**take(self.state, source), "flags": flags}
+        self._make_room(process.count_next(t, self.state["info"]))
+        source, info, chance = process.advance(t, self.state["info"])
+        state = {**take(self.state, source), "info": info}
         target = self._merge(stack([state, extra]) if extra else state)
         return self._made(_Move(0.0, target[: len(source)], chance, source.astype(np.int32)))
 
@@ -164,16 +166,16 @@ class _Walk:
     def period(self, t: int, policy: Policy) -> list[_Move]:
         system, measures = self.system, by_measure(self.outcome)[:, t - 1]
         source, action, chance = system.choices(policy, t, self.state)
-        state = take(self.state, source) if policy.tosses_coins else dict(self.state)
+        state = take(self.state, source) if policy.randomizes else dict(self.state)
         self.faults += system.faults(t, state, action)
         measures += system.measures(action, self._mass[source] * chance)
         amounts = system.act(t, state, action)
         self.faults += system.storage_faults(t, amounts)
         cost, target = cost_of(amounts), self._merge(state)
         plain = _Move(cost, target[:, None], np.ones(1))
-        moves = [self._made(_Move(cost, target, chance, source) if policy.tosses_coins else plain)]
+        moves = [self._made(_Move(cost, target, chance, source) if policy.randomizes else plain)]
         for name in system.process.marginals[t - 1]:
-            count, draw = length(self.state), system.process.draws_in(t, self.state["flags"])[name]
+            count, draw = length(self.state), system.process.draws_in(t, self.state["info"])[name]
             self._make_room(draw.outcome_count)
             source, value, chance = draw.outcomes()
             amounts = system.draw(t, state := take(self.state, source), name, value)
@@ -189,7 +191,7 @@ class _Walk:
         return moves
 
 
-def _from_plan(system: System[Any], plan: Plan) -> Priced:
+def _from_plan(system: System[Any], plan: Plan) -> Evaluation:
     tree, value = plan.tree, plan.period_cost.copy()
     for t in range(tree.periods, 1, -1):
         level = tree.slice_of(t)
@@ -207,4 +209,4 @@ def _from_plan(system: System[Any], plan: Plan) -> Priced:
         by_measure(outcome)[:, t - 1] = system.measures(
             take(events, nodes), tree.probability[nodes]
         )
-    return Priced(plan.expected_cost, plan.faults, plan.states, by_period, outcome, plan)
+    return Evaluation(plan.expected_cost, plan.faults, plan.states, by_period, outcome, plan)

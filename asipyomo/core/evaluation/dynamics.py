@@ -1,6 +1,6 @@
 """The physical side of a family: how stock moves and what that costs, event by event.
 
-Forward passes (pricing, simulation, verification) run on this description alone. It shares no
+Forward passes (evaluation, simulation, verification) run on this description alone. It shares no
 cost logic with the dynamic programs or the Pyomo models, which is what lets it judge them.
 """
 
@@ -34,7 +34,7 @@ def cost_of(amounts: Columns) -> Array | float:
 
 
 class System(ABC, Generic[P]):
-    """Works on batches of states, in place. The column ``flags`` is kept by the caller."""
+    """Works on batches of states, in place. The column ``info`` is kept by the caller."""
 
     keys: ClassVar[Collection[str]]  # those that it honours; it refuses a problem with any other
     orders: ClassVar[tuple[str, ...]] = ("order",)  # the decisions that are quantities
@@ -86,20 +86,20 @@ class System(ABC, Generic[P]):
 
     def decide(self, policy: Policy, t: int, state: Columns) -> Columns:
         """Ask `policy` wherever supply is available."""
-        flags = state["flags"]
-        action = {name: np.zeros(len(flags)) for name in self.orders}
-        rows = np.flatnonzero(flags[:, 0])
+        info = state["info"]
+        action = {name: np.zeros(len(info)) for name in self.orders}
+        rows = np.flatnonzero(info[:, 0])
         if len(rows):
             for name, values in policy.decide(t, take(self._seen(t, state), rows)).items():
-                action.setdefault(name, np.zeros(len(flags)))[rows] = values
+                action.setdefault(name, np.zeros(len(info)))[rows] = values
         return action
 
     def choices(self, policy: Policy, t: int, state: Columns) -> tuple[Array, Columns, Array]:
-        """`decide` for a policy that may toss coins: each choice with its row and its chance."""
-        count = len(state["flags"])
-        if not policy.tosses_coins:
+        """`decide` for a randomised policy: each choice with its row and its chance."""
+        count = len(state["info"])
+        if not policy.randomizes:
             return np.arange(count), self.decide(policy, t, state), np.ones(count)
-        asked, idle = (np.flatnonzero(state["flags"][:, 0] == flag) for flag in (1, 0))
+        asked, idle = (np.flatnonzero(state["info"][:, 0] == flag) for flag in (1, 0))
         source, action, chance = policy.choices(t, take(self._seen(t, state), asked))
         source = np.append(asked[source], idle)
         order = np.argsort(source, kind="stable")
@@ -108,7 +108,7 @@ class System(ABC, Generic[P]):
 
     def _seen(self, t: int, state: Columns) -> Columns:
         coin = {"coin": state["coin"]} if "coin" in state else {}
-        return {**self.observe(t, state), **self.process.seen(state["flags"]), **coin}
+        return {**self.observe(t, state), **self.process.seen(state["info"]), **coin}
 
     def faults(self, t: int, state: Columns, action: Columns) -> list[str]:
         """Why these decisions are not allowed; empty if they are."""
@@ -117,13 +117,13 @@ class System(ABC, Generic[P]):
             order = action[name]
             broken += [
                 ("an order is negative or not finite", ~np.isfinite(order) | (order < -self.noise)),
-                ("an order is placed without supply", (order > 0) & (state["flags"][:, 0] == 0)),
+                ("an order is placed without supply", (order > 0) & (state["info"][:, 0] == 0)),
             ]
             if self.whole:
                 broken.append(("an order is fractional", np.abs(order - np.rint(order)) > WHOLE))
             for key in self._order_rules:
                 if t <= self.process.last_order:
-                    limit = self.problem.by_flags(key, t, state["flags"])
+                    limit = self.problem.by_info(key, t, state["info"])
                     broken.append((f"an order breaks {key}", breaks(key, order, limit)))
         return [f"period {t}: {rule}" for rule, rows in broken if rows.any()]
 

@@ -99,7 +99,7 @@ def follow(system: System[Any], tree: ScenarioTree, policy: Policy) -> Plan:
     state, start = system.start(), -1
     for t, draws in enumerate(process.marginals[: tree.periods], start=1):
         nodes = tree.slice_of(t)
-        state = {**take(state, tree.parent[nodes] - start), "flags": tree.flags[t - 1]}
+        state = {**take(state, tree.parent[nodes] - start), "info": tree.flags[t - 1]}
         states.append(dict(state))
         if isinstance(policy, TreePolicy):
             action = take(policy.actions, nodes)

@@ -7,7 +7,7 @@ import numpy as np
 from asipyomo.core.arrays import Array, Columns
 from asipyomo.core.evaluation.dynamics import PositionSystem, placed, ship
 from asipyomo.core.problem.base import Problem
-from asipyomo.core.process.information import NO_FLAGS
+from asipyomo.core.process.information import NO_INFO
 
 P = TypeVar("P", bound=Problem)
 
@@ -38,7 +38,7 @@ class OneItem(PositionSystem[P]):
         return 0
 
     def _rate(self, key: str, t: int, state: Columns) -> Array:
-        return np.asarray(self.problem.by_flags(key, t, state.get("flags", NO_FLAGS)))
+        return np.asarray(self.problem.by_info(key, t, state.get("info", NO_INFO)))
 
     def act(self, t: int, state: Columns, action: Columns) -> Columns:
         delivery = ship(state, action["order"])

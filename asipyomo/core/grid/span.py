@@ -1,7 +1,7 @@
-"""What a recursion does at the edges of a grid that does not hold every reachable level.
+"""Truncation: what a recursion does at the ends of a grid that lacks some reachable levels.
 
-An edge is either *proven* or *bracketed*. A proven edge changes nothing: below it the value is a
-straight line, or above it no order goes. A bracketed edge is solved twice, once so that the value
+An end is either *proven* or *bracketed*. A proven end changes nothing: below it the value is a
+straight line, or above it no order goes. A bracketed end is solved twice, once so that the value
 can only come out too high and once so that it can only come out too low. Where the two agree to
 `BRACKET`, the value and its decision are exact to that precision.
 
@@ -19,7 +19,7 @@ from asipyomo.core.arrays import Array
 from asipyomo.core.grid.levels import Levels
 from asipyomo.core.tolerances import BRACKET
 
-FEW_STATES = 200_000  # up to here a grid holds every reachable level, and has no edges
+FEW_STATES = 200_000  # up to here a grid holds every reachable level, and is not truncated
 
 T = TypeVar("T")
 
@@ -30,7 +30,7 @@ def few_states() -> float:
 
 
 class TooNarrow(Exception):
-    """The lower edge, the upper edge or both could change the answer."""
+    """The truncation below, above or at both ends could change the answer."""
 
     def __init__(self, *, below: bool = False, above: bool = False) -> None:
         self.below, self.above = below, above

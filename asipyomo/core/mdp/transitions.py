@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from asipyomo.core.arrays import Array, Rows, all_windows, window_index
-from asipyomo.core.process.information import NO_FLAGS
+from asipyomo.core.process.information import NO_INFO
 from asipyomo.core.process.supply import Supply
 
 _SMALL_MATRIX, _SHORT_ROW = 64, 2000  # up to these sizes a dense product is the fastest
@@ -107,7 +107,7 @@ def announced(supply: Supply, t: int) -> Moves:
 
 def first_announced(supply: Supply) -> Array:
     """The chance of each such information state in period 1."""
-    _, states, chance = supply.advance(1, NO_FLAGS)
+    _, states, chance = supply.advance(1, NO_INFO)
     return np.bincount(window_index(states), chance, 2 << supply.width(1))
 
 

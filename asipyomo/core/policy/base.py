@@ -62,7 +62,7 @@ class Policy(ABC):
     periods: int
     problem: Any = None  # the problem that it was made for, once `solve` has returned it
     _helpers: Helpers  # `attach` gives both
-    tosses_coins = False  # then a state can have several `choices`
+    randomizes = False  # then a state can have several `choices`
     rule_name: ClassVar[str] = REORDER_RULE
     rule_text: ClassVar[str] = (
         "When supply is available and inventory (with any goods on order) is strictly below "

@@ -55,7 +55,7 @@ class Axis:
 
 @dataclass(frozen=True)
 class WindowAxis:
-    """Every window of `width` flags of 0 and 1."""
+    """Every window of `width` bits."""
 
     width: int
     parts: tuple[str, ...] = ()

@@ -153,7 +153,7 @@ class ListedPolicy(Policy):
     )
 
     def __init__(self, tables: Sequence[_Table], *, randomized: bool) -> None:
-        self._tables, self.periods, self.tosses_coins = tables, len(tables), randomized
+        self._tables, self.periods, self.randomizes = tables, len(tables), randomized
 
     @classmethod
     def of(cls, sheets: Iterable[Sheet], *, randomized: bool) -> "ListedPolicy":
@@ -168,13 +168,13 @@ class ListedPolicy(Policy):
 
     @property
     def form(self) -> str:
-        return FORMS[self.tosses_coins]
+        return FORMS[self.randomizes]
 
     def describe(self, period: int | None = None, *, compact: bool = False) -> str:
         by_range = compact or self._tables[0].levels is None
         return (self.compact_text if by_range else self.state_text) + (
             " Where a state has several rows, draw one of them by its probability."
-            * self.tosses_coins
+            * self.randomizes
         )
 
     def choices(self, period: int, seen: Columns) -> tuple[Array, Columns, Array]:
@@ -219,8 +219,8 @@ class ListedPolicy(Policy):
     def _allowed(self, period: int, seen: Columns, state: Array, order: Array) -> Array:
         """From an inventory that no range lists, an order up to a level could break a rule."""
         if self.problem.limits_orders:
-            flags = self.problem.process().flags_of(seen)[state]
-            order = np.minimum(order, self.problem.by_flags("order_capacity", period, flags))
+            info = self.problem.process().info_of(seen)[state]
+            order = np.minimum(order, self.problem.by_info("order_capacity", period, info))
         if lot := self.problem.order_multiple:
             order = lot * np.floor(order / lot + WHOLE)
         return order
@@ -233,7 +233,7 @@ class ListedPolicy(Policy):
     def _shown(self, table: _Table, entry: Array, decision: Columns) -> Columns:
         ranges = take(table.ranges, entry)
         decision |= {"setup": ranges["setup"].astype(int)} if self._has_empty_orders else {}
-        decision |= {"probability": ranges["probability"]} if self.tosses_coins else {}
+        decision |= {"probability": ranges["probability"]} if self.randomizes else {}
         return {**take(table.labels, ranges["row"]), **decision}
 
     def _count(self, period: int) -> int:

@@ -256,8 +256,8 @@ class Problem(BaseModel):
         """A numeric key as an array with one entry a period."""
         return np.broadcast_to(np.asarray(getattr(self, key), dtype=float), self.periods)
 
-    def by_flags(self, key: str, t: int, flags: Array) -> Array:
-        """A numeric key in period t: one value for all `flags`, or one for each."""
+    def by_info(self, key: str, t: int, info: Array) -> Array:
+        """A numeric key in period t: one value for all `info`, or one for each."""
         return np.asarray(self.by_period(key)[t - 1])
 
     @property
@@ -387,6 +387,6 @@ def _plain(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def may_toss_coins(problem: Problem) -> bool:
-    """Whether `randomized_policy` is set. A family without that key never tosses coins."""
+def may_randomize(problem: Problem) -> bool:
+    """Whether `randomized_policy` is set. A family without that key never randomises."""
     return bool(vars(problem).get("randomized_policy"))

@@ -18,7 +18,7 @@ from asipyomo.core.process.supply import Supply
 
 @dataclass(frozen=True)
 class AnnouncedSupply(Process):
-    """The flags are those of `supply`, and `draws` holds each period's distributions."""
+    """A process whose information state is that of `supply`, with `draws` for each period."""
 
     supply: Supply
     draws: Sequence[Mapping[str, Distribution]]
@@ -40,20 +40,20 @@ class AnnouncedSupply(Process):
     def width(self, t: int) -> int:
         return self.supply.width(t)
 
-    def advance(self, t: int, flags: Array) -> tuple[Array, Array, Array]:
-        return self.supply.advance(t, flags)
+    def advance(self, t: int, info: Array) -> tuple[Array, Array, Array]:
+        return self.supply.advance(t, info)
 
-    def count_next(self, t: int, flags: Array) -> int:
-        return self.supply.first_count() if t == 1 else 2 * len(flags)
+    def count_next(self, t: int, info: Array) -> int:
+        return self.supply.first_count() if t == 1 else 2 * len(info)
 
-    def sample(self, t: int, flags: Array, uniform: Uniform) -> Array:
-        return self.supply.sample(t, flags, uniform)
+    def sample(self, t: int, info: Array, uniform: Uniform) -> Array:
+        return self.supply.sample(t, info, uniform)
 
     def certain_start(self) -> Array | None:
         return self.supply.certain_start()
 
-    def draws_in(self, t: int, flags: Array) -> Mapping[str, Draw]:
-        alike = np.broadcast_to(0, len(flags))
+    def draws_in(self, t: int, info: Array) -> Mapping[str, Draw]:
+        alike = np.broadcast_to(0, len(info))
         return {name: Draw([table], alike) for name, table in self.draws[t - 1].items()}
 
     def nodes_by_period(self) -> list[int]:
@@ -67,10 +67,10 @@ class AnnouncedSupply(Process):
                 break
         return sizes
 
-    def seen(self, flags: Array) -> Columns:
-        return {"supply": flags[:, 0], "supply_ahead": flags[:, 1:]}
+    def seen(self, info: Array) -> Columns:
+        return {"supply": info[:, 0], "supply_ahead": info[:, 1:]}
 
-    def flags_of(self, seen: Columns) -> Array:
+    def info_of(self, seen: Columns) -> Array:
         return np.column_stack([seen["supply"], seen["supply_ahead"]]).astype(np.uint8)
 
     def in_words(self, seen: Columns) -> Columns:

@@ -1,12 +1,12 @@
 """The information process: what can be seen in a period, and what may follow with which chance.
 
-What the buyer has seen is summed up in a row of whole numbers, the *flags*. The first is 1 if an
-order can be placed. Only the process knows what the others mean. A batch of flags is an array with
-a row for each case.
+What the buyer has seen is summed up in a row of whole numbers, the *information state*
+(`info`). The first is 1 if an order can be placed. Only the process knows what the others mean. A
+batch of information states is an array with a row for each case.
 
-Each period starts by drawing the flags. Then come the decisions, and then the period's other
-*draws* (demand, bookings, capacity), in the order given. These may depend on the flags, but they
-say nothing about each other or about later flags.
+Each period starts by drawing that state. Then come the decisions, and then the period's other
+*draws* (demand, bookings, capacity), in the order given. These may depend on the information state,
+but they say nothing about each other or about later states.
 """
 
 from abc import ABC, abstractmethod
@@ -21,14 +21,14 @@ from asipyomo.core.arrays import Array, Columns, grouped, spread_over
 from asipyomo.core.grid.steps import common_step
 from asipyomo.core.process.distribution import Distribution
 
-NO_FLAGS = np.zeros((1, 0), dtype=np.uint8)  # what is known before period 1
+NO_INFO = np.zeros((1, 0), dtype=np.uint8)  # what is known before period 1
 
 Uniform = Callable[[str, int], Array]  # for a name and a period, a random number for each row
 
 
 @dataclass(frozen=True)
 class Draw:
-    """One random quantity for a batch of flags. Row i follows ``tables[which[i]]``."""
+    """One random quantity for a batch of states. Row i follows ``tables[which[i]]``."""
 
     tables: Sequence[Distribution]
     which: Array
@@ -77,7 +77,7 @@ class Process(ABC):
     endless
         True for an infinite horizon, which is cut where discounting has left nothing.
     independent
-        True if the draws do not depend on the flags.
+        True if the draws do not depend on the information state.
     parts
         The names under which a user gives what is seen; the last is the announced window.
     """
@@ -104,23 +104,23 @@ class Process(ABC):
     # What may follow
 
     @abstractmethod
-    def advance(self, t: int, flags: Array) -> tuple[Array, Array, Array]:
-        """Every way in which the flags of t-1 become those of t: source row, flags, chance."""
+    def advance(self, t: int, info: Array) -> tuple[Array, Array, Array]:
+        """Every transition from the states of t-1 to those of t: source row, state, chance."""
 
     @abstractmethod
-    def count_next(self, t: int, flags: Array) -> int:
+    def count_next(self, t: int, info: Array) -> int:
         """About how many rows `advance` would give."""
 
     @abstractmethod
-    def sample(self, t: int, flags: Array, uniform: Uniform) -> Array:
-        """Random flags of period t, such that windows of any length meet the same events."""
+    def sample(self, t: int, info: Array, uniform: Uniform) -> Array:
+        """Random states of period t, such that windows of any length meet the same events."""
 
     @abstractmethod
     def certain_start(self) -> Array | None:
-        """The flags of period 1, if they can be only one thing."""
+        """The information state of period 1, if it is certain."""
 
     @abstractmethod
-    def draws_in(self, t: int, flags: Array) -> Mapping[str, Draw]:
+    def draws_in(self, t: int, info: Array) -> Mapping[str, Draw]:
         """By name, what period t brings after the decision."""
 
     @abstractmethod
@@ -130,11 +130,11 @@ class Process(ABC):
     # What is seen
 
     @abstractmethod
-    def seen(self, flags: Array) -> Columns:
-        """The flags by name, as a policy gets them. ``supply`` is always among them."""
+    def seen(self, info: Array) -> Columns:
+        """The information state's parts by name, as a policy gets them, with ``supply``."""
 
     @abstractmethod
-    def flags_of(self, seen: Columns) -> Array:
+    def info_of(self, seen: Columns) -> Array:
         """The inverse of `seen`."""
 
     @abstractmethod
@@ -147,7 +147,7 @@ class Process(ABC):
 
     @abstractmethod
     def read(self, t: int, given: Mapping[str, Any]) -> Array:
-        """The flags that a user means by the `parts`, as a batch of one."""
+        """The information state that a user means by the `parts`, as a batch of one."""
 
     @abstractmethod
     def telling_windows(self, t: int) -> list[str]:
@@ -160,12 +160,12 @@ class Process(ABC):
     @property
     @abstractmethod
     def vocabulary(self) -> object:
-        """Two processes with equal values here give the same meaning to the same flags."""
+        """A key that is equal for two processes whose information states mean the same."""
 
     @property
     @abstractmethod
     def only_draws(self) -> bool:
-        """True if the flags are sure, and always allow an order."""
+        """True if the information state is certain, and always allows an order."""
 
     # The draws as a whole
 
@@ -180,13 +180,13 @@ class Process(ABC):
 
     @abstractmethod
     def with_tables(self, change: Callable[[Distribution], Distribution]) -> Self:
-        """The same flags, with each distribution changed."""
+        """The same information states, with each distribution changed."""
 
     @abstractmethod
     def together(self, items: Sequence[Any]) -> Self | None:
         """One process with the draws of all `items`, named ``"0:demand"`` and so on.
 
-        None unless they have the same flags with the same chances.
+        None unless they have the same information states with the same chances.
         """
 
     def most_demand(self) -> float:

@@ -1,10 +1,10 @@
 """All-or-nothing supply with an announced window.
 
-In period t the buyer knows the *flags*: whether t has supply, and what was announced for
-t+1 ... t+M (cut at the horizon). A batch of flags is a 0/1 array of shape (rows, 1 + width).
+The information state of period t says whether t has supply, and what was announced for
+t+1 ... t+M (cut at the horizon). A batch of them is a 0/1 array of shape (rows, 1 + width).
 
 True supply is a two-state chain; independent supply is the chain with equal rows. Each period
-is announced once, perhaps wrongly. The flags are a sufficient state, and they move by binary
+is announced once, perhaps wrongly. That state is sufficient, and it moves by binary
 draws: the truth of the new period is revealed, then the window is filled up.
 """
 
@@ -16,7 +16,7 @@ import numpy as np
 
 from asipyomo.core.arrays import Array, all_windows, window_index
 from asipyomo.core.limits import UNCOUNTED
-from asipyomo.core.process.information import NO_FLAGS
+from asipyomo.core.process.information import NO_INFO
 
 
 @dataclass(frozen=True)
@@ -73,19 +73,19 @@ class Supply:
 
     # One period's draws
 
-    def advance(self, t: int, flags: Array) -> tuple[Array, Array, Array]:
-        """Every way in which the flags of t-1 become those of t: source row, flags, chance."""
-        rows, chance = np.arange(len(flags)), np.ones(len(flags))
+    def advance(self, t: int, info: Array) -> tuple[Array, Array, Array]:
+        """Every transition from the states of t-1 to those of t: source row, state, chance."""
+        rows, chance = np.arange(len(info)), np.ones(len(info))
         for supply_chance, extend in self._draws(t):
-            p = supply_chance(flags)
+            p = supply_chance(info)
             both = np.column_stack([1 - p, p])
             source, value = np.nonzero(both)
             rows, chance = rows[source], chance[source] * both[source, value]
-            flags = extend(flags[source], value.astype(np.uint8))
-        return rows, flags, chance
+            info = extend(info[source], value.astype(np.uint8))
+        return rows, info, chance
 
-    def sample(self, t: int, flags: Array, uniform: Callable[[str, int], Array]) -> Array:
-        """Random flags of period t; `uniform(what, period)` gives a number for each row.
+    def sample(self, t: int, info: Array, uniform: Callable[[str, int], Array]) -> Array:
+        """Random states of period t; `uniform(what, period)` gives a number for each row.
 
         Exact announcements use the number of the period that they tell of, so that windows of
         any length see the same supply.
@@ -94,55 +94,55 @@ class Supply:
             if k == 0:
                 u = uniform("supply", t)
             else:
-                u = uniform("signal" if self.noisy else "supply", t + flags.shape[1])
-            flags = extend(flags, (u < supply_chance(flags)).astype(np.uint8))
-        return flags
+                u = uniform("signal" if self.noisy else "supply", t + info.shape[1])
+            info = extend(info, (u < supply_chance(info)).astype(np.uint8))
+        return info
 
     def _draws(self, t: int) -> Iterator[tuple[Callable[..., Array], Callable[..., Array]]]:
         yield (
-            lambda flags: self._reveal(t, flags),
-            lambda flags, value: np.column_stack([value, flags[:, 2:]]),
+            lambda info: self._reveal(t, info),
+            lambda info, value: np.column_stack([value, info[:, 2:]]),
         )
         carried = 0 if t == 1 else max(self.width(t - 1) - 1, 0)
         for _ in range(self.width(t) - carried):
             yield (
-                lambda flags: self._announce(t, flags),
-                lambda flags, value: np.column_stack([flags, value]),
+                lambda info: self._announce(t, info),
+                lambda info, value: np.column_stack([info, value]),
             )
 
-    def _reveal(self, t: int, flags: Array) -> Array:
-        """P(supply in t), given the flags of t-1."""
+    def _reveal(self, t: int, info: Array) -> Array:
+        """P(supply in t), given the state of t-1."""
         if t > self.periods:
-            return np.zeros(len(flags))
+            return np.zeros(len(info))
         if t == 1:
-            return np.full(len(flags), float(self.known[0] if self.known else self.chain[0][0]))
-        if flags.shape[1] == 1:
-            return np.array(self.chain[t - 1])[flags[:, 0]]
+            return np.full(len(info), float(self.known[0] if self.known else self.chain[0][0]))
+        if info.shape[1] == 1:
+            return np.array(self.chain[t - 1])[info[:, 0]]
         if not self.noisy:
-            return flags[:, 1].astype(float)
-        later = np.ones((len(flags), 2))  # likelihood of the later announcements, by the truth
-        for k in range(flags.shape[1] - 1 if self.markov else 1, 1, -1):
-            later = _normalised((later * self._signal[flags[:, k]]) @ self._matrix(t - 1 + k).T)
-        joint = self._matrix(t)[flags[:, 0]] * self._signal[flags[:, 1]] * later
-        return _share(joint, otherwise=flags[:, 1])
+            return info[:, 1].astype(float)
+        later = np.ones((len(info), 2))  # likelihood of the later announcements, by the truth
+        for k in range(info.shape[1] - 1 if self.markov else 1, 1, -1):
+            later = _normalised((later * self._signal[info[:, k]]) @ self._matrix(t - 1 + k).T)
+        joint = self._matrix(t)[info[:, 0]] * self._signal[info[:, 1]] * later
+        return _share(joint, otherwise=info[:, 1])
 
-    def _announce(self, t: int, flags: Array) -> Array:
-        """P(the next announcement is "supply"), given the flags of t so far."""
-        period = t + flags.shape[1]
+    def _announce(self, t: int, info: Array) -> Array:
+        """P(the next announcement is "supply"), given the state of t so far."""
+        period = t + info.shape[1]
         if period <= len(self.known):
-            return np.full(len(flags), float(self.known[period - 1]))
+            return np.full(len(info), float(self.known[period - 1]))
         if not self.noisy:
-            return np.array(self.chain[period - 1])[flags[:, -1]]
-        last = np.eye(2)[flags[:, -1]]
-        belief = self._forward(t, flags) if self.markov else last
+            return np.array(self.chain[period - 1])[info[:, -1]]
+        last = np.eye(2)[info[:, -1]]
+        belief = self._forward(t, info) if self.markov else last
         belief = np.where(belief.any(axis=1, keepdims=True), belief, last)
-        return _share(belief @ self._matrix(period) @ self._signal.T, otherwise=flags[:, -1])
+        return _share(belief @ self._matrix(period) @ self._signal.T, otherwise=info[:, -1])
 
-    def _forward(self, t: int, flags: Array) -> Array:
+    def _forward(self, t: int, info: Array) -> Array:
         """Bayes' rule: the belief about the last announced period; zeros if it is impossible."""
-        belief = np.eye(2)[flags[:, 0]]
-        for k in range(1, flags.shape[1]):
-            belief = _normalised(belief @ self._matrix(t + k) * self._signal[flags[:, k]])
+        belief = np.eye(2)[info[:, 0]]
+        for k in range(1, info.shape[1]):
+            belief = _normalised(belief @ self._matrix(t + k) * self._signal[info[:, k]])
         return belief
 
     def _matrix(self, t: int) -> Array:
@@ -157,7 +157,7 @@ class Supply:
     # For recursions over all windows
 
     def expectation(self, t: int) -> Callable[[Array, Array], Array]:
-        """The operator that averages values of period t+1 given the flags of period t.
+        """The operator that averages values of period t+1 given the state of period t.
 
         It takes the values without and with supply, each (..., windows of t+1), and returns
         (memory, ..., windows of t); the first axis is the current flag where that matters.
@@ -195,28 +195,28 @@ class Supply:
         return average
 
     def average_at_start(self, without: Array, with_supply: Array) -> float:
-        """The mean over the first flags of values by window."""
-        _, flags, chance = self.advance(1, NO_FLAGS)
-        return float(np.concatenate([without, with_supply])[window_index(flags)] @ chance)
+        """The mean over the first states of values by window."""
+        _, info, chance = self.advance(1, NO_INFO)
+        return float(np.concatenate([without, with_supply])[window_index(info)] @ chance)
 
     def certain_start(self) -> Array | None:
-        """The flags of period 1, if they can be only one thing."""
-        flags = NO_FLAGS
+        """The information state of period 1, if it is certain."""
+        info = NO_INFO
         for supply_chance, extend in self._draws(1):
-            p = supply_chance(flags)
+            p = supply_chance(info)
             if 0 < p[0] < 1:
                 return None
-            flags = extend(flags, p.astype(np.uint8))
-        return flags
+            info = extend(info, p.astype(np.uint8))
+        return info
 
     # Counting
 
     def first_count(self) -> int:
-        """How many values the flags of period 1 can take."""
+        """How many values the information state of period 1 can take."""
         return next(self.histories())
 
     def histories(self) -> Iterator[int]:
-        """For each period, how many histories of flags have a positive probability."""
+        """For each period, how many histories of states have a positive probability."""
         past: dict[frozenset[int], int] = {frozenset([1]): 1}  # by the truths still possible
         for t in range(1, self.periods + 1):
             past = self._extend(past, t, revealed=True)
@@ -251,5 +251,5 @@ def _normalised(weights: Array) -> Array:
 
 
 def _share(weights: Array, otherwise: Array) -> Array:
-    """The share of "supply". Flags that cannot occur are taken at their word."""
+    """The share of "supply". States that cannot occur are taken at their word."""
     return np.where(weights.any(axis=1), _normalised(weights)[:, 1], otherwise)

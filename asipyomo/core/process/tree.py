@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import networkx as nx
     import pandas as pd
 
-_BITS = AnnouncedSupply(Supply(()), ())  # flags of 0 and 1
+_BITS = AnnouncedSupply(Supply(()), ())  # information states of 0 and 1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,9 +44,9 @@ class ScenarioTree:
     draws
         By name, such as ``"demand"``, the value that the node's period brought.
     flags
-        By period, an array with a row for each node: its supply, then what else is seen.
+        By period, the information state of each node as a row: its supply, then what else is seen.
     process
-        What the flags mean.
+        What those rows mean.
     """
 
     period: Array
@@ -75,7 +75,7 @@ class ScenarioTree:
     @cached_property
     def supply(self) -> Array:
         """By node, whether an order is possible."""
-        return np.concatenate([flags[:, 0] for flags in self.flags]).astype(bool)
+        return np.concatenate([info[:, 0] for info in self.flags]).astype(bool)
 
     @property
     def leaves(self) -> range:
@@ -110,7 +110,7 @@ class ScenarioTree:
         rows = (
             f[[v - self.nodes_in(t).start]] for t, (f, v) in enumerate(zip(self.flags, path), 1)
         )
-        *before, now = (self.process.as_given(self.process.seen(flags)) for flags in rows)
+        *before, now = (self.process.as_given(self.process.seen(info)) for info in rows)
         states = {"past_states": [own["state"][0] for own in before]} if "state" in now else {}
         return {
             "period": len(path),
@@ -159,12 +159,12 @@ class ScenarioTree:
     def with_hindsight(self) -> "ScenarioTree":
         """One separate path for each scenario, so that every decision knows the whole future."""
         steps = [self.ancestor(k)[self.slice_of(self.periods)] for k in range(self.periods)][::-1]
-        flags = [
+        info = [
             f[nodes - self.slice_of(t).start]
             for t, (f, nodes) in enumerate(zip(self.flags, steps), 1)
         ]
         draws = take(self.draws, np.concatenate(steps))
-        return fan(self.process, self.probability[steps[-1]], flags, draws)
+        return fan(self.process, self.probability[steps[-1]], info, draws)
 
     def columns(self) -> Columns:
         """The tree as a table with a row for each node."""
@@ -173,7 +173,7 @@ class ScenarioTree:
             "parent": self.parent,
             "period": self.period,
             "probability": self.probability,
-            **stack([self.process.in_words(self.process.seen(flags)) for flags in self.flags]),
+            **stack([self.process.in_words(self.process.seen(info)) for info in self.flags]),
             **self.draws,
         }
 
@@ -202,9 +202,9 @@ class ScenarioTree:
         return str(self.to_frame().to_html(max_rows=40, index=False))
 
 
-def fan(process: Process, probability: Array, flags: list[Array], draws: Columns) -> ScenarioTree:
+def fan(process: Process, probability: Array, info: list[Array], draws: Columns) -> ScenarioTree:
     """Separate paths; `draws` runs through the paths period by period."""
-    paths, periods = len(probability), len(flags)
+    paths, periods = len(probability), len(info)
     nodes = np.arange(paths * periods)
     return ScenarioTree(
         period=nodes // paths + 1,
@@ -213,6 +213,6 @@ def fan(process: Process, probability: Array, flags: list[Array], draws: Columns
         probability=np.tile(probability, periods),
         decision=nodes,
         draws=draws,
-        flags=flags,
+        flags=info,
         process=process,
     )

@@ -8,7 +8,7 @@ import numpy as np
 from asipyomo.core.arrays import Array, Columns, take
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.limits import count_text, require_size
-from asipyomo.core.process.information import NO_FLAGS, Process
+from asipyomo.core.process.information import NO_INFO, Process
 from asipyomo.core.process.tree import ScenarioTree
 
 
@@ -30,17 +30,17 @@ def build_tree(process: Process, periods: int | None = None) -> ScenarioTree:
         require_tree(process)
     names = list(dict.fromkeys(name for draws in process.marginals for name in draws))
     by_period: list[Columns] = []
-    all_flags: list[Array] = []
-    flags, previous, reach, start = NO_FLAGS, np.array([-1]), np.ones(1), 0
+    all_info: list[Array] = []
+    info, previous, reach, start = NO_INFO, np.array([-1]), np.ones(1), 0
     for t in range(1, (periods or process.periods) + 1):
-        rows, flags, conditional = process.advance(t, flags)
+        rows, info, conditional = process.advance(t, info)
         decision, values = np.arange(len(rows)), dict.fromkeys(names, np.zeros(len(rows)))
-        for name, draw in process.draws_in(t, flags).items():
+        for name, draw in process.draws_in(t, info).items():
             source, value, chance = replace(draw, which=draw.which[decision]).outcomes()
             decision, conditional = decision[source], conditional[source] * chance
             values = {**take(values, source), name: value}
-        flags, reach = flags[decision], reach[rows[decision]] * conditional
-        all_flags.append(flags)
+        info, reach = info[decision], reach[rows[decision]] * conditional
+        all_info.append(info)
         by_period.append(
             {
                 "period": np.full(len(decision), t),
@@ -54,7 +54,7 @@ def build_tree(process: Process, periods: int | None = None) -> ScenarioTree:
         previous, start = start + np.arange(len(decision)), start + len(decision)
     joined = {name: np.concatenate([nodes[name] for nodes in by_period]) for name in by_period[0]}
     drawn = {name: joined.pop(name) for name in names}
-    return ScenarioTree(**joined, draws=drawn, flags=all_flags, process=process)
+    return ScenarioTree(**joined, draws=drawn, flags=all_info, process=process)
 
 
 def shared_trees(processes: Iterable[Process]) -> list[ScenarioTree]:

@@ -30,7 +30,7 @@ from asipyomo.core.problem.supply_keys import SUPPLY_KEYS, SupplyProblem
 from asipyomo.core.process.announced import AnnouncedSupply
 from asipyomo.core.process.distribution import Distribution, total
 from asipyomo.core.process.tree import ScenarioTree
-from asipyomo.core.tolerances import FORGOTTEN, TIE
+from asipyomo.core.tolerances import LEAST_WEIGHT, TIE
 
 # What every exact route of the family honours. A new key is listed by each route that takes it up.
 MODEL_KEYS = (
@@ -163,7 +163,7 @@ class AdiProblem(SupplyProblem):
         """T; for an infinite horizon, the periods that a forward pass follows."""
         if isinstance(self.periods, int):
             return self.periods
-        return math.ceil(math.log(FORGOTTEN) / math.log(self.discount)) + 2
+        return math.ceil(math.log(LEAST_WEIGHT) / math.log(self.discount)) + 2
 
     @property
     def _supply_periods(self) -> int:

@@ -19,8 +19,8 @@ from asipyomo.core.grid.steps import common_step
 from asipyomo.core.policy.decision_rule import StateAxis
 from asipyomo.core.problem.item import refuse_lost_in_transit
 from asipyomo.core.process.distribution import total
-from asipyomo.core.process.information import NO_FLAGS
-from asipyomo.core.tolerances import LONG_OUTAGE, NEVER_OUT, ON_STEP, SAME_LEVEL
+from asipyomo.core.process.information import NO_INFO
+from asipyomo.core.tolerances import LEAST_PERSISTENCE, LONG_OUTAGE, ON_STEP, SAME_LEVEL
 from asipyomo.families.asi.levels import state_axes
 from asipyomo.families.asi.problem import AsiProblem
 from asipyomo.modeling.state_lp.states import Offer, States, Step, require_total
@@ -127,7 +127,7 @@ class AsiStates(States):
         mean, fixed = max(demand.mean for demand in self.demands), self._rates[:, 0].max()
         holding, backorder = problem.by_period("holding_cost").mean(), self._rates[:, 3].mean()
         lots = (problem.min_order or 0) + (problem.order_multiple or 0)
-        stays_out = min(max(1 - float(np.mean(supply.chain, axis=0)[0]), NEVER_OUT), 0.99)
+        stays_out = min(max(1 - float(np.mean(supply.chain, axis=0)[0]), LEAST_PERSISTENCE), 0.99)
         outage = supply.window + 1 + math.log(LONG_OUTAGE) / math.log(stays_out)  # a very long one
         low = 2 * fixed / backorder if backorder else sum(highs)
         low = min(low, sum(highs)) + lots + max(highs) / 2 + mean * outage
@@ -146,8 +146,8 @@ class AsiStates(States):
         if t not in self._last_step:
             supply, demand, width = self.supply, self.demands[t - 1], self.supply.width(t)
             before = all_windows(width + 1)[(2 - supply.memory) << width :]
-            rows, flags, chance = supply.advance(t + 1, before)
-            demands, moves = [(slice(None), demand)], (rows, window_index(flags), chance)
+            rows, info, chance = supply.advance(t + 1, before)
+            demands, moves = [(slice(None), demand)], (rows, window_index(info), chance)
             self._last_step = {
                 t: Step(len(before), 1 << width, 1 << width, demands, demand.low, moves)
             }
@@ -158,9 +158,9 @@ class AsiStates(States):
         demand = total(self.demands[t - 1 : last])
         return [Step(1, 0, 1, [(slice(None), demand)], demand.low, None)]
 
-    def first_flags(self) -> tuple[Array, Array]:
-        _, flags, chance = self.supply.advance(1, NO_FLAGS)
-        return window_index(flags), chance
+    def first_info(self) -> tuple[Array, Array]:
+        _, info, chance = self.supply.advance(1, NO_INFO)
+        return window_index(info), chance
 
     def axes(self, t: int) -> Sequence[StateAxis]:
         return state_axes(self.problem, self.supply, t)

@@ -155,7 +155,7 @@ def table_3() -> Iterator[Cell]:
 
 
 def table_2(sets: int = _DEMAND_SETS) -> Iterator[Cell]:
-    """Algorithm B's gap in per cent, priced exactly. The paper leaves out some of its cases."""
+    """Algorithm B's gap in per cent, evaluated exactly. The paper leaves out some of its cases."""
     for row in published("atasoy_table2_gaps"):
         name = "p={availability} b={backorder_cost} A={fixed_cost} mean={mean} cv={cv}".format(
             **row

@@ -13,7 +13,11 @@ from asipyomo.modeling.column_generation.route import policy_mix_route
 from asipyomo.modeling.state_lp.route import lattice_route
 from asipyomo.modeling.tree.route import lot_sizing_routes
 
-_BY_STATE = (*MODEL_KEYS, *ORDER_RULES, "randomized_policy")  # without limits no coin is needed
+_BY_STATE = (
+    *MODEL_KEYS,
+    *ORDER_RULES,
+    "randomized_policy",
+)  # without limits it has no effect
 _ROUTES = (
     dynamic_program(_BY_STATE, dp.require, dp.solve),
     *lot_sizing_routes(MODEL_KEYS, "families.graph.formulations", net_demand),

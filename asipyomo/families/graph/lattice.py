@@ -101,7 +101,7 @@ class GraphStates(States):
         for t, windows in enumerate(windows_by_period(self.process, self.process.reached), 1):
             own = windows.state
             terms = np.column_stack(
-                [self._largest[own], self._room(t, windows), windows.flags[:, 0]]
+                [self._largest[own], self._room(t, windows), windows.info[:, 0]]
             )
             order = np.lexsort(terms.T)
             terms = terms[order]
@@ -110,10 +110,10 @@ class GraphStates(States):
                 Offer(slice(a, b), terms[a, 0], terms[a, 1], bool(terms[a, 2]))
                 for a, b in pairwise([*starts, len(order)])
             ]
-            if t > 1 and np.array_equal(result[-1][0].flags, windows.flags[order]):
+            if t > 1 and np.array_equal(result[-1][0].info, windows.info[order]):
                 result.append((result[-1][0], offers))
             else:
-                result.append((Windows(self.process, windows.flags[order]), offers))
+                result.append((Windows(self.process, windows.info[order]), offers))
         return result
 
     def _room(self, t: int, windows: Windows) -> Array:
@@ -121,7 +121,7 @@ class GraphStates(States):
         problem, graph, lead = self.problem, self.process.graph, self.problem.lead_time
         if problem.storage_capacity is None or t + lead > problem.periods:
             return np.full(windows.size, math.inf)
-        known = windows.flags[:, 1 : 1 + lead]
+        known = windows.info[:, 1 : 1 + lead]
         beyond = np.zeros(graph.origin + 1)  # by state, the least demand after it
         for _ in range(lead - known.shape[1]):
             onward, beyond = (self._low + beyond[:-1])[graph.target], np.full(len(beyond), math.inf)
@@ -149,14 +149,14 @@ class GraphStates(States):
             self._steps[key] = Step(here.size, 0, here.size, demands, 0.0, moves)
         return self._steps[key]
 
-    def first_flags(self) -> tuple[Array, Array]:
+    def first_info(self) -> tuple[Array, Array]:
         return self._periods[0][0].first()
 
     def axes(self, t: int) -> Sequence[StateAxis]:
         return [self._periods[t - 1][0]]
 
     def seen(self, t: int, rows: Array) -> Columns:
-        return self.process.seen(self._periods[t - 1][0].flags[rows])
+        return self.process.seen(self._periods[t - 1][0].info[rows])
 
     def choosing_counts(self) -> Sequence[int]:
         return self._counts

@@ -226,8 +226,8 @@ class GraphProblem(ItemProblem):
     def _by_state(self) -> dict[str, Array]:
         return {}
 
-    def by_flags(self, key: str, t: int, flags: Array) -> Array:
-        return self.by_state(key)[flags[:, 1]]
+    def by_info(self, key: str, t: int, info: Array) -> Array:
+        return self.by_state(key)[info[:, 1]]
 
     def _make_process(self) -> GraphProcess:
         tables, number = self.tables("demand"), dict[Distribution, int]()

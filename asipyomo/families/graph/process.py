@@ -1,6 +1,6 @@
 """The information process of a graph.
 
-The flags are: whether the state allows an order, the state, and the states that are announced.
+The information state is: whether an order is allowed, the state, and the announced states.
 """
 
 import csv
@@ -19,12 +19,12 @@ from asipyomo.core.grid.steps import common_step
 from asipyomo.core.limits import UNCOUNTED
 from asipyomo.core.numbers import is_list
 from asipyomo.core.process.distribution import Distribution
-from asipyomo.core.process.information import NO_FLAGS, Draw, Process, Uniform
+from asipyomo.core.process.information import NO_INFO, Draw, Process, Uniform
 from asipyomo.core.tolerances import TINY
 from asipyomo.families.graph.keys import name_of
 from asipyomo.families.graph.structure import Graph, among
 
-NAMED = ("state", "states_ahead")  # the parts of the flags that are states
+NAMED = ("state", "states_ahead")  # the parts of the information state that are states
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +55,8 @@ class GraphProcess(Process):
 
     # What may follow
 
-    def flags_for(self, paths: Array) -> Array:
-        """The flags of each row of states: the present one, and those that are announced."""
+    def info_for(self, paths: Array) -> Array:
+        """The information state for each row of states: the present and the announced ones."""
         return np.column_stack([self.supplied[paths[:, 0]], paths]).astype(np.int32)
 
     def extended(self, paths: Array, steps: int) -> tuple[Array, Array, Array]:
@@ -68,17 +68,17 @@ class GraphProcess(Process):
             paths = np.column_stack([paths[source], following])
         return rows, paths, chance
 
-    def _so_far(self, t: int, flags: Array) -> tuple[Array, int]:
-        """The paths that the flags of t - 1 know, and how many states period t adds to them."""
+    def _so_far(self, t: int, info: Array) -> tuple[Array, int]:
+        """The paths that are known in t - 1, and how many states period t adds to them."""
         if t == 1:
-            return np.full((len(flags), 1), self.graph.origin), self.width(1) + 1
-        return flags[:, 1:], self.width(t) + 1 - self.width(t - 1)
+            return np.full((len(info), 1), self.graph.origin), self.width(1) + 1
+        return info[:, 1:], self.width(t) + 1 - self.width(t - 1)
 
-    def advance(self, t: int, flags: Array) -> tuple[Array, Array, Array]:
+    def advance(self, t: int, info: Array) -> tuple[Array, Array, Array]:
         if t > self.horizon:
-            return np.arange(len(flags)), np.zeros((len(flags), 2), np.int32), np.ones(len(flags))
-        rows, paths, chance = self.extended(*self._so_far(t, flags))
-        return rows, self.flags_for(paths[:, 1:]), chance
+            return np.arange(len(info)), np.zeros((len(info), 2), np.int32), np.ones(len(info))
+        rows, paths, chance = self.extended(*self._so_far(t, info))
+        return rows, self.info_for(paths[:, 1:]), chance
 
     def path_counts(self, steps: int) -> Array:
         """By state, in how many ways it can go on for some steps."""
@@ -90,20 +90,20 @@ class GraphProcess(Process):
     def _counts(self) -> list[Array]:
         return [np.ones(self.graph.origin + 1)]
 
-    def count_next(self, t: int, flags: Array) -> int:
+    def count_next(self, t: int, info: Array) -> int:
         if t > self.horizon:
-            return len(flags)
-        paths, steps = self._so_far(t, flags)
+            return len(info)
+        paths, steps = self._so_far(t, info)
         return int(self.path_counts(steps)[paths[:, -1]].sum())
 
-    def sample(self, t: int, flags: Array, uniform: Uniform) -> Array:
-        graph, (paths, steps) = self.graph, self._so_far(t, flags)
+    def sample(self, t: int, info: Array, uniform: Uniform) -> Array:
+        graph, (paths, steps) = self.graph, self._so_far(t, info)
         for _ in range(steps):
             last, number = paths[:, -1], uniform("state", t + paths.shape[1] - 1)
             edge = np.searchsorted(self._shares, last + number, side="right")
             edge = np.clip(edge, graph.first[last], graph.first[last + 1] - 1)
             paths = np.column_stack([paths, graph.target[edge]])
-        return self.flags_for(paths[:, 1:])
+        return self.info_for(paths[:, 1:])
 
     @cached_property
     def _shares(self) -> Array:
@@ -114,10 +114,10 @@ class GraphProcess(Process):
         )
 
     def certain_start(self) -> Array | None:
-        return self.advance(1, NO_FLAGS)[1] if self.count_next(1, NO_FLAGS) == 1 else None
+        return self.advance(1, NO_INFO)[1] if self.count_next(1, NO_INFO) == 1 else None
 
-    def draws_in(self, t: int, flags: Array) -> Mapping[str, Draw]:
-        return {name: draw.of_rows(flags[:, 1]) for name, draw in self.draws.items()}
+    def draws_in(self, t: int, info: Array) -> Mapping[str, Draw]:
+        return {name: draw.of_rows(info[:, 1]) for name, draw in self.draws.items()}
 
     def nodes_by_period(self) -> list[int]:
         outcomes = [np.array([*map(len, own.tables)])[own.which] for own in self.draws.values()]
@@ -132,11 +132,11 @@ class GraphProcess(Process):
 
     # What is seen
 
-    def seen(self, flags: Array) -> Columns:
-        return {"supply": flags[:, 0], "state": flags[:, 1], "states_ahead": flags[:, 2:]}
+    def seen(self, info: Array) -> Columns:
+        return {"supply": info[:, 0], "state": info[:, 1], "states_ahead": info[:, 2:]}
 
-    def flags_of(self, seen: Columns) -> Array:
-        return self.flags_for(np.column_stack([seen["state"], seen["states_ahead"]]))
+    def info_of(self, seen: Columns) -> Array:
+        return self.info_for(np.column_stack([seen["state"], seen["states_ahead"]]))
 
     @cached_property
     def _names(self) -> Array:
@@ -170,9 +170,7 @@ class GraphProcess(Process):
             raise InputError(
                 f"supply is {given['supply']!r}, but that follows from the state. Leave it out."
             )
-        return self.flags_for(
-            np.array([[state, *self._ahead(t, state, given.get("states_ahead"))]])
-        )
+        return self.info_for(np.array([[state, *self._ahead(t, state, given.get("states_ahead"))]]))
 
     def _number(self, state: Any) -> int:
         if (name := name_of(state)) not in self.graph.number:

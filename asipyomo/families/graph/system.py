@@ -1,4 +1,4 @@
-"""The events are those of any one item; the state in the flags sets the costs and the capacity."""
+"""The events of any one item, with the costs and the capacity of the present state."""
 
 from asipyomo.core.evaluation.one_item import OneItem
 from asipyomo.core.problem.base import SIDE_KEYS

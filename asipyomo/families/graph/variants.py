@@ -44,7 +44,7 @@ def _path(problem: GraphProblem, by_period: Mapping[str, Sequence[Any] | Array])
 
 
 def foreseen(problem: GraphProblem, path: ScenarioTree) -> Problem:
-    states = np.concatenate([problem.process().seen(flags)["state"] for flags in path.flags])
+    states = np.concatenate([problem.process().seen(info)["state"] for info in path.flags])
     rates = {key: own[states] for key, own in _rates(problem).items()}
     return _path(problem, {**rates, "demand": path.draws["demand"]})
 

@@ -1,4 +1,4 @@
-"""Each period's windows: the flags that it can have, numbered as rows."""
+"""Each period's windows: the information states that it can have, numbered as rows."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -9,34 +9,34 @@ import numpy as np
 from asipyomo.core.arrays import Array, Columns, take
 from asipyomo.core.errors import InputError
 from asipyomo.core.limits import count_text, limit, require_size
-from asipyomo.core.process.information import NO_FLAGS
+from asipyomo.core.process.information import NO_INFO
 from asipyomo.families.graph.process import NAMED, GraphProcess
 
 _BYTES_A_WINDOW = 2_000  # with its moves and a few stock levels
 
 
 class Windows:
-    """Some rows of `flags`. It is also the axis of a policy's table."""
+    """Some rows of `info`. It is also the axis of a policy's table."""
 
     parts = ("state",)
 
-    def __init__(self, process: GraphProcess, flags: Array) -> None:
-        self.process, self.flags, self.state, self.size = process, flags, flags[:, 1], len(flags)
+    def __init__(self, process: GraphProcess, info: Array) -> None:
+        self.process, self.info, self.state, self.size = process, info, info[:, 1], len(info)
 
     @cached_property
     def _beginnings(self) -> tuple[list[Array], Array]:
         """For each length, the sorted keys of the paths' beginnings; and the row of each path."""
         keys, place = [], np.zeros(self.size, dtype=np.int64)
-        for column in self.flags.T[1:]:
+        for column in self.info.T[1:]:
             own, place = np.unique(place * self.process.graph.origin + column, return_inverse=True)
             keys.append(own)
         return keys, np.argsort(place)
 
-    def find(self, flags: Array) -> Array:
-        """The row with each of these flags, or -1."""
-        (keys, rows), place = self._beginnings, np.zeros(len(flags), dtype=np.int64)
-        found = np.ones(len(flags), dtype=bool)
-        for own, column in zip(keys, flags.T[1:]):
+    def find(self, info: Array) -> Array:
+        """The row with each of these information states, or -1."""
+        (keys, rows), place = self._beginnings, np.zeros(len(info), dtype=np.int64)
+        found = np.ones(len(info), dtype=bool)
+        for own, column in zip(keys, info.T[1:]):
             key = place * self.process.graph.origin + column
             place = np.minimum(own.searchsorted(key), len(own) - 1)
             found &= own[place] == key
@@ -44,19 +44,19 @@ class Windows:
 
     def moves(self, t: int, following: "Windows") -> tuple[Array, Array, Array]:
         """From these rows of period t: the row, the `following` row and the chance of each move."""
-        rows, flags, chance = self.process.advance(t + 1, self.flags)
-        return rows, following.find(flags), chance
+        rows, info, chance = self.process.advance(t + 1, self.info)
+        return rows, following.find(info), chance
 
     def first(self) -> tuple[Array, Array]:
         """For period 1, the rows at the start and their chances."""
-        _, flags, chance = self.process.advance(1, NO_FLAGS)
-        return self.find(flags), chance
+        _, info, chance = self.process.advance(1, NO_INFO)
+        return self.find(info), chance
 
     def index(self, seen: Columns) -> Array:
-        return np.maximum(self.find(self.process.flags_of(seen)), 0)
+        return np.maximum(self.find(self.process.info_of(seen)), 0)
 
     def holds(self, seen: Columns) -> Array:
-        return self.find(self.process.flags_of(seen)) >= 0
+        return self.find(self.process.info_of(seen)) >= 0
 
     def require(self, t: int, seen: Columns) -> None:
         """Refuse a window that these rows of period t lack."""
@@ -68,7 +68,7 @@ class Windows:
             )
 
     def labels(self) -> Columns:
-        words = self.process.in_words(self.process.seen(self.flags))
+        words = self.process.in_words(self.process.seen(self.info))
         return {name: words[name] for name in NAMED}
 
 
@@ -110,5 +110,5 @@ def windows_by_period(process: GraphProcess, reached: Sequence[Array]) -> list[W
             result.append(result[-1])
         else:
             paths = process.extended(states[:, None], process.width(t))[1]
-            result.append(Windows(process, process.flags_for(paths)))
+            result.append(Windows(process, process.info_for(paths)))
     return result

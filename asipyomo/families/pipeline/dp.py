@@ -9,7 +9,7 @@ w is the position without the m pending orders, and r_s = min(z_s, Q_s) what ord
 Every z_t is tried, because the optimum is not base-stock for m >= 1, against the paper's
 Theorem 1. The myopic order minimises C_t alone. Arrays have the shape (z, ..., z, w).
 
-A long horizon is solved on a fixed range of w, whose edges are bracketed; see `core.grid.span`.
+A long horizon is solved on a fixed range of w, whose ends are bracketed; see `core.grid.span`.
 """
 
 import math
@@ -83,7 +83,7 @@ class _Recursion:
                 demand = self.demands[t - 1]
                 future = problem.discount * self._extended(t, value, w, ranges[t], mode)
                 cost = _after_delivery(after_demand(future, demand)[0], capacity, most)
-                if mode == "optimistic":  # an edge stands for all beyond it, and takes their best
+                if mode == "optimistic":  # an end stands for all beyond it, and takes their best
                     reach = int(demand.high - demand.low) + most + 1
                     cost[..., 0] = future[..., :reach].min(axis=-1)
                     cost[..., -1] = future[..., -reach:].min(axis=-1)
@@ -96,7 +96,7 @@ class _Recursion:
     def _extended(self, t: int, value: Array, w: range, following: range, mode: Mode) -> Array:
         """f_{t+1} at all levels that period t can lead to.
 
-        Beyond an edge, a buyer can place the same orders as at the edge, and pay for the distance
+        Beyond an end, a buyer can place the same orders as at that end, and pay for the distance
         in every period that is left. The optimistic side pays nothing for it.
         """
         problem, demand = self.problem, self.demands[t - 1]

@@ -36,7 +36,7 @@ def _typical(draw: Distribution, shares: list[float]) -> Distribution:
 def _drawable(process: Process) -> tuple[ScenarioTree, bool]:
     """The first periods' tree, and whether it holds only the median of each draw.
 
-    If the flags are random too, a few paths cannot show both, so they show the flags.
+    If the information state is random too, a few paths cannot show both, so they show that.
     """
     periods = min(_MOST_PERIODS, process.last_order)
     medians = not process.only_draws and _outcomes(process, periods - 1) > 4
@@ -78,7 +78,7 @@ def _likeliest(tree: ScenarioTree, chance: Array, periods: int) -> "nx.DiGraph":
 def tree(subject: Subject) -> Picture:
     policy, process = subject.policy, subject.system.process
     whole, medians = (policy.tree, False) if isinstance(policy, TreePolicy) else _drawable(process)
-    if policy.tosses_coins:
+    if policy.randomizes:
         raise UnsupportedError("A policy that tosses coins has no single order at a node.")
     plan = follow(subject.system, whole, policy)
     periods = min(whole.periods, _MOST_PERIODS, process.last_order)

@@ -47,7 +47,7 @@ def policy(subject: Subject) -> Picture:
             "This policy decides by history, not by state. Draw the 'tree' instead."
         )
     table = subject.policy.columns(compact=True)
-    if subject.policy.tosses_coins:
+    if subject.policy.randomizes:
         table = _likeliest(table)
     states = _state_names(table, subject.system.orders)
     if "state" in states and len(set(table["state"][table["period"] > 1])) > _MOST_ROWS * 2:
@@ -164,7 +164,7 @@ def _orders_by_inventory(subject: Subject, table: Columns, states: list[str]) ->
     names = [name for name in subject.system.orders if name in table and name != "first_order"]
     title = (
         "Policy: the order by inventory"
-        + "; where a coin decides, the likeliest" * subject.policy.tosses_coins
+        + "; where a coin decides, the likeliest" * subject.policy.randomizes
     )
     figure, axes = canvas(title, "inventory", "order", (8.5, 4.5))
     last, shown = int(table["period"].max()), []

@@ -93,7 +93,7 @@ def _reason(policy: Policy, decision: Decision, size: float) -> str:
         )
     limits = {"order_capacity": "the most", "min_order": "the least"}
     for key in ["order_capacity"] * problem.limits_orders + problem.given(("min_order",)):
-        if math.isclose(size, problem.by_flags(key, t, decision.flags).item()):
+        if math.isclose(size, problem.by_info(key, t, decision.info).item()):
             return f"it pays to raise {own} to {amount(end)}, by {limits[key]} that {key} allows"
     best = (
         "is the best that the rules allow"

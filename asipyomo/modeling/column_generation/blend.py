@@ -15,7 +15,7 @@ from asipyomo.core.dp.occupation import MeasuredStage, OptionTable, Rule, follow
 from asipyomo.core.grid.levels import Levels
 from asipyomo.core.policy.decision_rule import row_labels
 from asipyomo.core.policy.listed import ListedPolicy, Sheet
-from asipyomo.core.tolerances import NO_COIN, OFF_THE_EDGE
+from asipyomo.core.tolerances import LEAST_CHANCE, TRUNCATED_MASS
 from asipyomo.modeling.column_generation.pricer import Column
 
 
@@ -41,7 +41,7 @@ class _Tally:
     def choices(self) -> Columns:
         """Every choice of the states that have several, or another one than `action`."""
         others, total = stack(self.others), np.ravel(self.mass)
-        others = take(others, total[others["place"]] > OFF_THE_EDGE * NO_COIN)
+        others = take(others, total[others["place"]] > TRUNCATED_MASS * LEAST_CHANCE)
         share = others["mass"] / total[others["place"]]
         states, group = np.unique(others["place"], return_inverse=True)
         place = np.append(others["place"], states)
@@ -49,7 +49,7 @@ class _Tally:
         share = np.append(share, 1 - np.bincount(group, share))
         pairs, pair = np.unique(np.column_stack([place, action]), axis=0, return_inverse=True)
         chance = np.bincount(pair.ravel(), share).astype(float)
-        pairs, chance = pairs[chance > NO_COIN], chance[chance > NO_COIN]
+        pairs, chance = pairs[chance > LEAST_CHANCE], chance[chance > LEAST_CHANCE]
         group = np.unique(pairs[:, 0], return_inverse=True)[1]
         chance /= np.bincount(group, chance)[group]
         return {"place": pairs[:, 0], "action": pairs[:, 1], "probability": chance}

@@ -17,7 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from asipyomo.core.arrays import Array, Columns, take
-from asipyomo.core.tolerances import NO_COIN, SMALL_EFFECT, TINY
+from asipyomo.core.tolerances import LEAST_CHANCE, SMALL_EFFECT, TINY
 from asipyomo.modeling.column_generation.master import with_slacks
 from asipyomo.modeling.column_generation.pricer import Column, Pricer, Quote
 from asipyomo.modeling.column_generation.rows import Rows
@@ -170,7 +170,7 @@ class Local:
         if outcome.x is None or outcome.duals is None:
             return None
         shares = np.clip(outcome.x[self._shares], 0, 1)
-        shares = np.where(np.abs(shares - np.rint(shares)) < NO_COIN, np.rint(shares), shares)
+        shares = np.where(np.abs(shares - np.rint(shares)) < LEAST_CHANCE, np.rint(shares), shares)
         duals, missed = (
             self._rows.signed(outcome.duals[: len(self._rows)]),
             np.zeros((2, len(self._rows))),

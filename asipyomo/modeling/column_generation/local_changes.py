@@ -13,7 +13,7 @@ import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, stack, take
 from asipyomo.core.dp.occupation import MeasuredMDP, OptionTable, Randomization, Rule
-from asipyomo.core.tolerances import TINY, WORTH_A_SWITCH
+from asipyomo.core.tolerances import RARE_STATE, TINY
 from asipyomo.modeling.column_generation.pricing_problem import Best, PricingSolution
 
 _MOST_TARGETS = 3  # for each state and option, the likeliest
@@ -78,7 +78,7 @@ def candidates(
 def _toggles(best: Best, option: Array, mass: Array) -> Candidates:
     """A run holds levels that lose about as much, so runs are short near a reorder point."""
     assert best.margin is not None and best.second is not None
-    place = np.flatnonzero((mass > WORTH_A_SWITCH) & (best.margin < np.inf))
+    place = np.flatnonzero((mass > RARE_STATE) & (best.margin < np.inf))
     margin, weight, chosen = (x.ravel()[place] for x in (best.margin, mass, option))
     line, index = np.divmod(place, mass.shape[1])
     size = np.floor(2 * np.log2(margin.astype(float) + TINY))
@@ -112,7 +112,7 @@ def _shifts(
     count, place = mass.shape[1], np.flatnonzero((steps > 0) & (mass > 0))
     key, weight = place + steps.ravel()[place], mass.ravel()[place]
     arriving = np.bincount(key, weight, mass.size)
-    targets = np.flatnonzero(arriving > WORTH_A_SWITCH)
+    targets = np.flatnonzero(arriving > RARE_STATE)
     targets = targets[np.lexsort((-arriving[targets], targets // count))]
     rank = np.arange(len(targets)) - np.searchsorted(targets // count, targets // count)
     targets = targets[rank < _MOST_TARGETS]

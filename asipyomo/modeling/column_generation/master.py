@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.tolerances import NO_COIN, ROW_MET
+from asipyomo.core.tolerances import LEAST_CHANCE, ROW_MET
 from asipyomo.modeling.column_generation.pricer import Column
 from asipyomo.modeling.column_generation.rows import Rows
 from asipyomo.modeling.column_generation.time_limits import SIDE_SECONDS, at_most
@@ -108,7 +108,7 @@ def _verified(
     rows: Rows, own: Array, columns: Sequence[tuple[int, Column]], weights: Array
 ) -> Mix | None:
     parts: list[list[tuple[Column, float]]] = [[] for _ in rows.items]
-    for k in np.flatnonzero(weights > NO_COIN).tolist():
+    for k in np.flatnonzero(weights > LEAST_CHANCE).tolist():
         parts[columns[k][0]].append((columns[k][1], float(weights[k])))
     parts = [[(column, w / sum(w for _, w in mix)) for column, w in mix] for mix in parts]
     left = rows.given(Mix(0.0, own, parts).outcomes)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.tolerances import MIX_GAP
+from asipyomo.core.tolerances import MASTER_GAP
 from asipyomo.modeling.column_generation.local import Local, Step
 from asipyomo.modeling.column_generation.search import Round, Search
 
@@ -86,7 +86,7 @@ def _along(search: Search, here: Round, direction: Array) -> float:
 
 def _corrected(search: Search, local: Local, here: Round) -> Step | None:
     """Solve the local model, and correct it by its policies until that changes little."""
-    margin = 0.05 * MIX_GAP * search.unit / max(np.abs(here.duals).sum(), search.unit)
+    margin = 0.05 * MASTER_GAP * search.unit / max(np.abs(here.duals).sum(), search.unit)
     step = local.solve(margin)
     for _ in range(_MOST_CORRECTIONS):
         if step is None:
@@ -96,7 +96,7 @@ def _corrected(search: Search, local: Local, here: Round) -> Step | None:
             break
         step = local.solve(margin)
         gain = step.objective - here.value if step else 0.0
-        final = gain < MIX_GAP * search.unit and local.surprise > margin
+        final = gain < MASTER_GAP * search.unit and local.surprise > margin
         if not final and (
             (step and step.missed.any()) or local.surprise * np.abs(here.duals).sum() < 10 * gain
         ):

@@ -11,9 +11,9 @@ from asipyomo.core.arrays import Array
 from asipyomo.core.errors import TooLargeError, UnsupportedError
 from asipyomo.core.limits import limit, limits
 from asipyomo.core.policy.base import Policy
-from asipyomo.core.problem.base import may_toss_coins
+from asipyomo.core.problem.base import may_randomize
 from asipyomo.core.runtime.progress import TimeUp, deadline, seconds_left
-from asipyomo.core.tolerances import AGREEMENT, PROVEN_GAP, SAME_PRICE, TIE
+from asipyomo.core.tolerances import AGREEMENT, PROVEN_GAP, SAME_COST, TIE
 from asipyomo.modeling.column_generation import newton, on_lattice
 from asipyomo.modeling.column_generation.blend import blended
 from asipyomo.modeling.column_generation.conflict import own_rows_conflict
@@ -118,7 +118,7 @@ class _Attempt:
         networks: Sequence[LatticeNetwork] | None,
     ) -> None:
         self.rows, self.rooms, self.solver, self.networks = rows, rooms, solver, networks
-        self.may_toss = [may_toss_coins(room.problem) for room in rooms]
+        self.may_toss = [may_randomize(room.problem) for room in rooms]
         self.judge = Judge(rows, rooms)
         self.found = Optimum()
 
@@ -244,7 +244,7 @@ class _Attempt:
         if proves:
             found.bound, found.proof = flows.bound, None if whole.any() else judged
             found.converged = math.isclose(
-                flows.bound, flows.objective, rel_tol=PROVEN_GAP, abs_tol=SAME_PRICE
+                flows.bound, flows.objective, rel_tol=PROVEN_GAP, abs_tol=SAME_COST
             )
         outcomes = [item.outcome for item in flows.items]
         found.noise = TIE * sum(np.abs(p) @ np.abs(m) for p, m in zip(prices, outcomes))

@@ -8,7 +8,7 @@ import numpy as np
 from asipyomo.core.arrays import Array, Columns
 from asipyomo.core.dp.occupation import Occupation, Rule, follow
 from asipyomo.core.grid.span import Span, TooNarrow
-from asipyomo.core.tolerances import AT_AN_EDGE, TIE
+from asipyomo.core.tolerances import BOUNDARY_MASS, TIE
 from asipyomo.modeling.column_generation.local_changes import changed
 from asipyomo.modeling.column_generation.pricing_problem import PricingSolution, solve_at
 from asipyomo.modeling.column_generation.sensitivities import changes_with_effects
@@ -106,7 +106,7 @@ class Pricer:
         mdp, levels = self.mdp, self.mdp.truncation.levels[0]
         shows = mdp.complete_above or followed.at_bottom * size > gap / 100
         below = not mdp.complete_below and shows
-        above = not mdp.complete_above and (not below or followed.at_bottom > AT_AN_EDGE)
+        above = not mdp.complete_above and (not below or followed.at_bottom > BOUNDARY_MASS)
         low, high = self._span.low, self._span.high
         finite = Span(
             levels.low if low == -math.inf else low, levels.high if high == math.inf else high

@@ -22,7 +22,7 @@ from asipyomo.core.dp.extent import highest, lowest, marginal_values
 from asipyomo.core.dp.kernels import cheaper
 from asipyomo.core.measures import OF_STOCK, ON_HAND, ORDER, SETUP, STOCKOUT, by_measure
 from asipyomo.core.runtime.progress import on_time
-from asipyomo.core.tolerances import SAME_PRICE
+from asipyomo.core.tolerances import SAME_COST
 from asipyomo.modeling.column_generation.truncations import TruncatedMDP
 
 
@@ -73,7 +73,7 @@ def solve_at(
         best.append(recorder.result())
     possible = np.flatnonzero(mdp.start)
     value = float(mdp.start[possible] @ values[possible, mdp.position] + prices @ mdp.constant)
-    least = -SAME_PRICE * np.abs(prices).max()
+    least = -SAME_COST * np.abs(prices).max()
     return PricingSolution(
         np.inf if zeros is not None and mdp.constant[zeros].any() else value,
         best[::-1],
@@ -127,9 +127,9 @@ class _Prices:
     def surplus_pays(self) -> Array:
         """By period, whether it pays to order beyond all demand."""
         to_the_end = np.cumsum(self.holding[::-1])[::-1].tolist()
-        slack, pays = SAME_PRICE * float(np.abs(self.holding).sum()), []
+        slack, pays = SAME_COST * float(np.abs(self.holding).sum()), []
         for t, stage in enumerate(self.form.stages):
-            surplus = self.unit[t] + to_the_end[t] + slack + SAME_PRICE * abs(self.unit[t])
+            surplus = self.unit[t] + to_the_end[t] + slack + SAME_COST * abs(self.unit[t])
             smallest_orders = (
                 self.weights[t] * self._least(own.fixed) + self.of_setup[t] + own.smallest * surplus
                 for own in stage.ordering

@@ -15,7 +15,7 @@ import numpy as np
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.runtime.progress import on_time, tick
-from asipyomo.core.tolerances import FIRST_MARGIN, GOOD_ENOUGH, ROW_MET, SAME_PRICE
+from asipyomo.core.tolerances import FIRST_MARGIN, ROUNDING_GAP, ROW_MET, SAME_COST
 from asipyomo.modeling.column_generation.local import Local, Switches
 from asipyomo.modeling.column_generation.master import best_choice
 from asipyomo.modeling.column_generation.newton import local_model, radius_at
@@ -35,7 +35,7 @@ def round_off(search: Search) -> None:
     if search.best is not None and search.best.value > -np.inf and not search.settled:
         _by_switches(search, search.best, None)
         gap = search.plain.objective - search.best.value if search.plain else np.inf
-        if gap > 4 * GOOD_ENOUGH * search.unit and (safe := _by_prices(search, search.best)):
+        if gap > 4 * ROUNDING_GAP * search.unit and (safe := _by_prices(search, search.best)):
             _by_switches(search, search.best, safe)
     if search.master and len(search.master.columns) <= _SMALL_POOL and not search.settled:
         search.keep(best_choice(search.rows, search.solver, search.master.columns, search.may_toss))
@@ -93,7 +93,7 @@ def _by_switches(search: Search, here: Round, safe: Round | None) -> None:
                 return
             continue
         successes, margin = successes + 1, margin / 4
-        if successes > _AFTER_SUCCESS or found.objective - here.value <= GOOD_ENOUGH * search.unit:
+        if successes > _AFTER_SUCCESS or found.objective - here.value <= ROUNDING_GAP * search.unit:
             return
 
 
@@ -107,9 +107,9 @@ class _Descent:
     def __init__(
         self, local: Local, duals: Array, unit: float, hard: Array, may_toss: list[bool]
     ) -> None:
-        self._local, self.hard, self._noise = local, hard, SAME_PRICE * unit
+        self._local, self.hard, self._noise = local, hard, SAME_COST * unit
         self.largest = np.inf
-        self._for_a_break = GOOD_ENOUGH * unit / 10 / len(may_toss)
+        self._for_a_break = ROUNDING_GAP * unit / 10 / len(may_toss)
         size = np.abs(duals)
         self._least = np.tile(1.2 * size + (0.05 * size.mean() or 0.001 * unit), (2, 1))
         self._items = [

@@ -17,7 +17,7 @@ from scipy import sparse
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.measures import OF_STOCK, by_measure
-from asipyomo.core.tolerances import RULE_SLACK, SAME_PRICE
+from asipyomo.core.tolerances import RULE_SLACK, SAME_COST
 from asipyomo.modeling.solver.program import Program, power_of_two
 
 
@@ -83,7 +83,7 @@ class Rows:
         own = self.own
         limit = np.where(duals > 0, own.row_lower, own.row_upper)
         reduced = own.cost - own.matrix.T @ duals
-        noise = SAME_PRICE * (np.abs(own.cost) + abs(own.matrix.T) @ np.abs(duals))
+        noise = SAME_COST * (np.abs(own.cost) + abs(own.matrix.T) @ np.abs(duals))
         best = np.where(reduced > 0, own.lower, own.upper)
         counts = (np.abs(reduced) > noise) | np.isfinite(best)
         return float(

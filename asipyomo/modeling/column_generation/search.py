@@ -20,7 +20,7 @@ from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError
 from asipyomo.core.runtime import progress
 from asipyomo.core.runtime.solver_log import solver_log
-from asipyomo.core.tolerances import MIX_GAP, ROW_MET, SMALL_COST, TIE
+from asipyomo.core.tolerances import MASTER_GAP, ROW_MET, SMALL_COST, TIE
 from asipyomo.modeling.column_generation.master import Master, Mix, own_values
 from asipyomo.modeling.column_generation.pricer import Column, Pricer, Quote
 from asipyomo.modeling.column_generation.rows import Rows
@@ -90,7 +90,7 @@ class Search:
         if mix is None or self.best is None:
             return False
         size = max(abs(mix.objective), SMALL_COST * self.unit)
-        return mix.objective - self.best.value <= MIX_GAP * size
+        return mix.objective - self.best.value <= MASTER_GAP * size
 
     @property
     def done(self) -> bool:
@@ -144,7 +144,7 @@ class Search:
         slack = _EDGE_SHARE * self._shortfall
         if rows is self.rows:
             gap = min(self.gap, self.expected_gain, self.unit)
-            slack = max(_EDGE_SHARE * gap, 0.1 * MIX_GAP * self.unit)
+            slack = max(_EDGE_SHARE * gap, 0.1 * MASTER_GAP * self.unit)
         duals = rows.signed(duals)
         quotes = [
             pricer.quote(prices, slack / len(self.pricers), margins=margins)

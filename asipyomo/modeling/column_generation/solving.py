@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from asipyomo.core.errors import UnsupportedError
-from asipyomo.core.problem.base import may_toss_coins
+from asipyomo.core.problem.base import may_randomize
 from asipyomo.core.result import Certificate, Result, timings_since
 from asipyomo.core.runtime.progress import deadline
 from asipyomo.modeling.column_generation.conflict import in_conflict
@@ -75,7 +75,7 @@ def solve_items(model: Any, items: Sequence[Item], options: Mapping[str, Any] | 
 
 
 def _is_bare(item: Item) -> bool:
-    return not (item.built.given or item.room.given or may_toss_coins(item.problem))
+    return not (item.built.given or item.room.given or may_randomize(item.problem))
 
 
 def _loaded(model: Any, items: Sequence[Item], reading: Reading, found: Optimum) -> Result:
@@ -138,7 +138,7 @@ def _remarks(items: Sequence[Item], reading: Reading, found: Optimum) -> list[st
             "With integer variables of your own, policy-mix proves no more than the bound without "
             "them. The lattice can prove the optimum."
         ]
-    if not found.converged or all(may_toss_coins(item.problem) for item in items):
+    if not found.converged or all(may_randomize(item.problem) for item in items):
         return []
     mend = "A policy that tosses coins reaches the bound: set randomized_policy = true."
     if found.answer is None:

@@ -103,7 +103,7 @@ def _by_pieces(
     x, integer = pieces.constants.copy(), pieces.program.integer
     x[pieces.columns] = np.where(integer, np.rint(search.x), search.x)
     solution: Array | None = x
-    if branched.any():  # a setup of 1e-9 can still buy goods, so price the rounded decisions
+    if branched.any():  # a setup of 1e-9 can still buy goods, so cost the rounded decisions
         settled = program.integer.copy()
         settled[pieces.columns] |= ~branched[pieces.of_column]
         solution = optimise(solver, program.fixing(settled, x), urgent=True).x

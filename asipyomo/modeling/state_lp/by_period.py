@@ -14,7 +14,7 @@ import numpy as np
 from asipyomo.core.arrays import Array
 from asipyomo.core.result import Result, timings_since
 from asipyomo.core.runtime.progress import TimeUp, tick
-from asipyomo.core.tolerances import LATTICE_AGREEMENT
+from asipyomo.core.tolerances import LP_AGREEMENT
 from asipyomo.modeling.solver.highs import Job, Solver
 from asipyomo.modeling.state_lp.arcs import add_orders
 from asipyomo.modeling.state_lp.bracket import Bracket, on_wide_enough
@@ -54,7 +54,7 @@ def _solve(bracket: Bracket, solver: Solver) -> Result:
     result = Result.optimal(
         cost := costs.at_start(values), LatticePolicy(stages[::-1], states.on_points)
     )
-    if abs(cost - bracket.lower) > LATTICE_AGREEMENT * abs(cost) + bracket.noise:
+    if abs(cost - bracket.lower) > LP_AGREEMENT * abs(cost) + bracket.noise:
         note = f"HiGHS found {cost:.10g}, but the cheapest arcs give {bracket.lower:.10g}."
         return replace(result, status="feasible", bound=bracket.lower, notes=(note,))
     return result

@@ -56,11 +56,11 @@ def _reachable(states: States) -> Iterator[tuple[Array, Array, Array]]:
 
     Elsewhere the lattice need not be exact: near its top, a full order may not fit on it.
     """
-    problem, flags = states.problem, states.first_flags()[0]
+    problem, info = states.problem, states.first_info()[0]
     low = high = problem.start_position
     for t, levels in enumerate(states.levels, start=1):
         step = states.step(t)
-        rows = np.unique(flags[flags >= step.idle]) - step.idle
+        rows = np.unique(info[info >= step.idle]) - step.idle
         layers = np.arange(max(states.layers - t, 0), states.layers)
         first, stop = levels.index(np.array([low, high + 2 * levels.grid.noise]))
         yield layers, rows, np.arange(max(first, 0), min(stop, len(levels)))
@@ -73,9 +73,9 @@ def _reachable(states: States) -> Iterator[tuple[Array, Array, Array]]:
         low -= max(demand.high for _, demand in step.demands)
         high -= min(demand.low for _, demand in step.demands)
         high = max(high, 0) if problem.loses_sales else high
-        holding = np.append(flags[flags < step.idle], rows + step.rows - step.choosing)
+        holding = np.append(info[info < step.idle], rows + step.rows - step.choosing)
         source, following, _ = step.moves
-        flags = np.unique(following[np.isin(source, holding)])
+        info = np.unique(following[np.isin(source, holding)])
 
 
 def _worst_decision(

@@ -125,7 +125,7 @@ class Costs:
 
     def before_any_order(self, *, measures: bool = False) -> Array:
         """The cost or the `measures` of each period that only open orders reach, as columns."""
-        problem, (flags, chance) = self.problem, self.states.first_flags()
+        problem, (info, chance) = self.problem, self.states.first_info()
         result = np.zeros((4 if measures else 1, min(problem.lead_time, problem.periods)))
         for t in range(1, result.shape[1] + 1):
             stock = problem.initial_inventory + sum(problem.open_orders[:t])
@@ -135,7 +135,7 @@ class Costs:
                 return stock + self._grid.level(np.arange(-depth, each))
 
             own = (self._measures if measures else self._closing)(1, t, y)[..., 0]
-            result[:, t - 1] = own[..., flags] @ chance if own.shape[-1] > 1 else own[..., 0]
+            result[:, t - 1] = own[..., info] @ chance if own.shape[-1] > 1 else own[..., 0]
         return result
 
     def holding(self, t: int, stock: Array, following: Array | None, side: Side) -> Array:
@@ -161,18 +161,18 @@ class Costs:
         return np.asarray(cost + stock)
 
     def at_start(self, values: Array) -> float:
-        flags, chance = self.states.first_flags()
+        info, chance = self.states.first_info()
         level = int(self.states.levels[0].index(self.problem.start_position))
-        return float(values[-1, flags, level] @ chance + self.before_any_order().sum())
+        return float(values[-1, info, level] @ chance + self.before_any_order().sum())
 
 
 def _onward(step: Step, values: Array) -> Array:
     """By row, the mean of `values` over the next flags."""
     assert step.moves is not None
-    rows, flags, chance = step.moves
+    rows, info, chance = step.moves
     if values.shape[-2] == 1:
         return np.broadcast_to(values, (*values.shape[:-2], step.rows, values.shape[-1]))
-    moves = sparse.csr_array((chance, (rows, flags)), (step.rows, values.shape[-2]))
+    moves = sparse.csr_array((chance, (rows, info)), (step.rows, values.shape[-2]))
     parts = [moves @ part for part in values.reshape(-1, *values.shape[-2:])]
     return np.stack(parts).reshape(*values.shape[:-2], step.rows, -1)
 

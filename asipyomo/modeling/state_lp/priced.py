@@ -9,7 +9,7 @@ import numpy as np
 from asipyomo.core.arrays import Array
 from asipyomo.core.grid.span import TooNarrow
 from asipyomo.core.runtime.progress import tick
-from asipyomo.core.tolerances import BRACKET, SAME_PRICE
+from asipyomo.core.tolerances import BRACKET, SAME_COST
 from asipyomo.modeling.state_lp.bracket import cheapest
 from asipyomo.modeling.state_lp.period import Costs, Side, entering, waiting
 from asipyomo.modeling.state_lp.rates import Rates, all_rates, ends, worth
@@ -25,7 +25,7 @@ def least(every: States, prices: Array, enough: float) -> float:
         every.first_span(),
     )
     fixed, price, over, short = (np.array(ends(rates, name)) for name in Rates._fields[:4])
-    scale = SAME_PRICE * (abs(over).max(axis=0).sum() + abs(price).max())
+    scale = SAME_COST * (abs(over).max(axis=0).sum() + abs(price).max())
     surplus = worth(every, rates)[-1] < -scale or bool(problem.min_order and fixed.min() < 0)
     if surplus and (problem.limits_every_order or problem.storage_capacity is not None):
         every = kind(problem, surplus=True)

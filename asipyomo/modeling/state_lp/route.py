@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.policy.base import Policy
-from asipyomo.core.problem.base import SERVICE_KEYS, Problem, may_toss_coins
+from asipyomo.core.problem.base import SERVICE_KEYS, Problem, may_randomize
 from asipyomo.core.result import Result
 from asipyomo.core.route import LATTICE, Route
 from asipyomo.modeling.state_lp.narrowing import narrowed
@@ -30,7 +30,7 @@ class LatticeRoute(Route):
     states: type[States]
 
     def needs_model(self, problem: Problem) -> bool:
-        return bool(problem.given(SERVICE_KEYS) or may_toss_coins(problem))
+        return bool(problem.given(SERVICE_KEYS) or may_randomize(problem))
 
     def require(self, problem: Problem) -> None:
         if self.needs_model(problem):

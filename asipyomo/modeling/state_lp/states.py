@@ -114,7 +114,7 @@ class States(ABC):
         return [self.step(period) for period in range(t, last + 1)]
 
     @abstractmethod
-    def first_flags(self) -> tuple[Array, Array]:
+    def first_info(self) -> tuple[Array, Array]:
         """The numbers of the flags of period 1, and their chances."""
 
     @abstractmethod

@@ -40,19 +40,19 @@ class Lattice(LatticeNetwork):
             self._closing[t] = self.arcs(self._holding[t], None, self._costs.stock(t))
             if t < problem.periods:
                 self._add_period_end(t, step, entered[t + 1])
-        flags, chance = states.first_flags()
+        info, chance = states.first_info()
         start = states.levels[0].index(problem.start_position)
-        self.enter(entered[1][-1, flags, start], chance)
+        self.enter(entered[1][-1, info, start], chance)
         self.constant = float(self._costs.before_any_order().sum())
 
     def _add_period_end(self, t: int, step: Step, following: Array) -> None:
         assert step.moves is not None
-        states, (rows, flags, chance) = self._own, step.moves
+        states, (rows, info, chance) = self._own, step.moves
         y, group = states.levels[t - 1].values, np.zeros(step.rows, dtype=int)
         for k, (own, _) in enumerate(step.demands):
             group[own] = k
         for k, moves in grouped(group[rows]):
-            leaving, reached = self._closing[t][:, rows[moves]], following[:, flags[moves]]
+            leaving, reached = self._closing[t][:, rows[moves]], following[:, info[moves]]
             for value, p in zip(step.demands[k][1].values, step.demands[k][1].probabilities):
                 level = np.maximum(states.levels[t].index(y - value), states.floor(t + 1))
                 share = states.problem.discount * p * chance[moves, None]

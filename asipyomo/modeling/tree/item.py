@@ -38,8 +38,8 @@ def add_item(layout: Layout, salvage: float = 0.0, largest_order: float = 0.0) -
 def by_node(layout: Layout, key: str) -> Array:
     """The value of a numeric key at each node."""
     periods = enumerate(layout.tree.flags, start=1)
-    by_flags = layout.problem.by_flags
-    return np.concatenate([np.broadcast_to(by_flags(key, t, own), len(own)) for t, own in periods])
+    by_info = layout.problem.by_info
+    return np.concatenate([np.broadcast_to(by_info(key, t, own), len(own)) for t, own in periods])
 
 
 def _would_hold_back(layout: Layout, over: Array, under: Array) -> Array:

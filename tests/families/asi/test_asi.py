@@ -113,9 +113,9 @@ def test_p_and_q_equal_their_definitions(window):
                 chance = np.prod(
                     [q if flag == "1" else 1 - q for flag, q in zip(rest, p[window + 1 :])]
                 )
-                flags = "1" + "0" * window + "".join(rest)
+                info = "1" + "0" * window + "".join(rest)
                 seen = [
-                    (k, flags[k + 1 : k + 1 + window]) for k in range(1, i + 1) if flags[k] == "1"
+                    (k, info[k + 1 : k + 1 + window]) for k in range(1, i + 1) if info[k] == "1"
                 ]
                 no_supply += chance * (not seen)
                 no_top_up += chance * all("1" in w and form.K(w) < j - k + 1 for k, w in seen)

@@ -9,7 +9,7 @@ import pytest
 
 import asipyomo
 from asipyomo.core.evaluation.by_position import PositionPass
-from asipyomo.core.evaluation.by_state import evaluate, price
+from asipyomo.core.evaluation.by_state import evaluate, evaluate_by_state
 from asipyomo.core.family import system_of
 from asipyomo.families.graph.dp import by_pieces, on_grid
 from asipyomo.families.graph.lattice import GraphStates
@@ -84,7 +84,7 @@ def test_both_recursions_equal_brute_force(seed):
     for solve in (on_grid, by_pieces.solve):
         result = solve(problem)
         assert result.objective == expected
-        assert price(system_of(problem), result.policy).expected_cost == expected
+        assert evaluate_by_state(system_of(problem), result.policy).expected_cost == expected
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -121,7 +121,9 @@ def test_both_forward_passes_give_the_same_measures(seed):
     problem = asipyomo.load(graph(seed, rules=True, longest=5))
     system, policy = system_of(problem), asipyomo.solve(problem).policy
     by_position = PositionPass(system, policy)
-    assert by_position.outcome() == pytest.approx(price(system, policy).outcome, abs=1e-9)
+    assert by_position.outcome() == pytest.approx(
+        evaluate_by_state(system, policy).outcome, abs=1e-9
+    )
     assert not by_position.faults
 
 

@@ -175,8 +175,8 @@ def test_order_tosses_the_coin_and_lists_the_choices(tmp_path, capsys):
         choices.order.iloc[k] for k in (0, -1)
     ]
     (plan := tmp_path / "plan.toml").write_text(to_toml(problem))
-    flags = ["--period", str(t), "--inventory", str(stock), "--supply-ahead", ahead, "--json"]
-    assert main(["order", str(plan), *flags]) == 0
+    info = ["--period", str(t), "--inventory", str(stock), "--supply-ahead", ahead, "--json"]
+    assert main(["order", str(plan), *info]) == 0
     answer = json.loads(capsys.readouterr().out)
     assert answer["order"] in list(choices.order) and "a coin chose" in answer["reason"]
     assert [own["probability"] for own in answer["choices"]] == pytest.approx(
@@ -188,4 +188,4 @@ def test_the_report_takes_both_kinds_of_policy(solved, tmp_path):
     (plan := tmp_path / "plan.toml").write_text(to_toml(solved.problem))
     assert main(["report", str(plan), "--out", str(tmp_path / "plan.html")]) == 0
     page = (tmp_path / "plan.html").read_text("utf-8")
-    assert page.count("<img") >= 4 and ("<th>probability" in page) == solved.policy.tosses_coins
+    assert page.count("<img") >= 4 and ("<th>probability" in page) == solved.policy.randomizes

@@ -43,12 +43,15 @@ def test_the_rarest_branches_are_right(formulation, fixed_cost):
     dp, result = asipyomo.solve(problem, "dp"), asipyomo.solve(problem, formulation=formulation)
     assert result.status == "optimal" and result.objective == pytest.approx(dp.objective, rel=1e-8)
     from asipyomo.analysis.check.regret import regrets
-    from asipyomo.core.evaluation.by_state import price
+    from asipyomo.core.evaluation.by_state import evaluate_by_state
     from asipyomo.core.family import system_of
 
     system = system_of(problem)
-    priced = {"dp": price(system, dp.policy), "mip": price(system, result.policy)}
-    assert regrets(system, priced, ("dp", dp.policy))["mip"][0] < 1e-9
+    evaluated = {
+        "dp": evaluate_by_state(system, dp.policy),
+        "mip": evaluate_by_state(system, result.policy),
+    }
+    assert regrets(system, evaluated, ("dp", dp.policy))["mip"][0] < 1e-9
 
 
 @pytest.mark.parametrize("formulation", TREES)

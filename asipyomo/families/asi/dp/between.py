@@ -17,7 +17,7 @@ from asipyomo.families.asi.problem import AsiProblem
 
 
 class Between:
-    """A state is given by arrays of orders left, flags and level."""
+    """Costs and orders off the grid, for arrays of orders left, information state and level."""
 
     def __init__(self, problem: AsiProblem) -> None:
         require(problem, keep_values=True)
@@ -54,18 +54,18 @@ class Between:
         chord = (1 - share) * values[left, high - 1, window] + share * values[left, high, window]
         return (end == high) & cheaper(self._buying(t, left, window, end), chord)
 
-    def waiting(self, t: int, left: Array, flags: Array, level: Array) -> tuple[Array, Array]:
+    def waiting(self, t: int, left: Array, info: Array, level: Array) -> tuple[Array, Array]:
         """G_t + c y at these levels, and its slope to their left."""
         recursion = self.recursion
         asked, stages = level, []
         for n in range(t, recursion.problem.periods + 1):
-            rows, group = distinct({"left": left, "flags": flags, "level": level})
-            left, flags, level = left[rows], flags[rows], level[rows]
-            window, price = window_index(flags[:, 1:]), self.price[n - 1]
-            may_order = (flags[:, 0] == 1) & (n > t)
+            rows, group = distinct({"left": left, "info": info, "level": level})
+            left, info, level = left[rows], info[rows], level[rows]
+            window, price = window_index(info[:, 1:]), self.price[n - 1]
+            may_order = (info[:, 0] == 1) & (n > t)
             buying = self._buying(n, left, window, self.upper_end(level)) - price * level
             open_ = np.flatnonzero(~(may_order & self._sure_to_order(n, left, window, level)))
-            source, flags, chance = recursion.supply.advance(n + 1, flags[open_])
+            source, info, chance = recursion.supply.advance(n + 1, info[open_])
             stages.append(
                 (n, group, np.where(may_order, buying, np.inf), open_, level[open_], source, chance)
             )
@@ -88,28 +88,28 @@ class Between:
             value, slope = value[group], slope[group]
         return value + self.price[t - 1] * asked, slope + self.price[t - 1]
 
-    def orders(self, t: int, left: Array, flags: Array, level: Array) -> Array:
+    def orders(self, t: int, left: Array, info: Array, level: Array) -> Array:
         """Where ordering beats waiting."""
-        window = window_index(flags[:, 1:])
+        window = window_index(info[:, 1:])
         result = self._sure_to_order(t, left, window, level)
         rest = np.flatnonzero(~result)
         if len(rest):
             buying = self._buying(t, left[rest], window[rest], self.upper_end(level[rest]))
-            result[rest] = cheaper(buying, self.waiting(t, left[rest], flags[rest], level[rest])[0])
+            result[rest] = cheaper(buying, self.waiting(t, left[rest], info[rest], level[rest])[0])
         return result
 
-    def crossing(self, t: int, left: Array, flags: Array, point: Array) -> Array:
+    def crossing(self, t: int, left: Array, info: Array, point: Array) -> Array:
         """Going down from a demand point where waiting is best, the level below which it is not.
 
         Gives -inf if ordering does not win before the next point down.
         """
         end = point + 1
         level, floor = self.levels[end], np.where(point > 0, self.levels[end - 1], -np.inf)
-        buying = self._buying(t, left, window_index(flags[:, 1:]), end)
+        buying = self._buying(t, left, window_index(info[:, 1:]), end)
         level[np.isinf(buying)] = -np.inf
         active = np.flatnonzero(np.isfinite(buying))
         while len(active):
-            value, slope = self.waiting(t, left[active], flags[active], level[active])
+            value, slope = self.waiting(t, left[active], info[active], level[active])
             rises = slope < -TIE * (np.abs(slope).max() + self.price[t - 1])
             moving = cheaper(value, buying[active])
             move = np.where(moving, buying[active] - value, 0) / np.where(rises, slope, -1)

@@ -36,8 +36,8 @@ class KnownDemandPolicy(Policy):
         on_point = np.abs(self._levels[point] - level) <= noise
         orders = _bit(recursion.orders[period], left, point, window) & on_point
         if (off := np.flatnonzero(~on_point & (level < self._levels[-1]))).size:
-            flags = np.column_stack([np.ones(len(off), np.uint8), seen["supply_ahead"][off]])
-            orders[off] = self._between.orders(period, left[off], flags, level[off])
+            info = np.column_stack([np.ones(len(off), np.uint8), seen["supply_ahead"][off]])
+            orders[off] = self._between.orders(period, left[off], info, level[off])
         rows, order = np.flatnonzero(orders), np.zeros(len(level))
         target = self._target(period, left[rows], (point + on_point)[rows], window[rows])
         order[rows] = self._levels[target] - level[rows]
@@ -80,16 +80,16 @@ class KnownDemandPolicy(Policy):
         waits_from = orders.sum(axis=1)
         points = np.arange(len(self._levels))
         target = self._target(period, left, waits_from, window)
-        flags = all_windows(recursion.supply.width(period) + 1)[window + window.max() + 1]
+        info = all_windows(recursion.supply.width(period) + 1)[window + window.max() + 1]
         if not self._rule_everywhere():
             if not np.array_equal(orders, points < waits_from[:, None]):
                 return None
             if (target != self._target(period, left, np.minimum(waits_from, 1), window)).any():
                 return None
             row, point = np.nonzero(points > waits_from[:, None])  # does it order between these?
-            if np.isfinite(self._between.crossing(period, left[row], flags[row], point)).any():
+            if np.isfinite(self._between.crossing(period, left[row], info[row], point)).any():
                 return None
-        reorder = self._between.crossing(period, left, flags, waits_from)
+        reorder = self._between.crossing(period, left, info, waits_from)
         so_far = recursion.demand_so_far[period - 1]
         top = np.where(np.isfinite(reorder), self._levels[target] - so_far, np.nan)
         return {

@@ -52,4 +52,4 @@ class MeanCVaR(ReadyMade):
         block.risk_adjusted_cost.set_value((1 - self.weight) * block.expected_cost + risk)
 
     def violations(self, plan: Plan) -> list[str]:
-        return []  # it limits nothing; the objective is priced again instead
+        return []  # it limits nothing; the objective is evaluated again instead
