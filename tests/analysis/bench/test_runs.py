@@ -111,7 +111,8 @@ def test_rows_of_format_1_resume_and_summarise(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(
         runner, "run_job", lambda job, _: ran.append(job) or {"status": "out-of-time"}
     )
-    assert main(["sweep", STARTER, "--grid", "fixed_cost=0,20"]) == 0
+    as_saved = [STARTER, "--set", "final_backlog_cost=none"]  # the rows are for these keys
+    assert main(["sweep", *as_saved, "--grid", "fixed_cost=0,20"]) == 0
     command = ["bench", "gamma-04", "service-06", "--formulation", "big-m", "--options", "default"]
     capsys.readouterr()
     assert main([*command, "--options", "mip_rel_gap=0.5", "--json"]) == 1 and not ran
