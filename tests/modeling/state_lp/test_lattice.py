@@ -9,6 +9,7 @@ from asipyomo.core.published import published
 from asipyomo.families.asi.published import (
     jaksic_rusjan_problem,
 )
+from tests import instances
 from tests.analysis.check.test_agreement import OPTIMA
 from tests.instances import EXAMPLE
 from tests.modeling.column_generation.test_rows import (
@@ -62,3 +63,12 @@ def test_any_solver_takes_the_lattice_with_rows(tmp_path):
     highs.readModel(str(tmp_path / "plan.mps"))
     highs.run()
     assert highs.getObjectiveValue() == pytest.approx(asipyomo.solve(model).objective, rel=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_whole_lattice_equals_its_periods(seed):
+    problem = asipyomo.load(instances.extended(seed, rules=True))
+    whole = asipyomo.solve(asipyomo.build_model(problem, "lattice"))
+    by_period = asipyomo.solve(problem, formulation="lattice")
+    assert whole.objective == pytest.approx(by_period.objective, abs=1e-9)
+    assert whole.policy.to_frame().equals(by_period.policy.to_frame())

@@ -130,15 +130,6 @@ def test_a_huge_backorder_cost_does_not_drown_in_the_transforms_noise():
     assert result.objective == pytest.approx(12 * 0.2, rel=1e-9)  # always order up to 400
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_the_whole_lattice_equals_its_periods(seed):
-    problem = asipyomo.load(instances.extended(seed, rules=True))
-    whole = asipyomo.solve(asipyomo.build_model(problem, "lattice"))
-    by_period = asipyomo.solve(problem, formulation="lattice")
-    assert whole.objective == pytest.approx(by_period.objective, abs=1e-9)
-    assert whole.policy.to_frame().equals(by_period.policy.to_frame())
-
-
 def test_the_transforms_noise_decides_no_tie():
     """With ample stock, ordering nothing and waiting both cost 0."""
     keys = {"first_unit_cost": 5, "unit_cost": 6, "backorder_cost": 1, "lost_sale_cost": 11}
