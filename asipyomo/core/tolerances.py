@@ -37,6 +37,8 @@ PROVEN_GAP = 1e-7
 """A solution is called optimal only with a bound this close."""
 AGREEMENT = 1e-6
 """Routes agree, and a decision is as good as the best. It is ten times `PROVEN_GAP`."""
+SIX_DIGITS = 5e-6
+"""The most that a table in a solver's solution file moves a value by rounding it, relatively."""
 SMALL_COST = 1e-6
 """A state whose cost is below this share of the largest is judged on that share instead."""
 LEAST_WEIGHT = 1e-12

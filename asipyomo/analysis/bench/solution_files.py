@@ -17,6 +17,7 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 from asipyomo.core.errors import InputError
+from asipyomo.core.tolerances import SIX_DIGITS
 
 Line = tuple[int, str]
 
@@ -35,7 +36,6 @@ _NO_VALUES = re.compile(
     r"(?im)^(no solution available|# primal solution values\nnone)|no integer solution"
 )
 _SKIPPED = re.compile(r"(?i)#|=obj=|objective value:|solution status:")
-_SIX_DIGITS = 5e-6  # the most that a table's rounding moves a value, relatively
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def parse(text: str) -> Solution:
     claimed = _OBJECTIVE.search(text)
     number = text.count("\n", 0, claimed.start()) + 1 if claimed else 0
     objective = _number(number, claimed[1]) if claimed else None
-    return Solution(_values(entries), objective, rounding=_SIX_DIGITS if first == "Columns" else 0)
+    return Solution(_values(entries), objective, rounding=SIX_DIGITS if first == "Columns" else 0)
 
 
 def _highs_old(lines: list[Line]) -> Solution:
@@ -103,7 +103,7 @@ def _glpk(lines: list[Line]) -> Solution:
     if not lines[0][1].startswith("c "):
         values = _values(_glpk_table(lines))
         _require_count(header["Columns"][1], len(values))
-        return Solution(values, objective, rounding=_SIX_DIGITS)
+        return Solution(values, objective, rounding=SIX_DIGITS)
     columns = [(n, re.sub(r"^j \d+ ([a-z] )?", "", line)) for n, line in lines if line[:2] == "j "]
     _require_count(header["Columns"][1], len(columns))
     return Solution(None, objective, in_order=[_number(n, own.split()[0]) for n, own in columns])
