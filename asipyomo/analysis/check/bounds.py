@@ -1,4 +1,4 @@
-"""The bounds of ``lattice`` and ``policy-mix`` under rows on expectations, and their proof."""
+"""The bounds of ``lattice`` and ``policy-mix`` under expectation constraints, with proof."""
 
 import time
 from collections.abc import Sequence
@@ -12,10 +12,10 @@ from asipyomo.core.problem.service import limits_of
 from asipyomo.core.result import Result, timings_since
 from asipyomo.core.route import MIP
 from asipyomo.core.tolerances import PROVEN_GAP
-from asipyomo.modeling.state_lp.route import LatticeRoute
+from asipyomo.modeling.state_lp.route import StateLPRoute
 
 
-def on_the_lattices(route: Outcome, problems: Sequence[Problem], *, keys_only: bool) -> Result:
+def on_state_lps(route: Outcome, problems: Sequence[Problem], *, keys_only: bool) -> Result:
     """The route's bound or conflict, from its prices alone. The objective is the repriced one.
 
     With `keys_only`, the rows are the keys of one problem, and their part is worked out anew too.
@@ -28,7 +28,7 @@ def on_the_lattices(route: Outcome, problems: Sequence[Problem], *, keys_only: b
         prices, rest = _of_the_keys(problems[0], prices[0], result.status != "infeasible")
     bound = rest
     for problem, own, claimed in zip(problems, prices, result.certificate.least):
-        bound += family_of(problem).route(LatticeRoute).least(problem, own, claimed)
+        bound += family_of(problem).route(StateLPRoute).least(problem, own, claimed)
     timings = timings_since(began)
     if result.status == "infeasible":
         return Result(status="infeasible" if bound > 0 else "no-solution", timings=timings)

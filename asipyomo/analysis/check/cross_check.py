@@ -22,14 +22,14 @@ from asipyomo.core.result import Result, timings_since
 from asipyomo.core.route import DP, LATTICE, MIP, POLICY_MIX, Route
 from asipyomo.core.runtime.progress import TimeUp, deadline
 from asipyomo.core.tolerances import AGREEMENT, SUM_NOISE
-from asipyomo.modeling.state_lp.route import LatticeRoute
+from asipyomo.modeling.state_lp.route import StateLPRoute
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
 
     from asipyomo.modeling.build import Constraint
 
-_LONGEST_SOLVE = 600.0  # for a lattice, where there is no time limit
+_LONGEST_SOLVE = 600.0  # for a state-action LP, where there is no time limit
 
 
 def check(
@@ -92,20 +92,20 @@ def check(
 class _Check(RunOnExpectations):
     def problem(self, problem: Problem) -> None:
         family = family_of(problem)
-        lattice = None
+        state_lp = None
         self.floor = SUM_NOISE * family.problem.cost_scale(problem)
         self.shares = {route.name: route.shares for route in family.routes if route.shares}
-        tied = family.has_measures and bool(problem.given(TREE_KEYS) or may_randomize(problem))
+        limited = family.has_measures and bool(problem.given(TREE_KEYS) or may_randomize(problem))
         for route in routes(problem):
             name = route.name
-            if name == POLICY_MIX or (name == LATTICE and tied):  # those come below
+            if name == POLICY_MIX or (name == LATTICE and limited):  # those come below
                 continue
             if not self._applies(name, route.exact, partial(route.require, problem)):
                 continue
             if self._would_add_nothing(problem, route):
                 continue
-            if isinstance(route, LatticeRoute):
-                lattice = route
+            if isinstance(route, StateLPRoute):
+                state_lp = route
                 if self._route(DP) and route.seconds(problem) > self._solver_seconds():
                     continue
             solve = partial(
@@ -116,7 +116,7 @@ class _Check(RunOnExpectations):
                 time_limit=self.time_limit,
             )
             self._run(name, route.exact, solve, lambda r: verify_policy(problem, r.policy))
-        if tied:
+        if limited:
             self._on_expectations([problem], lambda name, own: build_model(own[0], name), None)
         if self.too_large and not self.report.routes and not problem.given(TREE_KEYS):
             with naming_alternatives(problem):
@@ -124,8 +124,8 @@ class _Check(RunOnExpectations):
         if not problem.given(TREE_KEYS):
             self._regrets(problem)
             self._theorems(problem)
-        if lattice:
-            self._duality(problem, lattice)
+        if state_lp:
+            self._duality(problem, state_lp)
         if problem.given(SIDE_KEYS):
             self._lower_bound([problem])
         if self.too_large and self._independent_proofs() < 2 and self.confirmed is None:
@@ -227,12 +227,12 @@ class _Check(RunOnExpectations):
         self._solve_copy(name, True, model.clone(), verify_rows)
 
     def _solver_seconds(self) -> float:
-        """The longest that HiGHS may be expected to take on a lattice, if it is to be started."""
+        """The longest that HiGHS may be expected to take on a state-action LP that it starts."""
         return _LONGEST_SOLVE if self.time_limit is None else self.time_limit / 2
 
-    def _duality(self, problem: Problem, lattice: LatticeRoute) -> None:
-        """Test the DP's decisions on the lattice's arcs, unless the other tests did as much."""
-        report, name = self.report, lattice.name
+    def _duality(self, problem: Problem, state_lp: StateLPRoute) -> None:
+        """Test the DP's decisions on the LP's arcs, unless the other tests did as much."""
+        report, name = self.report, state_lp.name
         solved, dp = self._route(name), self._route(DP)
         if solved:
             self._note(name, "HiGHS solved it, period by period.")
@@ -241,7 +241,7 @@ class _Check(RunOnExpectations):
         began = time.perf_counter()
         try:
             with deadline(self._evaluation_seconds()):
-                proof = lattice.verify(problem, dp.result.policy)
+                proof = state_lp.verify(problem, dp.result.policy)
         except (TooLargeError, TimeUp) as error:
             self._gave_up(name, "The DP was not verified on its arcs.", error)
             return

@@ -1,4 +1,4 @@
-"""The part of the check for rows on expectations: ``policy-mix`` and the lattice."""
+"""The part of the check for expectation constraints: ``policy-mix`` and ``lattice``."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from asipyomo.analysis import solving
-from asipyomo.analysis.check.bounds import on_the_lattices
+from asipyomo.analysis.check.bounds import on_state_lps
 from asipyomo.analysis.check.run import Run
 from asipyomo.analysis.check.verdict import Outcome
 from asipyomo.analysis.check.verification import verify_items, verify_model
@@ -19,7 +19,7 @@ from asipyomo.core.runtime.progress import TimeUp, deadline
 from asipyomo.modeling.tree.route import SMALL_TREE
 
 WITHOUT_TREE = (POLICY_MIX, LATTICE)
-_LATTICE_SHARE = 0.03  # of the limit on entries
+_LP_SHARE = 0.03  # of the limit on entries
 
 
 def require_small(name: str, problems: Sequence[Problem]) -> None:
@@ -42,8 +42,8 @@ class RunOnExpectations(Run):
         """The routes without a tree. `bounds` are on orders, and None if all rows are keys."""
         report, tosses = self.report, any(map(may_randomize, problems))
         for name in sorted(WITHOUT_TREE, key=lambda name: name != own):
-            # HiGHS needs minutes for a lattice near the limit, and its arcs serve as well.
-            share = 1 if name != LATTICE or own == name else _LATTICE_SHARE / len(problems)
+            # HiGHS needs minutes for a state-action LP near the limit, and its arcs serve as well.
+            share = 1 if name != LATTICE or own == name else _LP_SHARE / len(problems)
             try:
                 with limits(max_entries=limit("max_entries") * share):
                     for problem in problems:
@@ -58,7 +58,7 @@ class RunOnExpectations(Run):
                 self.expressible += route.exact
         self._confirm_bound(problems, bounds)
         if tosses:
-            self._without_coins(problems, built)
+            self._deterministic(problems, built)
 
     def _confirm_bound(
         self, problems: Sequence[Problem], bounds: Sequence[float | None] | None
@@ -71,8 +71,8 @@ class RunOnExpectations(Run):
         if len(tight) == 2 and tight[0] is not None and tight[1] is not None:
             self._compare_bounds(tight[0], tight[1], "lattice and policy-mix have the bounds")
             return
-        lattice = next((route for route in report.routes if route.name == LATTICE), None)
-        if not claims or (lattice and lattice.proven and LATTICE not in claims):
+        state_lp = next((route for route in report.routes if route.name == LATTICE), None)
+        if not claims or (state_lp and state_lp.proven and LATTICE not in claims):
             return
         route = claims.get(POLICY_MIX) or claims[LATTICE]
         if getattr(route.result.certificate, "zeros"):  # noqa: B009
@@ -84,7 +84,7 @@ class RunOnExpectations(Run):
         ]
         try:
             with deadline(self._evaluation_seconds()):
-                again = on_the_lattices(route, bounded, keys_only=bounds is None)
+                again = on_state_lps(route, bounded, keys_only=bounds is None)
         except (TooLargeError, TimeUp) as error:
             self._gave_up(LATTICE, "The bound was not derived again.", error)
             return
@@ -111,15 +111,15 @@ class RunOnExpectations(Run):
         else:
             self.confirmed = one
 
-    def _without_coins(
+    def _deterministic(
         self, problems: Sequence[Problem], built: Callable[[Any, Sequence[Problem]], Any]
     ) -> None:
         """A tree's optimum is a policy like any other, so it must not beat the best mix."""
-        plain = [problem.without(("randomized_policy",)) for problem in problems]
+        pure = [problem.without(("randomized_policy",)) for problem in problems]
         with suppress(*Refusal):
-            name = family_of(plain[0]).strongest_on_tree(plain[0])
-            require_small(name, plain)
-            model = built(name, plain)
+            name = family_of(pure[0]).strongest_on_tree(pure[0])
+            require_small(name, pure)
+            model = built(name, pure)
             result = solving.solve(model, time_limit=self.time_limit)
             if result.objective is not None:
                 found = replace(result, status="feasible", bound=None, notes=())

@@ -267,7 +267,7 @@ class PositionPass:
         return _Spread(groups, mass)
 
     def _lowered(self, spread: _Spread, demand: Distribution) -> _Spread:
-        """After `demand`, without the ends that have no chance worth keeping."""
+        """The distribution after `demand`, without the ends of negligible chance."""
         from scipy import signal
 
         rows, cells = spread.mass.shape

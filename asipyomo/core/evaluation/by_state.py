@@ -172,8 +172,8 @@ class _Walk:
         amounts = system.act(t, state, action)
         self.faults += system.storage_faults(t, amounts)
         cost, target = cost_of(amounts), self._merge(state)
-        plain = _Move(cost, target[:, None], np.ones(1))
-        moves = [self._made(_Move(cost, target, chance, source) if policy.randomizes else plain)]
+        sure = _Move(cost, target[:, None], np.ones(1))
+        moves = [self._made(_Move(cost, target, chance, source) if policy.randomizes else sure)]
         for name in system.process.marginals[t - 1]:
             count, draw = length(self.state), system.process.draws_in(t, self.state["info"])[name]
             self._make_room(draw.outcome_count)

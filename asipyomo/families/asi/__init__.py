@@ -13,7 +13,7 @@ from asipyomo.families.asi.problem import MODEL_KEYS, AsiProblem
 from asipyomo.families.asi.scope import BASIC_KEYS
 from asipyomo.families.asi.system import AsiSystem
 from asipyomo.modeling.column_generation.route import policy_mix_route
-from asipyomo.modeling.state_lp.route import lattice_route
+from asipyomo.modeling.state_lp.route import state_lp_route
 from asipyomo.modeling.tree.route import lot_sizing_routes
 
 _BY_STATE = (
@@ -44,7 +44,7 @@ _ROUTES = (
     Route(CLOSED_FORM, "The closed form", BASIC_KEYS, closed_form.require, closed_form.solve),
     dynamic_program(_BY_STATE, dp.require, dp.solve),
     *lot_sizing_routes(MODEL_KEYS, "families.asi.formulations", net_demand),
-    lattice_route(_BY_STATE, AsiStates),
+    state_lp_route(_BY_STATE, AsiStates),
     policy_mix_route(_BY_STATE, compile_problem),
     Route(HEURISTIC, "Algorithm B", _PAPER, heuristic.require, heuristic.solve, exact=False),
     Route(ROLLING, "The rolling heuristic", _PAPER, rolling.require, rolling.solve, exact=False),

@@ -1,4 +1,4 @@
-"""The lattice's levels and order rules. They share no code with those of the dynamic program.
+"""The state-action LP's levels and order rules, which share no code with the dynamic program.
 
 A level is written as origin + k * step + offset, and counts all that has been received less the
 demand that was not certain. The offsets are the remainders of the points where a cost or a rule
@@ -23,19 +23,23 @@ from asipyomo.core.process.information import NO_INFO
 from asipyomo.core.tolerances import LEAST_PERSISTENCE, LONG_OUTAGE, ON_STEP, SAME_LEVEL
 from asipyomo.families.asi.levels import state_axes
 from asipyomo.families.asi.problem import AsiProblem
-from asipyomo.modeling.state_lp.states import Offer, States, Step, require_total
+from asipyomo.modeling.state_lp import states as lp
+from asipyomo.modeling.state_lp.states import LPOption, States, TimeStep, require_total
+
+_MOST_PERSISTENCE = 0.99  # so that an outage without end has a finite first guess
+_ONE_CELL = 4  # times the farthest level from 0: a step so long that one cell holds all points
 
 
 class AsiStates(States):
-    """Each window chooses if it has supply. It holds in one row, or in one for each current flag
-    where that still says something about the future."""
+    """The states of ``asi``. Each window with supply is a pre-decision row. After the decision,
+    the period's own supply is kept only where it still says something about the future."""
 
     problem: AsiProblem
 
     def __init__(
-        self, problem: Any, span: Span | None = None, *, hopeful: bool = True, surplus: bool = False
+        self, problem: Any, span: Span | None = None, *, coarse: bool = True, surplus: bool = False
     ) -> None:
-        super().__init__(problem, span, hopeful=hopeful, surplus=surplus or problem.salvage_pays())
+        super().__init__(problem, span, coarse=coarse, surplus=surplus or problem.salvage_pays())
         self.supply, self.demands = problem.process().supply, problem.distributions("demand")
         self.limited, self.on_points = problem.order_limit is not None, not problem.needs_grid
         self.layers = (problem.order_limit or 0) + 1
@@ -53,7 +57,7 @@ class AsiStates(States):
             self._ample = math.inf
         self.largest = [self._largest(t) for t in range(1, problem.periods + 1)]
         self.room = [self._room(t) for t in range(1, problem.periods + 1)]
-        self.levels, self._last_step = self._lay_out(self._ends()), dict[int, Step]()
+        self.levels, self._last_step = self._lay_out(self._ends()), dict[int, TimeStep]()
 
     @classmethod
     def require_layout(cls, problem: AsiProblem) -> None:
@@ -87,7 +91,7 @@ class AsiStates(States):
         if problem.loses_sales:  # what was lost counts as received
             return [(gone, top + self._surplus * self.certain[-1]) for gone in self.certain[:-1]]
         chance = accumulate((d.high - d.low for d in self.demands[:-1]), initial=0.0)
-        return [(min(start, 0) - fall, top) for fall in chance]
+        return [(min(start, 0) - drop, top) for drop in chance]
 
     def _lay_out(self, ends: list[tuple[float, float]]) -> list[Levels]:
         problem, origin = self.problem, min(self.problem.start_position, 0)
@@ -101,14 +105,14 @@ class AsiStates(States):
         if not step and (np.array(self.largest) <= (high - low) * (1 + ON_STEP)).any():
             step = common_step(set(self.largest) - {math.inf})
         # A capacity that no order between these levels can reach is no reason for a finer step.
-        # While `hopeful`, nor is one above the top edge: the two sides round it down and up.
-        reach = high - low + 3 * step
-        if self.span and self._hopeful and any(sizes):
+        # While `coarse`, nor is one above the span: the two bounds round it down and up.
+        reach = high - low + lp.SPARE_STEPS * step
+        if self.span and self._coarse and any(sizes):
             reach = np.minimum(reach, self.span.high)
         binding = np.array(self.largest)[self.largest < reach]
         step = common_step([step, *set(binding.tolist())])
         if not step:  # nothing moves a level but an order, so one set of points serves all periods
-            step, low, high = 4 * scale, np.zeros(len(ends)), np.zeros(len(ends))
+            step, low, high = _ONE_CELL * scale, np.zeros(len(ends)), np.zeros(len(ends))
             self.span = None
         rest = np.sort(np.where(step - points % step < SAME_LEVEL * scale, 0, points % step))
         offsets = rest[np.diff(rest, prepend=-1.0) > SAME_LEVEL * scale]
@@ -127,36 +131,40 @@ class AsiStates(States):
         mean, fixed = max(demand.mean for demand in self.demands), self._rates[:, 0].max()
         holding, backorder = problem.by_period("holding_cost").mean(), self._rates[:, 3].mean()
         lots = (problem.min_order or 0) + (problem.order_multiple or 0)
-        stays_out = min(max(1 - float(np.mean(supply.chain, axis=0)[0]), LEAST_PERSISTENCE), 0.99)
+        stays_out = 1 - float(np.mean(supply.chain, axis=0)[0])
+        stays_out = min(max(stays_out, LEAST_PERSISTENCE), _MOST_PERSISTENCE)
         outage = supply.window + 1 + math.log(LONG_OUTAGE) / math.log(stays_out)  # a very long one
-        low = 2 * fixed / backorder if backorder else sum(highs)
+        low = lp.MARGIN * fixed / backorder if backorder else sum(highs)
         low = min(low, sum(highs)) + lots + max(highs) / 2 + mean * outage
-        high = max(highs) * (min(problem.lead_time, problem.periods) + 1) + lots + mean * outage / 4
-        high += min(2 * economic_lot(fixed, mean, holding), sum(highs))
+        high = max(highs) * (min(problem.lead_time, problem.periods) + 1) + lots
+        high += mean * outage * lp.OUTAGE_STOCKED
+        high += min(lp.MARGIN * economic_lot(fixed, mean, holding), sum(highs))
         return Span(min(problem.start_position, 0) - low, max(problem.start_position + mean, high))
 
     def rates(self, t: int) -> tuple[Any, Any, Any, Any]:
         fixed, price, over, short = self._rates[t - 1].tolist()
         return fixed, price, over, short
 
-    def offers(self, t: int) -> Sequence[Offer]:
-        return [Offer(slice(0, 1 << self.supply.width(t)), self.largest[t - 1], self.room[t - 1])]
+    def options(self, t: int) -> Sequence[LPOption]:
+        return [
+            LPOption(slice(0, 1 << self.supply.width(t)), self.largest[t - 1], self.room[t - 1])
+        ]
 
-    def step(self, t: int) -> Step:
+    def step(self, t: int) -> TimeStep:
         if t not in self._last_step:
             supply, demand, width = self.supply, self.demands[t - 1], self.supply.width(t)
             before = all_windows(width + 1)[(2 - supply.memory) << width :]
             rows, info, chance = supply.advance(t + 1, before)
             demands, moves = [(slice(None), demand)], (rows, window_index(info), chance)
             self._last_step = {
-                t: Step(len(before), 1 << width, 1 << width, demands, demand.low, moves)
+                t: TimeStep(len(before), 1 << width, 1 << width, demands, demand.low, moves)
             }
         return self._last_step[t]
 
-    def until(self, t: int, last: int) -> Sequence[Step]:
-        """Demand does not depend on the flags, so one step with the whole of it serves."""
+    def until(self, t: int, last: int) -> Sequence[TimeStep]:
+        """One step with the total demand, which does not depend on the information state."""
         demand = total(self.demands[t - 1 : last])
-        return [Step(1, 0, 1, [(slice(None), demand)], demand.low, None)]
+        return [TimeStep(1, 0, 1, [(slice(None), demand)], demand.low, None)]
 
     def first_info(self) -> tuple[Array, Array]:
         _, info, chance = self.supply.advance(1, NO_INFO)
@@ -169,7 +177,7 @@ class AsiStates(States):
         ahead = all_windows(self.supply.width(t))[rows]
         return {"supply": np.ones(len(rows), dtype=np.uint8), "supply_ahead": ahead}
 
-    def choosing_counts(self) -> Sequence[int]:
+    def pre_counts(self) -> Sequence[int]:
         return self.supply.window_counts
 
     def branches(self) -> Sequence[float]:

@@ -10,7 +10,7 @@ from asipyomo.families.graph.lattice import GraphStates
 from asipyomo.families.graph.problem import MODEL_KEYS, GraphProblem
 from asipyomo.families.graph.system import GraphSystem
 from asipyomo.modeling.column_generation.route import policy_mix_route
-from asipyomo.modeling.state_lp.route import lattice_route
+from asipyomo.modeling.state_lp.route import state_lp_route
 from asipyomo.modeling.tree.route import lot_sizing_routes
 
 _BY_STATE = (
@@ -21,7 +21,7 @@ _BY_STATE = (
 _ROUTES = (
     dynamic_program(_BY_STATE, dp.require, dp.solve),
     *lot_sizing_routes(MODEL_KEYS, "families.graph.formulations", net_demand),
-    lattice_route(_BY_STATE, GraphStates),
+    state_lp_route(_BY_STATE, GraphStates),
     policy_mix_route(_BY_STATE, compile_problem),
 )
 

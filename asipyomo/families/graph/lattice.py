@@ -1,7 +1,7 @@
-"""The lattice's levels and order rules. They share no code with those of the dynamic program.
+"""The state-action LP's levels and order rules, which share no code with the dynamic program.
 
-Every window chooses, and then holds in a row of its own. The step divides each value of demand
-and each rule on orders. The offsets are those of the starting position and the storage limit.
+Every window is a pre-decision and a post-decision row. The step divides each value of demand and
+each rule on orders. The offsets are those of the starting position and the storage limit.
 """
 
 import math
@@ -21,16 +21,19 @@ from asipyomo.core.problem.item import refuse_lost_in_transit
 from asipyomo.core.tolerances import LONG_OUTAGE, ON_STEP
 from asipyomo.families.graph.problem import GraphProblem
 from asipyomo.families.graph.windows import Windows, window_counts, windows_by_period
-from asipyomo.modeling.state_lp.states import Offer, States, Step
+from asipyomo.modeling.state_lp import states as lp
+from asipyomo.modeling.state_lp.states import LPOption, States, TimeStep
+
+_KEEPS_UP = 1.2  # times the mean demand; under a smaller capacity, a backlog may build up
 
 
 class GraphStates(States):
     problem: GraphProblem
 
     def __init__(
-        self, problem: Any, span: Span | None = None, *, hopeful: bool = True, surplus: bool = False
+        self, problem: Any, span: Span | None = None, *, coarse: bool = True, surplus: bool = False
     ) -> None:
-        super().__init__(problem, span, hopeful=hopeful, surplus=surplus)
+        super().__init__(problem, span, coarse=coarse, surplus=surplus)
         self.process = process = self.problem.process()
         self._counts, self._demand = (
             window_counts(process, process.reached),
@@ -41,7 +44,7 @@ class GraphStates(States):
         self._most = [float(self._high[states].max()) for states in process.reached]
         sizes = self.problem.by_state("order_capacity").tolist()
         self._largest = np.array([x if x == math.inf else self.in_lots(x) for x in sizes])
-        self.levels, self._steps = self._lay_out(), dict[tuple[int, int], Step]()
+        self.levels, self._steps = self._lay_out(), dict[tuple[int, int], TimeStep]()
 
     @classmethod
     def require_layout(cls, problem: GraphProblem) -> None:
@@ -69,7 +72,7 @@ class GraphStates(States):
         problem, (low, high) = self.problem, self._ends()
         scale = float(max(-low.min(), high)) or 1.0
         sizes = {self.process.spacing(), self.smallest, self.lot}
-        reach = high - low.min() + 3 * (common_step(sizes) or scale)
+        reach = high - low.min() + lp.SPARE_STEPS * (common_step(sizes) or scale)
         step = common_step(sizes | set(self._largest[self._largest <= reach].tolist())) or scale
         stored = problem.storage_capacity or 0.0
         grid = Grid.through(step, [problem.start_position, stored * (stored <= high + step)], scale)
@@ -82,22 +85,24 @@ class GraphStates(States):
         fixed, holding, penalty = (
             problem.by_state(key) for key in ("fixed_cost", "holding_cost", problem.shortage_key)
         )
-        falls = np.append(self._largest < 1.2 * self._mean, False)  # a full order does not keep up
+        falls = np.append(self._largest < _KEEPS_UP * self._mean, False)
         mass, periods = np.append(process.chances[len(process.chances) // 2], 0) * falls, 0
         while mass.sum() > LONG_OUTAGE and periods < problem.periods:
             mass, periods = process.graph.forward(mass) * falls, periods + 1
         outage = float((self._mean - self._largest).max(initial=0)) * (periods + process.window)
         lots, most = self.smallest + self.lot, max(self._most)
-        low = min(2 * fixed.max() / penalty.mean() if penalty.any() else math.inf, sum(self._most))
-        high = most * (min(problem.lead_time, problem.periods) + 1) + lots + outage / 4
-        high += min(2 * economic_lot(fixed.max(), mean, holding.mean()), sum(self._most))
+        low = lp.MARGIN * fixed.max() / penalty.mean() if penalty.any() else math.inf
+        low = min(low, sum(self._most))
+        high = most * (min(problem.lead_time, problem.periods) + 1) + lots
+        high += outage * lp.OUTAGE_STOCKED
+        high += min(lp.MARGIN * economic_lot(fixed.max(), mean, holding.mean()), sum(self._most))
         start = problem.start_position
         return Span(min(start, 0) - low - lots - most - outage, max(start + mean, high))
 
     @cached_property
-    def _periods(self) -> list[tuple[Windows, list[Offer]]]:
-        """Each period's windows, in such an order that those with one offer stand together."""
-        result: list[tuple[Windows, list[Offer]]] = []
+    def _periods(self) -> list[tuple[Windows, list[LPOption]]]:
+        """Each period's windows, in such an order that those with one option stand together."""
+        result: list[tuple[Windows, list[LPOption]]] = []
         for t, windows in enumerate(windows_by_period(self.process, self.process.reached), 1):
             own = windows.state
             terms = np.column_stack(
@@ -106,14 +111,14 @@ class GraphStates(States):
             order = np.lexsort(terms.T)
             terms = terms[order]
             starts = [0, *(np.flatnonzero((terms[1:] != terms[:-1]).any(axis=1)) + 1).tolist()]
-            offers = [
-                Offer(slice(a, b), terms[a, 0], terms[a, 1], bool(terms[a, 2]))
+            options = [
+                LPOption(slice(a, b), terms[a, 0], terms[a, 1], bool(terms[a, 2]))
                 for a, b in pairwise([*starts, len(order)])
             ]
             if t > 1 and np.array_equal(result[-1][0].info, windows.info[order]):
-                result.append((result[-1][0], offers))
+                result.append((result[-1][0], options))
             else:
-                result.append((Windows(self.process, windows.info[order]), offers))
+                result.append((Windows(self.process, windows.info[order]), options))
         return result
 
     def _room(self, t: int, windows: Windows) -> Array:
@@ -138,15 +143,15 @@ class GraphStates(States):
         dearest = problem.by_state("unit_cost").max()  # an outage is no cheap source of goods
         return fixed, np.where(self.process.supplied[own, None], price, dearest), over, short
 
-    def offers(self, t: int) -> Sequence[Offer]:
+    def options(self, t: int) -> Sequence[LPOption]:
         return self._periods[t - 1][1]
 
-    def step(self, t: int) -> Step:
+    def step(self, t: int) -> TimeStep:
         here, there = self._periods[t - 1][0], self._periods[min(t, self.problem.periods - 1)][0]
         if (key := (id(here), id(there) * (t < self.problem.periods))) not in self._steps:
             demands = list(self._demand.of_rows(here.state).groups())
             moves = here.moves(t, there) if t < self.problem.periods else None
-            self._steps[key] = Step(here.size, 0, here.size, demands, 0.0, moves)
+            self._steps[key] = TimeStep(here.size, 0, here.size, demands, 0.0, moves)
         return self._steps[key]
 
     def first_info(self) -> tuple[Array, Array]:
@@ -158,7 +163,7 @@ class GraphStates(States):
     def seen(self, t: int, rows: Array) -> Columns:
         return self.process.seen(self._periods[t - 1][0].info[rows])
 
-    def choosing_counts(self) -> Sequence[int]:
+    def pre_counts(self) -> Sequence[int]:
         return self._counts
 
     def branches(self) -> Sequence[float]:

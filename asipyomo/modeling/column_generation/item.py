@@ -17,7 +17,7 @@ from asipyomo.core.problem.base import Problem
 from asipyomo.core.problem.service import limits_of
 from asipyomo.modeling.column_generation.model import add_mix
 from asipyomo.modeling.column_generation.room import Room
-from asipyomo.modeling.state_lp.model import LatticeNetwork
+from asipyomo.modeling.state_lp.model import StateLP
 from asipyomo.modeling.tree.costs import linear
 from asipyomo.modeling.tree.measures import add_expected
 
@@ -62,7 +62,7 @@ class Item:
     problem: Problem
     formulation: str
     built: Room
-    network: LatticeNetwork | None = None
+    network: StateLP | None = None
     side_constraints: list[Any] = field(default_factory=list)
     variables: dict[int, Any] = field(default_factory=dict)
     structure: list[tuple[Any, list[Any]]] = field(default_factory=list)

@@ -37,7 +37,7 @@ class Mix:
         return [np.asarray(sum(w * column.outcome for column, w in own)) for own in self.parts]
 
     def tosses(self, item: int) -> bool:
-        return len(self.parts[item]) > 1 or self.parts[item][0][0].has_coins
+        return len(self.parts[item]) > 1 or self.parts[item][0][0].randomizes
 
 
 def with_slacks(rows: Rows) -> Program:
@@ -139,7 +139,7 @@ def best_choice(
     rows: Rows, solver: Solver, columns: Sequence[tuple[int, Column]], may_toss: Sequence[bool]
 ) -> Mix | None:
     """The master with the user's integers, and one plain policy for each item that may not toss."""
-    columns = [(item, own) for item, own in columns if may_toss[item] or not own.has_coins]
+    columns = [(item, own) for item, own in columns if may_toss[item] or not own.randomizes]
     matrix, cost = _entries(rows, columns)
     count, items = len(rows.own.cost), len(rows.items)
     program = rows.own.with_rows(sparse.csr_array((items, count)), np.ones(items), np.ones(items))

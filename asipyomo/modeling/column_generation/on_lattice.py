@@ -16,7 +16,7 @@ from asipyomo.core.tolerances import FLOW_TOLERANCE
 from asipyomo.modeling.column_generation.rows import Rows
 from asipyomo.modeling.solver.highs import UNBOUNDED, Job, Outcome, Solver
 from asipyomo.modeling.solver.program import Program, power_of_two
-from asipyomo.modeling.state_lp.model import LatticeNetwork, Routed
+from asipyomo.modeling.state_lp.model import FlowPolicy, StateLP
 
 TIGHT = {
     "primal_feasibility_tolerance": FLOW_TOLERANCE,
@@ -32,12 +32,12 @@ class Flows:
     bound: float
     duals: Array
     own: Array
-    items: list[Routed]
+    items: list[FlowPolicy]
 
 
 def solve(
     rows: Rows,
-    networks: Sequence[LatticeNetwork],
+    networks: Sequence[StateLP],
     solver: Solver,
     deterministic: Sequence[bool] = (),
 ) -> Flows | Outcome:
@@ -63,9 +63,9 @@ def solve(
     own, *flows, _ = np.split(outcome.x, ends)
     items = []
     for network, flow, prices in zip(networks, flows, rows.prices(duals)):
-        if (routed := network.routed(flow * network.discounting(), prices, solver)) is None:
+        if (found := network.followed(flow * network.discounting(), prices, solver)) is None:
             return Outcome("stopped")
-        items.append(routed)
+        items.append(found)
     bound = rows.rest(duals) + sum(item.least for item in items)
     return Flows(
         unit * outcome.bound + program.offset,
@@ -76,7 +76,7 @@ def solve(
     )
 
 
-def _program(rows: Rows, networks: Sequence[LatticeNetwork]) -> Program:
+def _program(rows: Rows, networks: Sequence[StateLP]) -> Program:
     """A column is a probability, without the discounting that the flows carry."""
     whole = rows.given([network.outcomes()[1] for network in networks])
     balances, entering = [], []
@@ -92,7 +92,7 @@ def _program(rows: Rows, networks: Sequence[LatticeNetwork]) -> Program:
     return whole.with_rows(sparse.block_diag([none, *balances], format="csr"), start, start)
 
 
-def _with_one_arc_a_state(program: Program, network: LatticeNetwork, first: int) -> Program:
+def _with_one_arc_a_state(program: Program, network: StateLP, first: int) -> Program:
     """With a binary z for each arc: its flow is at most z, and a state's z sum to at most 1.
 
     The network's flows begin at column `first`.

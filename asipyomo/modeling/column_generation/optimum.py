@@ -27,7 +27,7 @@ from asipyomo.modeling.column_generation.search import Round, Search, Stuck
 from asipyomo.modeling.column_generation.time_limits import SEARCH_SECONDS, SIDE_SECONDS, at_most
 from asipyomo.modeling.solver.highs import Solver
 from asipyomo.modeling.solver.shortages import REWARDED
-from asipyomo.modeling.state_lp.model import LatticeNetwork
+from asipyomo.modeling.state_lp.model import StateLP
 
 _RAISES = 4
 _FEW_ARCS, _FEW_ENTRIES = 5_000, 200_000  # of lattices that are worth branching on
@@ -84,7 +84,7 @@ class Optimum:
 
 
 def optimum(
-    rows: Rows, rooms: list[Room], solver: Solver, networks: Sequence[LatticeNetwork] | None = None
+    rows: Rows, rooms: list[Room], solver: Solver, networks: Sequence[StateLP] | None = None
 ) -> Optimum:
     """By the `networks` if there are any. `rooms` is updated as the bounds on orders are raised."""
     found = _Attempt(rows, rooms, solver, networks).run()
@@ -115,7 +115,7 @@ class _Attempt:
         rows: Rows,
         rooms: Sequence[Room],
         solver: Solver,
-        networks: Sequence[LatticeNetwork] | None,
+        networks: Sequence[StateLP] | None,
     ) -> None:
         self.rows, self.rooms, self.solver, self.networks = rows, rooms, solver, networks
         self.may_toss = [may_randomize(room.problem) for room in rooms]
@@ -226,7 +226,7 @@ class _Attempt:
 
     # The lattice
 
-    def _on_lattices(self, networks: Sequence[LatticeNetwork]) -> None:
+    def _on_lattices(self, networks: Sequence[StateLP]) -> None:
         rows, found = self.rows, self.found
         flows = on_lattice.solve(rows, networks, self.solver)
         if not isinstance(flows, on_lattice.Flows):
@@ -264,7 +264,7 @@ class _Attempt:
     def _answer_on_lattices(self, rows: Rows, flows: on_lattice.Flows) -> Answer | None:
         """None if the policies toss a coin that they may not, or miss a row."""
         for item, may, barred in zip(flows.items, self.may_toss, rows.barred):
-            if (item.has_coins and not may) or item.reaches(barred):
+            if (item.randomizes and not may) or item.reaches(barred):
                 return None
         outcomes = [item.outcome for item in flows.items]
         if (own := own_values(rows, self.solver, outcomes)) is None:

@@ -34,7 +34,7 @@ class Column:
     below: list[int]
 
     @property
-    def has_coins(self) -> bool:
+    def randomizes(self) -> bool:
         return self.taken is not None and bool((self.taken["share"] < 1).any())
 
     def rules(self) -> list[list[Rule | None]]:

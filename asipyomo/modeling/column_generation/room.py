@@ -13,8 +13,8 @@ from asipyomo.core.grid.steps import common_step
 from asipyomo.core.problem.base import Problem
 from asipyomo.modeling.column_generation.route import MixRoute
 from asipyomo.modeling.column_generation.truncations import Truncations
-from asipyomo.modeling.state_lp.model import LatticeNetwork
-from asipyomo.modeling.state_lp.route import LatticeRoute
+from asipyomo.modeling.state_lp.model import StateLP
+from asipyomo.modeling.state_lp.route import StateLPRoute
 
 
 @dataclass(frozen=True)
@@ -64,5 +64,5 @@ class Room:
         route = family_of(self.problem).route(MixRoute)
         return Truncations(route.compile(self._bounded()), surplus=self.surplus)
 
-    def network(self) -> LatticeNetwork:
-        return family_of(self.problem).route(LatticeRoute).network(self._bounded(), self.surplus)
+    def network(self) -> StateLP:
+        return family_of(self.problem).route(StateLPRoute).network(self._bounded(), self.surplus)

@@ -1,4 +1,4 @@
-"""One period's orders as arcs, from the states that choose to the states that hold.
+"""One period's orders as arcs, from pre-decision to post-decision states.
 
 An arc for each order size would square the number of levels. Instead an order enters a chain of
 states, one a level, and leaves it where it ends. Under a capacity the levels are cut into blocks
@@ -13,30 +13,30 @@ import numpy as np
 from asipyomo.core.arrays import Array
 from asipyomo.modeling.state_lp.network import Network
 from asipyomo.modeling.state_lp.rates import rates_in
-from asipyomo.modeling.state_lp.states import Offer, States
+from asipyomo.modeling.state_lp.states import LPOption, States
 
 
 def add_orders(
     network: Network,
     states: States,
     t: int,
-    offer: Offer,
-    choosing: Array,
-    holding: Array,
+    option: LPOption,
+    pre: Array,
+    post: Array,
     *,
     empty: bool = False,
 ) -> None:
-    """Both kinds of state have the shape (orders left, row of the offer, level).
+    """Add an option's arcs. Both kinds of state have the shape (orders left, row, level).
 
     With `empty`, the fixed cost can also be paid for an order of nothing, which a row may reward.
     """
-    rule, y = states.orders(t, offer), states.levels[t - 1].values
-    fixed, price = rates_in(states, t).of_order(offer.rows)
-    network.arcs(choosing, holding, 0.0)
+    rule, y = states.orders(t, option), states.levels[t - 1].values
+    fixed, price = rates_in(states, t).of_order(option.rows)
+    network.arcs(pre, post, 0.0)
     if states.limited:  # an order leads to the layer with one order fewer
-        choosing, holding = choosing[1:], holding[:-1]
-    if empty and offer.is_open and not states.problem.min_order:
-        network.arcs(choosing, holding, fixed, setup=True)
+        pre, post = pre[1:], post[:-1]
+    if empty and option.is_open and not states.problem.min_order:
+        network.arcs(pre, post, fixed, setup=True)
     if rule.top <= rule.least or (rule.most is not None and rule.most < rule.least):
         return
     ends = np.arange(rule.least, rule.top)  # the levels at which an order can end
@@ -50,9 +50,9 @@ def add_orders(
 
     lower = np.flatnonzero(block[: -rule.lot] == block[rule.lot :])
     upper = lower + rule.lot
-    rising = network.states(t, holding[..., ends].shape)
-    move(choosing[..., starts], rising, starts, ends, setup=True)
-    network.arcs(rising, holding[..., ends], 0.0)
+    rising = network.states(t, post[..., ends].shape)
+    move(pre[..., starts], rising, starts, ends, setup=True)
+    network.arcs(rising, post[..., ends], 0.0)
     move(rising[..., lower], rising[..., upper], ends[lower], ends[upper])
     if rule.most is None:
         return
@@ -61,11 +61,11 @@ def add_orders(
     jumps = np.flatnonzero(block[farthest] > block)
     falling = network.states(t, rising.shape)
     move(
-        choosing[..., jumps],
+        pre[..., jumps],
         falling[..., farthest[jumps]],
         jumps,
         ends[farthest[jumps]],
         setup=True,
     )
     move(falling[..., upper], falling[..., lower], ends[upper], ends[lower])
-    network.arcs(falling, holding[..., ends], 0.0)
+    network.arcs(falling, post[..., ends], 0.0)

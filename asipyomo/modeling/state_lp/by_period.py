@@ -1,4 +1,4 @@
-"""The lattice solved by HiGHS one period at a time, the last one first.
+"""The state-action LP solved by HiGHS one period at a time, the last one first.
 
 No arc leads back in time. So once the duals of the later periods are known, a period's own
 states form a small LP, whose duals are the costs to go from them. The whole matrix is never built.
@@ -19,9 +19,9 @@ from asipyomo.modeling.solver.highs import Job, Solver
 from asipyomo.modeling.state_lp.arcs import add_orders
 from asipyomo.modeling.state_lp.bracket import Bracket, on_wide_enough
 from asipyomo.modeling.state_lp.network import Network
-from asipyomo.modeling.state_lp.period import entering, waiting
+from asipyomo.modeling.state_lp.period import decided, entering
 from asipyomo.modeling.state_lp.policy import LatticePolicy, stage_of
-from asipyomo.modeling.state_lp.states import Offer, States
+from asipyomo.modeling.state_lp.states import LPOption, States
 
 _OPTIONS = {"presolve": "off", "simplex_strategy": 4}  # primal: any choice of arcs is feasible
 _STATES_A_PIECE = 1_500  # windows are independent, so HiGHS gets a few at a time
@@ -45,9 +45,9 @@ def _solve(bracket: Bracket, solver: Solver) -> Result:
     values, stages, bases = None, [], dict[Any, Array]()
     for t in trusted:
         tick(f"lattice, HiGHS on period {t}")
-        step, holding = states.step(t), costs.holding(t, costs.stock(t), values, "upper")
-        choosing, units = _period(states, t, waiting(step, holding), solver, bases)
-        values, levels = entering(step, holding, choosing), states.levels[t - 1]
+        step, post = states.step(t), costs.post(t, costs.stock(t), values, "upper")
+        pre, units = _period(states, t, decided(step, post), solver, bases)
+        values, levels = entering(step, post, pre), states.levels[t - 1]
         low, high = levels.at(np.array([trusted[t][0], trusted[t][-1]])).tolist()
         stages.append(replace(stage_of(states, t, units), low=low, high=high))
     assert values is not None
@@ -61,38 +61,38 @@ def _solve(bracket: Bracket, solver: Solver) -> Result:
 
 
 def _period(
-    states: States, t: int, holding: Array, solver: Solver, bases: dict[Any, Array]
+    states: States, t: int, post: Array, solver: Solver, bases: dict[Any, Array]
 ) -> tuple[Array, Array]:
-    """The cost to go and the order in each choosing state, given the cost of holding.
+    """The cost to go and the order in each pre-decision state, from the post-decision values.
 
     Most decisions are those of the period after, so `bases` keeps its optimal arcs as a start.
     """
-    each = holding[:, 0].size
+    each = post[:, 0].size
     size = max(_STATES_A_PIECE // each, 1)
     pieces = [
-        replace(offer, rows=slice(start, min(start + size, offer.rows.stop)))
-        for offer in states.offers(t)
-        for start in range(offer.rows.start, offer.rows.stop, size)
+        replace(option, rows=slice(start, min(start + size, option.rows.stop)))
+        for option in states.options(t)
+        for start in range(option.rows.start, option.rows.stop, size)
     ]
-    values, units = np.empty(holding.shape), np.empty(holding.shape)
+    values, units = np.empty(post.shape), np.empty(post.shape)
     at_once, earlier = max(_STATES_AT_ONCE // (size * each), 2), dict(bases)
     bases.clear()
     for start in range(0, len(pieces), at_once):
         batch = pieces[start : start + at_once]
-        kinds = [(holding.shape, states.orders(t, x), x.rows.start, x.rows.stop) for x in batch]
-        networks, jobs = [_network(states, t, piece, holding) for piece in batch], []
+        kinds = [(post.shape, states.orders(t, x), x.rows.start, x.rows.stop) for x in batch]
+        networks, jobs = [_network(states, t, piece, post) for piece in batch], []
         for kind, (network, _) in zip(kinds, networks):
             program, unit = network.from_every_state()
             what = f"period {t} of the lattice"
             jobs.append(Job(program, basis=earlier.get(kind), unit=unit, what=what))
-        for piece, kind, (network, choosing), job, outcome in zip(
+        for piece, kind, (network, pre), job, outcome in zip(
             batch, kinds, networks, jobs, solver.run_all(jobs)
         ):
             if outcome.duals is None:
                 raise TimeUp
             bases[kind] = chosen = _refined(network, job, outcome.duals, solver)
-            values[:, piece.rows] = network.costs_along(chosen)[choosing]
-            units[:, piece.rows] = network.units(chosen)[choosing]
+            values[:, piece.rows] = network.costs_along(chosen)[pre]
+            units[:, piece.rows] = network.units(chosen)[pre]
     return values, units
 
 
@@ -116,9 +116,9 @@ def _refined(network: Network, job: Job, duals: Array, solver: Solver) -> Array:
     return chosen
 
 
-def _network(states: States, t: int, offer: Offer, holding: Array) -> tuple[Network, Array]:
-    network, cost = Network(), holding[:, offer.rows]
-    choosing, held = network.states(t, cost.shape), network.states(t, cost.shape)
-    add_orders(network, states, t, offer, choosing, held)
-    network.arcs(held, None, cost)
-    return network, choosing
+def _network(states: States, t: int, option: LPOption, post: Array) -> tuple[Network, Array]:
+    network, cost = Network(), post[:, option.rows]
+    pre, after = network.states(t, cost.shape), network.states(t, cost.shape)
+    add_orders(network, states, t, option, pre, after)
+    network.arcs(after, None, cost)
+    return network, pre

@@ -1,8 +1,8 @@
-"""Proves a policy optimal on the lattice without a solver.
+"""Proves a policy optimal in the state-action LP without a solver.
 
 By LP duality, values that no arc can improve on are a lower bound, and a policy that takes only
 arcs on which those values hold with equality attains it. `Bracket` gives such values. This module
-tests that the policy's decision in each state that can be reached is an arc of the lattice, and one
+tests that the policy's decision in each state that can be reached is an arc of the LP, and one
 with no reduced cost.
 """
 
@@ -15,7 +15,7 @@ import numpy as np
 from asipyomo.core.arrays import Array
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.tolerances import SMALL_COST
-from asipyomo.modeling.state_lp.bracket import Bracket, Period, on_wide_enough
+from asipyomo.modeling.state_lp.bracket import Bracket, PeriodValues, on_wide_enough
 from asipyomo.modeling.state_lp.rates import rates_in
 from asipyomo.modeling.state_lp.states import States
 
@@ -52,9 +52,9 @@ def verify(every: States, policy: Policy) -> Proof:
 
 
 def _reachable(states: States) -> Iterator[tuple[Array, Array, Array]]:
-    """By period, the layers, the choosing rows and the levels that some policy can reach.
+    """By period, the layers, the pre-decision rows and the levels that some policy can reach.
 
-    Elsewhere the lattice need not be exact: near its top, a full order may not fit on it.
+    Elsewhere the LP need not be exact: near its top, a full order may not fit on it.
     """
     problem, info = states.problem, states.first_info()[0]
     low = high = problem.start_position
@@ -67,24 +67,26 @@ def _reachable(states: States) -> Iterator[tuple[Array, Array, Array]]:
         if t == problem.periods:
             return
         assert step.moves is not None
-        for offer in states.offers(t):
-            if offer.is_open and ((rows >= offer.rows.start) & (rows < offer.rows.stop)).any():
-                high = max(high, min(levels.at(stop - 1) + offer.largest, offer.room, levels.high))
+        for option in states.options(t):
+            if option.is_open and ((rows >= option.rows.start) & (rows < option.rows.stop)).any():
+                high = max(
+                    high, min(levels.at(stop - 1) + option.largest, option.room, levels.high)
+                )
         low -= max(demand.high for _, demand in step.demands)
         high -= min(demand.low for _, demand in step.demands)
         high = max(high, 0) if problem.loses_sales else high
-        holding = np.append(info[info < step.idle], rows + step.rows - step.choosing)
+        post = np.append(info[info < step.idle], rows + step.rows - step.pre)
         source, following, _ = step.moves
-        info = np.unique(following[np.isin(source, holding)])
+        info = np.unique(following[np.isin(source, post)])
 
 
 def _worst_decision(
-    states: States, period: Period, policy: Policy, tested: Sequence[Array]
+    states: States, period: PeriodValues, policy: Policy, tested: Sequence[Array]
 ) -> tuple[float, str]:
     """The largest reduced cost of a decision, relative to its state's value, and that state."""
     t, y = period.t, states.levels[period.t - 1].values
     shape = tuple(map(len, tested))
-    floor = SMALL_COST * float(np.abs(period.choosing).max()) or 1.0
+    floor = SMALL_COST * float(np.abs(period.pre).max()) or 1.0
     worst = (0.0, "")
     for start in range(0, count := int(np.prod(shape)), _STATES_AT_ONCE):
         places = np.unravel_index(np.arange(start, min(start + _STATES_AT_ONCE, count)), shape)
@@ -93,12 +95,12 @@ def _worst_decision(
         if states.limited:
             seen["orders_left"] = left
         order = policy.decide(t, seen)["order"]
-        cost = period.holding[left, window, level]
+        cost = period.post[left, window, level]
         placed = np.flatnonzero(order > 0)
         cost[placed] = _arc_cost(
             states, period, left[placed], window[placed], y[level[placed]], order[placed]
         )
-        best = period.choosing[left, window, level]
+        best = period.pre[left, window, level]
         excess = (cost - best) / np.maximum(np.abs(best), floor)
         if excess[row := int(excess.argmax())] > worst[0]:
             where = f"period {t} at an inventory of {y[level[row]]:.10g}"
@@ -107,16 +109,16 @@ def _worst_decision(
 
 
 def _arc_cost(
-    states: States, period: Period, left: Array, window: Array, x: Array, order: Array
+    states: States, period: PeriodValues, left: Array, window: Array, x: Array, order: Array
 ) -> Array:
     """What each order costs, with the value of the state that it leads to; infinite without an arc.
 
     Between two levels the chord stands in for the value, which matters only in a tie.
     """
     t, levels = period.t, states.levels[period.t - 1]
-    offers = states.offers(t)
-    own = np.searchsorted([offer.rows.stop for offer in offers], window, side="right")
-    largest, room = np.array([(offer.largest, offer.room) for offer in offers])[own].T
+    options = states.options(t)
+    own = np.searchsorted([option.rows.stop for option in options], window, side="right")
+    largest, room = np.array([(option.largest, option.room) for option in options])[own].T
     slack = 100 * levels.grid.noise
     allowed = (order >= states.smallest - slack) & (order <= largest + slack)
     allowed &= x + order <= np.minimum(room, levels.high) + slack
@@ -127,8 +129,8 @@ def _arc_cost(
     upper = np.clip(levels.index(x + order), 1, len(levels) - 1)
     high, low = levels.at(upper), levels.at(upper - 1)
     share = np.where(high - x - order > slack, high - x - order, 0.0) / (high - low)
-    value = (1 - share) * period.holding[left, window, upper]
-    value += share * period.holding[left, window, upper - 1]
+    value = (1 - share) * period.post[left, window, upper]
+    value += share * period.post[left, window, upper - 1]
     fixed, price = (np.ravel(rate) for rate in rates_in(states, t).of_order(window))
     value += fixed + price * order
     return np.where(allowed, value, np.inf)

@@ -1,4 +1,4 @@
-"""The lattice formulation: the tree folded onto its states, as a linear program.
+"""The state-action LP, or occupation-measure LP, as a Pyomo model.
 
 An arc is an action a in a state s. Its ``flow`` f_sa >= 0 is the discounted probability of taking
 it, and C_sa is its cost. With mu_s the probability of starting in s, minimise the sum of C_sa f_sa
@@ -36,17 +36,17 @@ from asipyomo.modeling.tree.costs import linear
 
 
 @dataclass(frozen=True)
-class Routed:
-    """A policy on a lattice: its exact `flow` and `outcome`; and the `least` cost at prices."""
+class FlowPolicy:
+    """A policy in the LP: its exact `flow` and `outcome`; and the `least` cost at prices."""
 
-    network: "LatticeNetwork"
+    network: "StateLP"
     shares: Array  # by arc, its share of what leaves its state
     flow: Array
     outcome: Array
     least: float
 
     @property
-    def has_coins(self) -> bool:
+    def randomizes(self) -> bool:
         return bool(((self.shares > 0) & (self.shares < 1)).any())
 
     def reaches(self, marked: Array) -> bool:
@@ -72,7 +72,7 @@ class Routed:
         )
 
 
-class LatticeNetwork(Network):
+class StateLP(Network):
     """A network over all periods of a problem."""
 
     def __init__(self, problem: Problem) -> None:
@@ -80,7 +80,7 @@ class LatticeNetwork(Network):
         self.problem = problem
         self._outcomes: tuple[sparse.csr_array, Array] | None = None
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "LatticeNetwork":
+    def __deepcopy__(self, memo: dict[int, Any]) -> "StateLP":
         return self
 
     def policy(self, units: Array) -> Policy:
@@ -88,7 +88,7 @@ class LatticeNetwork(Network):
         raise NotImplementedError
 
     def sheets(self, choices: Columns) -> Iterator[Sheet]:
-        """The same for a policy that may toss coins, from its `choices`."""
+        """Each period's table of a randomised policy, from its `choices`."""
         raise NotImplementedError
 
     def of_stock(self) -> tuple[Iterable[tuple[Array, int, Array]], Array]:
@@ -127,7 +127,7 @@ class LatticeNetwork(Network):
             self._outcomes = sparse.csr_array(entries, (len(constant), self._arcs)), constant
         return self._outcomes
 
-    def routed(self, flow: Array, prices: Array, solver: Solver) -> Routed | None:
+    def followed(self, flow: Array, prices: Array, solver: Solver) -> FlowPolicy | None:
         """The policy that splits each state's probability as `flow` does.
 
         Where there is no flow to speak of, it takes the arc that is cheapest at the `prices`.
@@ -146,7 +146,7 @@ class LatticeNetwork(Network):
         split = sparse.csr_array((shares, (np.arange(self._arcs), source)))
         flow = np.maximum(split @ spsolve((own.matrix @ split).tocsc(), own.row_lower), 0)
         least = unit * float(own.row_lower @ values) + float(prices @ constant)
-        return Routed(self, shares, flow, matrix @ flow + constant, least)
+        return FlowPolicy(self, shares, flow, matrix @ flow + constant, least)
 
     def choices(self, shares: Array) -> Columns:
         """For each `state` that decides: the state at which each choice `ends`, and its chance."""
@@ -191,7 +191,7 @@ class LatticeNetwork(Network):
             model.expected_cost.expr = linear(program.cost.tolist(), flow, self.constant)
 
     def solve(self, model: Any, options: Mapping[str, Any] | None) -> Result | None:
-        """Solve a model that holds this lattice alone. None if it has other rows or costs."""
+        """Solve a model that holds this LP alone. None if it has other rows or costs."""
         began = time.perf_counter()
         transfer, own = Transfer(model), self.program()
         if not transfer.program.same_as(own):

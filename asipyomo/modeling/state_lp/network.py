@@ -86,11 +86,11 @@ class Network:
         reduced = program.cost - program.matrix.T @ values
         least = np.full(self._states, np.inf)
         np.minimum.at(least, source, reduced)
-        tied = np.flatnonzero(
+        best = np.flatnonzero(
             reduced <= least[source] + SAME_REDUCED_COST * np.abs(values[source]) + TIE
         )
         choice = np.full(self._states, self._arcs)
-        np.minimum.at(choice, source[tied], tied)
+        np.minimum.at(choice, source[best], best)
         return choice
 
     def units(self, choice: Array) -> Array:
@@ -99,7 +99,7 @@ class Network:
         return _sums_along(target, units)
 
     def costs_along(self, choice: Array) -> Array:
-        """Likewise the cost. In a network of one period, that is the cost to go."""
+        """By state, the cost along the chosen arcs. In a single period, that is the cost to go."""
         _, target, cost, _, _ = (part[choice] for part in self._of_arcs())
         return _sums_along(target, cost)
 

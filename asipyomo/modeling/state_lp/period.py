@@ -10,21 +10,22 @@ from scipy import signal, sparse
 from asipyomo.core.arrays import Array
 from asipyomo.core.process.distribution import Distribution
 from asipyomo.core.tolerances import TRANSFORM_NOISE
-from asipyomo.modeling.state_lp.rates import all_rates, ends, worth
-from asipyomo.modeling.state_lp.states import States, Step
+from asipyomo.modeling.state_lp.rates import all_rates, ends, marginal_values
+from asipyomo.modeling.state_lp.states import States, TimeStep
 
 Side = Literal["upper", "lower"]
+_FEW_VALUES = 30  # of a demand; up to here a direct sum is used in place of the Fourier transform
 
 
 class Costs:
-    """Values have the shape (orders left, flags or row, level)."""
+    """Each period's expected costs, in arrays of the shape (orders left, row, level)."""
 
     def __init__(
         self, states: States, prices: Array | None = None, *, direct: bool = False
     ) -> None:
         self.states, self.problem, self._grid = states, states.problem, states.levels[0].grid
         self.rates = all_rates(states, prices)
-        self._worth = worth(states, self.rates)
+        self._marginal = marginal_values(states, self.rates)
         short = ends(self.rates, "short")[1]
         self._backorders_from = np.append(np.cumsum(short[::-1])[::-1], 0)
         self._direct = direct  # then no mean is taken by the Fourier transform
@@ -38,14 +39,14 @@ class Costs:
         net, rates = self._net(net), self.rates[t - 1]
         return np.where(net > 0, rates.over * net, (net < 0) * rates.stockout - rates.short * net)
 
-    def _fall(self, step: Step, demand: float) -> int:
+    def _drop(self, step: TimeStep, demand: float) -> int:
         """By how many levels a demand lowers the position."""
         return self._grid.count(demand - step.sure)
 
-    def _depth(self, step: Step) -> int:
-        return self._fall(step, max(demand.high for _, demand in step.demands))
+    def _depth(self, step: TimeStep) -> int:
+        return self._drop(step, max(demand.high for _, demand in step.demands))
 
-    def _after(self, step: Step, values: Array) -> Array:
+    def _after(self, step: TimeStep, values: Array) -> Array:
         """The mean over demand. `values` begins `_depth` levels lower than the result."""
         if len(step.demands) == 1 and step.demands[0][1].low == step.sure:
             return self._averaged(values, step.demands[0][1])
@@ -54,7 +55,7 @@ class Costs:
         result = np.empty((*values.shape[:-1], count - depth))
         for rows, demand in step.demands:
             reached = slice(
-                depth - self._fall(step, demand.high), count - self._fall(step, demand.low)
+                depth - self._drop(step, demand.high), count - self._drop(step, demand.low)
             )
             result[..., rows, :] = self._averaged(values[..., rows, reached], demand)
         return result
@@ -63,7 +64,7 @@ class Costs:
         """The mean over one demand, which is shorter than `values` by that demand's range."""
         cells = values.reshape(*values.shape[:-1], -1, len(self._grid.offsets))
         chances = demand.on_grid(self._grid.step)
-        if len(demand) <= 30 or self._direct:
+        if len(demand) <= _FEW_VALUES or self._direct:
             count, mean = cells.shape[-2] - len(chances) + 1, np.zeros(())
             for drop in np.flatnonzero(chances).tolist():
                 mean = (
@@ -77,7 +78,7 @@ class Costs:
         return mean.reshape(*values.shape[:-1], -1)
 
     def _mean(
-        self, steps: Sequence[Step], of_net: Callable[[Array], Array], y: Callable[[int], Array]
+        self, steps: Sequence[TimeStep], of_net: Callable[[Array], Array], y: Callable[[int], Array]
     ) -> Array:
         """By row and position, the mean of a function of the net stock after these steps.
 
@@ -120,7 +121,7 @@ class Costs:
         return self._closing(t, arrival, partial(self._positions, t))
 
     def measures(self, t: int) -> Array:
-        """Likewise the four measures of stock. The order must arrive in time."""
+        """By position after ordering in t, the four measures of stock when that order arrives."""
         return self._measures(t, t + self.problem.lead_time, partial(self._positions, t))
 
     def before_any_order(self, *, measures: bool = False) -> Array:
@@ -138,8 +139,8 @@ class Costs:
             result[:, t - 1] = own[..., info] @ chance if own.shape[-1] > 1 else own[..., 0]
         return result
 
-    def holding(self, t: int, stock: Array, following: Array | None, side: Side) -> Array:
-        """The cost to go once t's order is placed.
+    def post(self, t: int, stock: Array, following: Array | None, side: Side) -> Array:
+        """The cost to go from each post-decision state of period t.
 
         Below the levels, the upper side pays for the missing stock in every period that is left.
         The lower side pays nothing for it, and lets its top level stand for all higher ones.
@@ -154,9 +155,9 @@ class Costs:
             kept += self._backorders_from[t] * np.maximum(later.low - later.at(reached), 0)
         cost = self._after(step, kept)
         for rows, demand in step.demands if side == "lower" else ():
-            lowest = max(reached[-1] - self._fall(step, demand.high), states.floor(t + 1))
+            lowest = max(reached[-1] - self._drop(step, demand.high), states.floor(t + 1))
             left = later.at(np.arange(lowest, len(later))) - (levels.high - demand.mean)
-            credit = self.problem.discount * self._worth[t] * left
+            credit = self.problem.discount * self._marginal[t] * left
             cost[:, rows, -1] = (future[:, rows, lowest:] + credit).min(axis=-1)
         return np.asarray(cost + stock)
 
@@ -166,8 +167,8 @@ class Costs:
         return float(values[-1, info, level] @ chance + self.before_any_order().sum())
 
 
-def _onward(step: Step, values: Array) -> Array:
-    """By row, the mean of `values` over the next flags."""
+def _onward(step: TimeStep, values: Array) -> Array:
+    """By row, the mean of `values` over the next information state."""
     assert step.moves is not None
     rows, info, chance = step.moves
     if values.shape[-2] == 1:
@@ -177,11 +178,11 @@ def _onward(step: Step, values: Array) -> Array:
     return np.stack(parts).reshape(*values.shape[:-2], step.rows, -1)
 
 
-def waiting(step: Step, holding: Array) -> Array:
-    """The part of `holding` that the choosing rows come to."""
-    return holding[:, step.rows - step.choosing :]
+def decided(step: TimeStep, post: Array) -> Array:
+    """The part of `post` that the rows with a decision come to."""
+    return post[:, step.rows - step.pre :]
 
 
-def entering(step: Step, holding: Array, choosing: Array) -> Array:
-    """A period's values by all its flags: first those that only hold, then those that choose."""
-    return np.concatenate([holding[:, : step.idle], choosing], axis=1)
+def entering(step: TimeStep, post: Array, pre: Array) -> Array:
+    """A period's values by information state: first those without a decision, then the rest."""
+    return np.concatenate([post[:, : step.idle], pre], axis=1)

@@ -1,4 +1,4 @@
-"""What an order and a unit of stock cost on the lattice, perhaps with prices on the measures."""
+"""What an order and a unit of stock cost in the LP, perhaps with prices on the measures."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ from asipyomo.modeling.state_lp.states import States
 
 
 class Rates(NamedTuple):
-    """In one period's money. `stockout` and `unmet` cost nothing but their prices."""
+    """One period's cost rates, undiscounted. `stockout` and `unmet` have only dual prices."""
 
     fixed: Any
     price: Any
@@ -21,7 +21,7 @@ class Rates(NamedTuple):
     unmet: float = 0.0
 
     def of_order(self, rows: Array | slice) -> tuple[Any, Any]:
-        """The fixed cost and the price in some choosing rows."""
+        """The fixed cost and the price in some pre-decision rows."""
         fixed, price = (own[rows] if np.ndim(own) else own for own in (self.fixed, self.price))
         return fixed, price
 
@@ -54,7 +54,7 @@ def ends(rates: Sequence[Rates], name: str) -> tuple[Array, Array]:
     return np.array([x.min() for x in own]), np.array([x.max() for x in own])
 
 
-def worth(states: States, rates: Sequence[Rates]) -> Array:
+def marginal_values(states: States, rates: Sequence[Rates]) -> Array:
     """By period, the least that a unit in the position can have cost; the last entry is after N."""
     periods, lead, discount = len(rates), states.problem.lead_time, states.problem.discount
     holding, least = ends(rates, "over")[0], np.append(ends(rates, "price")[0], 0.0)

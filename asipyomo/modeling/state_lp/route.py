@@ -18,14 +18,14 @@ from asipyomo.modeling.state_lp.states import States
 
 if TYPE_CHECKING:
     from asipyomo.modeling.state_lp.duality import Proof
-    from asipyomo.modeling.state_lp.model import LatticeNetwork
+    from asipyomo.modeling.state_lp.model import StateLP
 
 _ARCS_A_SECOND = 200_000  # what HiGHS gets through on these networks, roughly
 
 
 @dataclass(frozen=True, kw_only=True)
-class LatticeRoute(Route):
-    """The LP on a family's `states`. Unless rows tie its periods, it is solved one at a time."""
+class StateLPRoute(Route):
+    """The LP on a family's `states`. Without expectation constraints it is solved by period."""
 
     states: type[States]
 
@@ -54,20 +54,20 @@ class LatticeRoute(Route):
 
     def least(self, problem: Problem, prices: Array, enough: float) -> float:
         """A lower bound on what any policy costs at `prices`; it need not pass `enough`."""
-        from asipyomo.modeling.state_lp import priced
+        from asipyomo.modeling.state_lp import lagrangian
 
-        return priced.least(_every(self.states, problem), prices, enough)
+        return lagrangian.least(_every(self.states, problem), prices, enough)
 
-    def network(self, problem: Problem, surplus: bool) -> "LatticeNetwork":
-        """The whole lattice, perhaps with room for a `surplus`."""
+    def network(self, problem: Problem, surplus: bool) -> "StateLP":
+        """The whole LP, perhaps with room for a `surplus`."""
         from asipyomo.modeling.state_lp import whole
 
-        return whole.Lattice(self.states(problem, surplus=surplus))
+        return whole.WholeLP(self.states(problem, surplus=surplus))
 
 
-def lattice_route(keys: Collection[str], states: type[States]) -> LatticeRoute:
+def state_lp_route(keys: Collection[str], states: type[States]) -> StateLPRoute:
     """The route for a family that has an adapter, which honours limits on service too."""
-    return LatticeRoute(
+    return StateLPRoute(
         LATTICE,
         "The lattice",
         (*keys, *SERVICE_KEYS),

@@ -1,7 +1,7 @@
-"""All periods of the lattice as one network, on every level that can be reached.
+"""All periods of the state-action LP as one network, on every level that can be reached.
 
-Probability flows through two kinds of state: *choosing* (supply is there) and *holding* (the
-decision is made). From holding, demand and the next announcement spread it over the next period.
+Probability flows from pre-decision states, which have supply, to post-decision states. From those,
+demand and the next announcement spread it over the next period.
 """
 
 from collections.abc import Iterable, Iterator
@@ -14,30 +14,30 @@ from asipyomo.core.policy.base import Policy
 from asipyomo.core.policy.decision_rule import row_labels
 from asipyomo.core.policy.listed import Sheet
 from asipyomo.modeling.state_lp.arcs import add_orders
-from asipyomo.modeling.state_lp.model import LatticeNetwork
-from asipyomo.modeling.state_lp.period import Costs, entering, waiting
+from asipyomo.modeling.state_lp.model import StateLP
+from asipyomo.modeling.state_lp.period import Costs, decided, entering
 from asipyomo.modeling.state_lp.policy import LatticePolicy, stage_of
-from asipyomo.modeling.state_lp.states import States, Step
+from asipyomo.modeling.state_lp.states import States, TimeStep
 
 
-class Lattice(LatticeNetwork):
+class WholeLP(StateLP):
     def __init__(self, states: States) -> None:
         super().__init__(problem := states.problem)
         states.require_whole()
         self._own, self._costs = states, Costs(states, direct=True)
         steps = {t: states.step(t) for t in range(1, problem.periods + 1)}
-        self._choosing, self._holding, self._closing = {}, {}, dict[int, Array]()
+        self._pre, self._post, self._closing = {}, {}, dict[int, Array]()
         for t, step in steps.items():
             count = len(states.levels[t - 1])
-            self._choosing[t] = self.states(t, (states.layers, step.choosing, count))
-            self._holding[t] = self.states(t, (states.layers, step.rows, count))
-        entered = {t: entering(steps[t], self._holding[t], self._choosing[t]) for t in steps}
+            self._pre[t] = self.states(t, (states.layers, step.pre, count))
+            self._post[t] = self.states(t, (states.layers, step.rows, count))
+        entered = {t: entering(steps[t], self._post[t], self._pre[t]) for t in steps}
         for t, step in steps.items():
-            for offer in states.offers(t):
-                ends = (self._choosing[t], waiting(step, self._holding[t]))
-                choosing, holding = (own[:, offer.rows] for own in ends)
-                add_orders(self, states, t, offer, choosing, holding, empty=True)
-            self._closing[t] = self.arcs(self._holding[t], None, self._costs.stock(t))
+            for option in states.options(t):
+                ends = (self._pre[t], decided(step, self._post[t]))
+                pre, post = (own[:, option.rows] for own in ends)
+                add_orders(self, states, t, option, pre, post, empty=True)
+            self._closing[t] = self.arcs(self._post[t], None, self._costs.stock(t))
             if t < problem.periods:
                 self._add_period_end(t, step, entered[t + 1])
         info, chance = states.first_info()
@@ -45,7 +45,7 @@ class Lattice(LatticeNetwork):
         self.enter(entered[1][-1, info, start], chance)
         self.constant = float(self._costs.before_any_order().sum())
 
-    def _add_period_end(self, t: int, step: Step, following: Array) -> None:
+    def _add_period_end(self, t: int, step: TimeStep, following: Array) -> None:
         assert step.moves is not None
         states, (rows, info, chance) = self._own, step.moves
         y, group = states.levels[t - 1].values, np.zeros(step.rows, dtype=int)
@@ -59,7 +59,7 @@ class Lattice(LatticeNetwork):
                 self.spread(leaving, reached[..., level], share)
 
     def policy(self, units: Array) -> Policy:
-        stages = [stage_of(self._own, t, units[own]) for t, own in self._choosing.items()]
+        stages = [stage_of(self._own, t, units[own]) for t, own in self._pre.items()]
         return LatticePolicy(stages, self._own.on_points)
 
     def of_stock(self) -> tuple[Iterable[tuple[Array, int, Array]], Array]:
@@ -73,13 +73,11 @@ class Lattice(LatticeNetwork):
         return parts, constant
 
     def sheets(self, choices: Columns) -> Iterator[Sheet]:
-        for t, choosing in self._choosing.items():
-            levels, first = self._own.levels[t - 1], choosing.flat[0]
-            own = take(
-                choices, (choices["state"] >= first) & (choices["state"] <= choosing.flat[-1])
-            )
+        for t, pre in self._pre.items():
+            levels, first = self._own.levels[t - 1], pre.flat[0]
+            own = take(choices, (choices["state"] >= first) & (choices["state"] <= pre.flat[-1]))
             y, place = levels.values, own["state"] - first
-            ends = (own["ends"] - self._holding[t].flat[0]) % len(y)
+            ends = (own["ends"] - self._post[t].flat[0]) % len(y)
             order = levels.tidy(y[ends] - y[place % len(y)])
             floor, (row, level) = self._own.floor(t), np.divmod(place, len(y))
             listed = {

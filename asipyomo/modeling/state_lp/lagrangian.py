@@ -1,7 +1,7 @@
-"""The least that any policy costs at given prices, by the cheapest arc out of each state.
+"""The Lagrangian bound: the least that any policy costs at given prices on the measures.
 
 This is how `check` works out the bound of ``policy-mix`` a second time. The values satisfy the
-dual of the lattice's linear program, so they bound its optimum from below.
+dual of the state-action LP, so they bound its optimum from below.
 """
 
 import numpy as np
@@ -11,13 +11,13 @@ from asipyomo.core.grid.span import TooNarrow
 from asipyomo.core.runtime.progress import tick
 from asipyomo.core.tolerances import BRACKET, SAME_COST
 from asipyomo.modeling.state_lp.bracket import cheapest
-from asipyomo.modeling.state_lp.period import Costs, Side, entering, waiting
-from asipyomo.modeling.state_lp.rates import Rates, all_rates, ends, worth
+from asipyomo.modeling.state_lp.period import Costs, Side, decided, entering
+from asipyomo.modeling.state_lp.rates import Rates, all_rates, ends, marginal_values
 from asipyomo.modeling.state_lp.states import States
 
 
 def least(every: States, prices: Array, enough: float) -> float:
-    """The levels are widened until the bound reaches `enough`, or the upper side meets it."""
+    """A lower bound, on levels widened until it reaches `enough` or meets the upper bound."""
     problem, kind, rates, span = (
         every.problem,
         type(every),
@@ -26,11 +26,13 @@ def least(every: States, prices: Array, enough: float) -> float:
     )
     fixed, price, over, short = (np.array(ends(rates, name)) for name in Rates._fields[:4])
     scale = SAME_COST * (abs(over).max(axis=0).sum() + abs(price).max())
-    surplus = worth(every, rates)[-1] < -scale or bool(problem.min_order and fixed.min() < 0)
+    surplus = marginal_values(every, rates)[-1] < -scale or bool(
+        problem.min_order and fixed.min() < 0
+    )
     if surplus and (problem.limits_every_order or problem.storage_capacity is not None):
         every = kind(problem, surplus=True)
     may_cut = not surplus and min(short.min(), price.min()) >= 0
-    while may_cut and (cut := kind(problem, span, hopeful=False)).span:
+    while may_cut and (cut := kind(problem, span, coarse=False)).span:
         if sum(cut.counts()) >= sum(every.counts()):
             break
         bound = _backwards(cut, prices, "lower")
@@ -38,7 +40,7 @@ def least(every: States, prices: Array, enough: float) -> float:
         if bound >= enough or bound + slack >= _backwards(cut, prices, "upper"):
             return bound
         span = span.widened(TooNarrow(below=True, above=True), 0.5)
-    return _backwards(every, prices, "upper")  # without edges the two sides are the same
+    return _backwards(every, prices, "upper")  # without truncation the two bounds are the same
 
 
 def _backwards(states: States, prices: Array, side: Side) -> float:
@@ -46,7 +48,7 @@ def _backwards(states: States, prices: Array, side: Side) -> float:
     costs, values = Costs(states, prices), None
     for t in range(states.problem.periods, 0, -1):
         tick(f"lattice, bound at the final prices, period {t}")
-        step, holding = states.step(t), costs.holding(t, costs.stock(t), values, side)
-        values = entering(step, holding, cheapest(costs, t, waiting(step, holding), side))
+        step, post = states.step(t), costs.post(t, costs.stock(t), values, side)
+        values = entering(step, post, cheapest(costs, t, decided(step, post), side))
     assert values is not None
     return costs.at_start(values)
