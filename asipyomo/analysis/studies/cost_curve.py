@@ -9,7 +9,7 @@ from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.evaluation.by_position import out_of_reach
 from asipyomo.core.evaluation.by_state import evaluate_by_state
 from asipyomo.core.evaluation.dynamics import PositionSystem, System
-from asipyomo.core.policy.base import Adjusted, Policy
+from asipyomo.core.policy.base import FunctionPolicy, Policy
 from asipyomo.core.policy.compact import rows_for
 from asipyomo.core.policy.listed import ListedPolicy
 
@@ -82,7 +82,9 @@ def _cost_to_go(
     """
     states = take(start, np.zeros(len(y), dtype=int))
     states["inventory"] = states["inventory"] + y - system.observe(period, start)["inventory"]
-    waiting = Adjusted(policy, lambda t, seen: {} if t == period else policy.decide(t, seen))
+    waiting = FunctionPolicy(
+        policy.periods, lambda t, seen: {} if t == period else policy.decide(t, seen)
+    )
     evaluated = evaluate_by_state(system, waiting, {period: states})
     known = evaluated.to_go[period - 1]
     groups, group = distinct(stack([evaluated.states[period - 1], states]))

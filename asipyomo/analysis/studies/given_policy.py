@@ -1,18 +1,19 @@
 """Turns what a user gives as a policy, a result or a function, into one that fits the problem."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from asipyomo.core.arrays import Columns, distinct, take
-from asipyomo.core.errors import InputError, UnsupportedError
+from asipyomo.core.errors import InputError
 from asipyomo.core.evaluation.by_sampling import on_tree_of
 from asipyomo.core.evaluation.dynamics import System
 from asipyomo.core.family import system_of
 from asipyomo.core.numbers import number
-from asipyomo.core.policy.base import Policy, TreePolicy
+from asipyomo.core.policy.base import FunctionPolicy, Policy, TreePolicy
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.result import Result
 
@@ -40,7 +41,7 @@ def policy_from(given: Any, system: System[Any]) -> Policy:
         return given
     if not callable(given):
         raise InputError(f"{given!r:.60} is no policy. Give a Policy, a Result or a function.")
-    return FunctionPolicy(given, system)
+    return FunctionPolicy(system.process.periods, partial(_decide, given, system))
 
 
 def _shape(problem: Problem) -> tuple[Any, ...]:
@@ -49,43 +50,37 @@ def _shape(problem: Problem) -> tuple[Any, ...]:
     return problem.model, problem.periods, system.process.vocabulary, list(seen)
 
 
-class FunctionPolicy(Policy):
-    """Calls a user's function once for each distinct state."""
+def _decide(
+    function: Callable[[Any], Any], system: System[Any], period: int, seen: Columns
+) -> Columns:
+    """Call a user's function once for each distinct state."""
+    rows, group = distinct(seen)
+    states = system.process.as_given(take(seen, rows))
+    answers = [
+        _ask(function, system.orders, SimpleNamespace(period=period, **dict(zip(states, values))))
+        for values in zip(*states.values())
+    ]
+    names = dict.fromkeys(name for answer in answers for name in answer)
+    if "setup" in names:
+        answers = [{"setup": float(answer.get("order", 0) > 0), **answer} for answer in answers]
+    return {name: np.array([answer.get(name, 0.0) for answer in answers])[group] for name in names}
 
-    def __init__(self, rule: Callable[[Any], Any], system: System[Any]) -> None:
-        self._function, self._names, self.periods = rule, system.orders, system.process.periods
-        self._process = system.process
 
-    def _orders(self, period: int) -> Columns:
-        raise UnsupportedError("A function has no table.")
-
-    def decide(self, period: int, seen: Columns) -> Columns:
-        rows, group = distinct(seen)
-        states = self._process.as_given(take(seen, rows))
-        answers = [
-            self._ask(SimpleNamespace(period=period, **dict(zip(states, values))))
-            for values in zip(*states.values())
-        ]
-        names = dict.fromkeys(name for answer in answers for name in answer)
-        if "setup" in names:
-            answers = [{"setup": float(answer.get("order", 0) > 0), **answer} for answer in answers]
-        return {
-            name: np.array([answer.get(name, 0.0) for answer in answers])[group] for name in names
-        }
-
-    def _ask(self, state: SimpleNamespace) -> dict[str, float]:
-        try:
-            answer = self._function(state)
-        except Exception as error:
-            raise InputError(f"The policy function raised {error!r} for {vars(state)}.") from error
-        if not isinstance(answer, Mapping):
-            values = answer if isinstance(answer, tuple | list) else [answer]
-            answer = dict(zip(self._names, values)) if len(values) == len(self._names) else {"": 0}
-        try:
-            if not set(answer) <= {*self._names, "setup"}:
-                raise ValueError(f"it must give {' and '.join(self._names)}")
-            return {k: float(bool(v)) if k == "setup" else number(v, 0) for k, v in answer.items()}
-        except ValueError as error:
-            raise InputError(
-                f"The policy function's answer for {vars(state)} is wrong: {error}."
-            ) from None
+def _ask(
+    function: Callable[[Any], Any], names: Sequence[str], state: SimpleNamespace
+) -> dict[str, float]:
+    try:
+        answer = function(state)
+    except Exception as error:
+        raise InputError(f"The policy function raised {error!r} for {vars(state)}.") from error
+    if not isinstance(answer, Mapping):
+        values = answer if isinstance(answer, tuple | list) else [answer]
+        answer = dict(zip(names, values)) if len(values) == len(names) else {"": 0}
+    try:
+        if not set(answer) <= {*names, "setup"}:
+            raise ValueError(f"it must give {' and '.join(names)}")
+        return {k: float(bool(v)) if k == "setup" else number(v, 0) for k, v in answer.items()}
+    except ValueError as error:
+        raise InputError(
+            f"The policy function's answer for {vars(state)} is wrong: {error}."
+        ) from None

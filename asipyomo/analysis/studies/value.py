@@ -16,7 +16,7 @@ from asipyomo.core.evaluation.by_state import evaluate
 from asipyomo.core.evaluation.on_tree import follow
 from asipyomo.core.family import family_of, system_of
 from asipyomo.core.numbers import argument
-from asipyomo.core.policy.base import Adjusted, TreePolicy
+from asipyomo.core.policy.base import FunctionPolicy, TreePolicy
 from asipyomo.core.problem.base import SIDE_KEYS, TREE_KEYS, Problem
 from asipyomo.core.process.tree_building import build_tree
 from asipyomo.core.result import Result, caveats, html_summary
@@ -203,13 +203,13 @@ def _mean_value_cost(problem: Problem, time_limit: float | None, notes: list[str
     unwarned = partial(family.on_means, problem, policy)
     if problem.given(TREE_KEYS):
         tree = build_tree(problem.process())
-        plan = follow(system_of(problem), tree, Adjusted(policy, unwarned))
+        plan = follow(system_of(problem), tree, FunctionPolicy(policy.periods, unwarned))
         verified = verify_policy(problem, TreePolicy(tree, plan.actions))
         if verified.faults or verified.objective is None:
             raise UnsupportedError(f"the mean-value policy is not allowed: {verified.faults[0]}.")
         return verified.objective
     problem = problem.unannounced()  # the same events, with far fewer states
-    system, rule = system_of(problem), Adjusted(policy, unwarned)
+    system, rule = system_of(problem), FunctionPolicy(policy.periods, unwarned)
     try:
         evaluated = evaluate(system, rule)
     except TooLargeError:

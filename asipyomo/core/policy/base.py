@@ -2,9 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from itertools import accumulate
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,12 @@ EDITED = (
     "The policy's table was edited after it was saved, so it is no longer the optimum. Its orders "
     "follow the table; the status and the costs are those of the policy before the edit."
 )
+
+# Functions of a period, and of a batch of states where they take one
+Decide = Callable[[int, Columns], Columns]
+Table = Callable[[int], Columns]
+ShortRule = Callable[[int], Columns | None]
+WaitingCost = Callable[[int, Columns], tuple[Array, Array] | None]
 
 
 class Helpers(NamedTuple):
@@ -63,16 +70,16 @@ class Policy(ABC):
     problem: Any = None  # the problem that it was made for, once `solve` has returned it
     _helpers: Helpers  # `attach` gives both
     randomizes = False  # then a state can have several `choices`
-    rule_name: ClassVar[str] = REORDER_RULE
-    rule_text: ClassVar[str] = (
+    rule_name: str = REORDER_RULE
+    rule_text: str = (
         "When supply is available and inventory (with any goods on order) is strictly below "
         "reorder_point, order up to order_up_to."
     )
-    state_text: ClassVar[str] = (
+    state_text: str = (
         "This policy is not given as an (s, S) rule. The table lists the order by state, for "
         "when supply is available."
     )
-    compact_text: ClassVar[str] = (
+    compact_text: str = (
         "This policy has no short rule. Each row holds for an inventory (with any goods on order) "
         "from inventory_from to inventory_to, when supply is available. It gives either the "
         "quantity to order, or the level to order up to."
@@ -134,7 +141,7 @@ class Policy(ABC):
     def form(self) -> str:
         """``"(s, S)"`` or the name of another short rule; else ``"by state"`` or ``"by node"``.
 
-        Under rows on expectations it is ``"listed"``, or ``"randomized"`` if it may toss coins.
+        Under rows on expectations it is ``"listed"``, or ``"randomized"`` if it randomises.
         """
         return self.rule_name if self._is_short(None) else BY_STATE
 
@@ -253,17 +260,56 @@ class Policy(ABC):
         return f"<p>{self.describe(compact=compact)}</p>{table}"
 
 
-class Adjusted(Policy):
-    """`policy` with another way to decide."""
+@dataclass(eq=False, repr=False)
+class FunctionPolicy(Policy):
+    """A policy whose decisions a `function` gives.
 
-    def __init__(self, policy: Policy, decide: Callable[[int, Columns], Columns]) -> None:
-        self._policy, self._decide, self.periods = policy, decide, policy.periods
+    Attributes
+    ----------
+    rule
+        Gives a period's short rule, or None where it has none.
+    table
+        Lists a period's decisions. Leave it out if every period has a short rule.
+    compact
+        Lists them by range, where folding the table would not do.
+    precision
+        The widest gap between the stock levels that the tables were computed at.
+    """
+
+    periods: int
+    function: Decide
+    _: KW_ONLY
+    rule: ShortRule | None = None
+    table: Table | None = None
+    compact: Table | None = None
+    precision: float | None = None
+    cost_of_waiting: WaitingCost | None = None
+    rule_text: str = Policy.rule_text
+    state_text: str = Policy.state_text
+    compact_text: str = Policy.compact_text
 
     def decide(self, period: int, seen: Columns) -> Columns:
-        return self._decide(period, seen)
+        return self.function(period, seen)
 
     def _orders(self, period: int) -> Columns:
-        return self._policy.columns(period)
+        if self.table is None:
+            raise UnsupportedError("A function has no table.")
+        return self.table(period)
+
+    def _compact(self, period: int) -> Columns:
+        return (self.compact or super()._compact)(period)
+
+    def _precision(self) -> float | None:
+        return self.precision
+
+    def _rule(self, period: int) -> Columns | None:
+        return self.rule(period) if self.rule else None
+
+    def _rule_everywhere(self) -> bool:
+        return self.rule is not None and self.table is None
+
+    def waiting_cost(self, period: int, seen: Columns) -> tuple[Array, Array] | None:
+        return self.cost_of_waiting(period, seen) if self.cost_of_waiting else None
 
 
 class TablePolicy(Policy):
@@ -298,7 +344,6 @@ class TablePolicy(Policy):
 
     @cached_property
     def _solved_again(self) -> Policy:
-
         if self.method is None:
             raise UnsupportedError(
                 "This policy decides by history, so the state alone does not tell its order. "

@@ -1,13 +1,13 @@
 """One period's decisions on a grid: looked up by state, and listed as tables."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
-from asipyomo.core.arrays import Array, Columns, all_windows, window_index, window_text
+from asipyomo.core.arrays import Array, Columns, all_windows, take, window_index, window_text
 from asipyomo.core.grid.levels import Levels
 from asipyomo.core.limits import require_memory
 from asipyomo.core.policy.ranges import Ranges
@@ -55,7 +55,7 @@ class Axis:
 
 @dataclass(frozen=True)
 class WindowAxis:
-    """Every window of `width` bits."""
+    """Every window of `width` announcements, each 0 or 1."""
 
     width: int
     parts: tuple[str, ...] = ()
@@ -184,6 +184,14 @@ class DecisionRule:
             lift = lift * (order == 0)  # the first order that is placed takes it all
         return actions, known & ~between
 
+    def decide(self, seen: Columns, elsewhere: Callable[[Columns], Columns]) -> Columns:
+        """The decisions in these states, from `elsewhere` for those that `look_up` is unsure of."""
+        actions, known = self.look_up(seen)
+        if (rest := np.flatnonzero(~known)).size:
+            for name, values in elsewhere(take(seen, rest)).items():
+                actions[name][rest] = values
+        return actions
+
     def arrays(self) -> tuple[Array, Columns]:
         """The listed levels, and the decisions there, each shaped (rows, levels)."""
         size = self.rows * len(self.listed)
@@ -221,8 +229,8 @@ class DecisionRule:
             table |= rule_columns(name, ranges.up_to[found], self.levels.tidy(ranges.value[found]))
         return table
 
-    def reorder_rule(self) -> tuple[Array, Array] | None:
-        """By row, s and S, if every row orders up to one level below a point and nothing above."""
+    def reorder_rule(self) -> Columns | None:
+        """The table of (s, S), if every row orders up to one level below a point, and not above."""
         row, first, last = self.pieces()
         ranges = self.actions["order"]
         found = ranges.find(row, first)
@@ -235,7 +243,7 @@ class DecisionRule:
         row, last, found = row[orders], last[orders], found[orders]
         x = self.levels.at(last)
         low[row], high[row] = self.levels.at(last + 1), self.levels.tidy(x + ranges.order(found, x))
-        return low, high
+        return {**row_labels(self.axes), "reorder_point": low, "order_up_to": high}
 
 
 def rule_columns(name: str, up_to: Array, value: Array) -> Columns:

@@ -5,11 +5,10 @@ the policy runs the recursion again on a grid that holds that state, and keeps t
 """
 
 import math
-from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,8 +16,8 @@ from asipyomo.core.arrays import Array, Columns, take
 from asipyomo.core.errors import TooLargeError, UnsupportedError, warn
 from asipyomo.core.grid.levels import Grid
 from asipyomo.core.grid.steps import common_step, round_steps
-from asipyomo.core.policy.base import Policy
-from asipyomo.core.policy.decision_rule import DecisionRule, by_state, row_labels
+from asipyomo.core.policy.base import Decide, Policy, WaitingCost
+from asipyomo.core.policy.decision_rule import DecisionRule, by_state
 
 _TABLE_STATES = 30_000_000  # the most that a finer grid may have, just to sharpen a table
 _BATCH_STATES = 300_000_000  # and just to decide for many states between the levels at once
@@ -49,73 +48,97 @@ class Request:
     parts: Mapping[str, Array] = field(default_factory=dict)
 
 
-class StagePolicy(Policy):
-    """Decisions held as one `DecisionRule` a period, or one for all periods if `stationary`."""
+@dataclass(eq=False, repr=False)
+class GridPolicy(Policy):
+    """A `DecisionRule` for each period, or one for all periods if `stationary`.
 
-    def __init__(self, stages: Sequence[DecisionRule], *, stationary: bool = False) -> None:
-        self.stages, self.stationary, self.periods = stages, stationary, len(stages)
+    Attributes
+    ----------
+    solve
+        Gives the decision rules on a grid that holds a request too. Or it is the name of another
+        method, whose policy answers off the grid.
+    short_rule
+        Gives the short form of a decision rule, or None if it has none.
+    shortcut
+        Decides off the grid, and hands the states that it cannot settle to its last argument.
+    deepened
+        Gives the decision rules on levels that reach below every reorder point.
+    """
+
+    decision_rules: Sequence[DecisionRule]
+    solve: Callable[[Request], Sequence[DecisionRule]] | str
+    _: KW_ONLY
+    stationary: bool = False
+    short_rule: Callable[[DecisionRule], Columns | None] | None = None
+    shortcut: Callable[[int, Columns, Decide], Columns] | None = None
+    deepened: Callable[[], Sequence[DecisionRule]] | None = None
+    cost_of_waiting: WaitingCost | None = None
+    rule_name: str = Policy.rule_name
+    rule_text: str = Policy.rule_text
+    state_text: str = Policy.state_text
+
+    def __post_init__(self) -> None:
+        self.periods = len(self.decision_rules)
+        self._request, self._wider = Request(), self.decision_rules
+
+    def decide(self, period: int, seen: Columns) -> Columns:
+        return self.decision_rules[self._place(period)].decide(
+            seen, partial(self._elsewhere, period)
+        )
+
+    def waiting_cost(self, period: int, seen: Columns) -> tuple[Array, Array] | None:
+        return self.cost_of_waiting(period, seen) if self.cost_of_waiting else None
 
     def _place(self, period: int) -> int:
         return 0 if self.stationary else period - 1
 
-    def decide(self, period: int, seen: Columns) -> Columns:
-        actions, known = self.stages[self._place(period)].look_up(seen)
-        if (rest := np.flatnonzero(~known)).size:
-            for name, values in self._elsewhere(period, take(seen, rest)).items():
-                actions[name][rest] = values
-        return actions
-
-    @abstractmethod
-    def _elsewhere(self, period: int, seen: Columns) -> Columns:
-        """The decisions in states that the stages do not hold."""
-
-    def _shown(self, period: int) -> DecisionRule:
-        """The stage that short tables are read from."""
-        return self.stages[period - 1]
-
     def _orders(self, period: int) -> Columns:
-        stage = self.stages[period - 1]
-        return by_state(stage.axes, *stage.arrays())
+        rule = self.decision_rules[period - 1]
+        return by_state(rule.axes, *rule.arrays())
 
     def _count(self, period: int) -> int:
-        stage = self.stages[period - 1]
-        return stage.rows * len(stage.listed)
+        rule = self.decision_rules[period - 1]
+        return rule.rows * len(rule.listed)
 
     def _compact(self, period: int) -> Columns:
-        return self._shown(period).compact()
+        return self._finer[period - 1].compact()
 
     def _precision(self) -> float | None:
-        return self._shown(1).levels.grid.widest_gap
+        if not isinstance(self.solve, str):
+            return self._finer[0].levels.grid.widest_gap
+        return self._other._precision() if self._is_short(None) else None
 
-    def _reorder_rule(self, period: int) -> Columns | None:
-        """The table of (s, S), if the period's orders have that form."""
-        if self.stages[period - 1].reorder_rule() is None:  # then a finer grid has none either
-            return None
-        stage = self._shown(period)
-        if (rule := stage.reorder_rule()) is None:
-            return None
-        return {**row_labels(stage.axes), "reorder_point": rule[0], "order_up_to": rule[1]}
+    def _rule(self, period: int) -> Columns | None:
+        rule = self.decision_rules[period - 1]
+        if self.short_rule is None or (short := self.short_rule(rule)) is None:
+            return None  # then a finer grid has none either
+        if not isinstance(self.solve, str):
+            return self.short_rule(self._finer[period - 1])
+        if rule.levels.grid.widest_gap > 1 or np.isinf(short["reorder_point"]).any():
+            return self._other._rule(period)  # the reorder point lies where there is no level
+        return short
 
-
-class GridPolicy(StagePolicy):
-    """A recursion's policy. A subclass says how to run the recursion again."""
-
-    def __init__(self, stages: Sequence[DecisionRule], *, stationary: bool = False) -> None:
-        super().__init__(stages, stationary=stationary)
-        self._request, self._wider = Request(), stages
-
-    @abstractmethod
-    def _solve(self, request: Request) -> Sequence[DecisionRule]:
-        """The stages on a grid that holds the `request` too."""
+    @cached_property
+    def _other(self) -> Policy:
+        """The policy of the method that `solve` names."""
+        return self._helpers.policy_by(self.problem, str(self.solve))
 
     def _elsewhere(self, period: int, seen: Columns) -> Columns:
-        stage = self._wider[self._place(period)]
-        actions, known = stage.look_up(seen)
+        """The decisions in states that the decision rules do not hold."""
+        if self.shortcut:
+            return self.shortcut(period, seen, self._solve_for)
+        return self._solve_for(period, seen)
+
+    def _solve_for(self, period: int, seen: Columns) -> Columns:
+        if isinstance(self.solve, str):
+            return self._other.decide(period, seen)
+        rule = self._wider[self._place(period)]
+        actions, known = rule.look_up(seen)
         if known.all():
             return actions
         rest = np.flatnonzero(~known)
-        request = self._enlarged(period, stage, seen := take(seen, rest))
-        grid = stage.levels.grid
+        request = self._enlarged(period, rule, seen := take(seen, rest))
+        grid = rule.levels.grid
         offsets = len(Grid.through(grid.step, request.marks, grid.scale).offsets)
         exact = offsets <= 100 or offsets * self._states_for_each_offset <= _BATCH_STATES
         if not exact:
@@ -124,8 +147,8 @@ class GridPolicy(StagePolicy):
                 "for each. They get the order of the next level up, which is close to the best."
             )
             request = replace(request, marks=self._request.marks)
-        if exact or not stage.low <= request.needed[0] <= request.needed[1] <= stage.high:
-            self._request, self._wider = request, self._solve(request)
+        if exact or not rule.low <= request.needed[0] <= request.needed[1] <= rule.high:
+            self._request, self._wider = request, self.solve(request)
         found, known = self._wider[self._place(period)].look_up(seen)
         if exact and not known.all():
             raise UnsupportedError(
@@ -136,21 +159,21 @@ class GridPolicy(StagePolicy):
             actions[name][rest] = values
         return actions
 
-    def _enlarged(self, period: int, stage: DecisionRule, seen: Columns) -> Request:
+    def _enlarged(self, period: int, rule: DecisionRule, seen: Columns) -> Request:
         """The request so far with these states, and room for the next ones like them."""
-        before, x, grid = self._request, seen["inventory"], stage.levels.grid
+        before, x, grid = self._request, seen["inventory"], rule.levels.grid
         low, high = float(x.min()), float(x.max())
-        room = (stage.levels.high - stage.levels.low) / 4
-        marks = np.concatenate([before.marks, x + stage.levels.shift])
+        room = (rule.levels.high - rule.levels.low) / 4
+        marks = np.concatenate([before.marks, x + rule.levels.shift])
         marks = Grid.through(grid.step, marks, max(grid.scale, -low, high) / 10).offsets
         with suppress(UnsupportedError):  # a few whole numbers will soon be followed by the rest
             step = common_step([grid.step, *marks], grid.scale)
             if len(marks) > 3 and grid.step / step <= 100 * len(marks):
                 marks = step * np.arange(round(grid.step / step))
-        names = [name for axis in stage.axes for name in axis.parts]
+        names = [name for axis in rule.axes for name in axis.parts]
         return Request(
-            min(before.low, low - room if low < stage.low else low),
-            max(before.high, high + room if high > stage.high else high),
+            min(before.low, low - room if low < rule.low else low),
+            max(before.high, high + room if high > rule.high else high),
             period,
             (low, high),
             marks,
@@ -160,41 +183,36 @@ class GridPolicy(StagePolicy):
 
     @cached_property
     def _states_for_each_offset(self) -> float:
-        states = sum(stage.rows * len(stage.levels) for stage in self.stages)
-        return states / len(self.stages[0].levels.grid.offsets)
+        states = sum(rule.rows * len(rule.levels) for rule in self.decision_rules)
+        return states / len(self.decision_rules[0].levels.grid.offsets)
 
     @cached_property
     def _finer(self) -> Sequence[DecisionRule]:
-        """Stages at every whole number, or as near to that as is quick to compute.
+        """The decision rules at every whole number, or as near to that as is quick to compute.
 
         Demand in steps of 100 needs only every hundredth level, but a reorder point read from
         those would be wrong for the stock between them.
         """
-        stages = self._down_to_reorder_points()
-        grid = stages[0].levels.grid
+        if isinstance(self.solve, str):
+            return self.decision_rules
+        rules = self.deepened() if self.deepened else self.decision_rules
+        grid = rules[0].levels.grid
         most = _TABLE_STATES / self._states_for_each_offset - len(grid.offsets)
         if grid.widest_gap <= 1 + grid.noise or most < 2:
-            return stages
+            return rules
         gap = common_step([grid.step, 1.0])
         if grid.step / gap > most:
             gap = next(round_steps(grid.step / most))
         if gap < grid.widest_gap:
             with suppress(TooLargeError):
-                first, marks = stages[0], gap * np.arange(math.ceil(grid.step / gap))
+                first, marks = rules[0], gap * np.arange(math.ceil(grid.step / gap))
                 low = first.low if first.low == first.levels.low else 0.0  # as far down as before
-                finer = self._solve(Request(low=low, marks=marks, step=grid.step))
+                finer = self.solve(Request(low=low, marks=marks, step=grid.step))
                 # Under lots, say, (s, S) can hold at all levels that occur and not between them.
-                if _all_reorder(finer) or not _all_reorder(stages):
+                if _all_reorder(finer) or not _all_reorder(rules):
                     return finer
-        return stages
-
-    def _down_to_reorder_points(self) -> Sequence[DecisionRule]:
-        """The rules on levels that reach below every reorder point."""
-        return self.stages
-
-    def _shown(self, period: int) -> DecisionRule:
-        return self._finer[period - 1]
+        return rules
 
 
-def _all_reorder(stages: Sequence[DecisionRule]) -> bool:
-    return all(stage.reorder_rule() is not None for stage in stages)
+def _all_reorder(rules: Sequence[DecisionRule]) -> bool:
+    return all(rule.reorder_rule() is not None for rule in rules)

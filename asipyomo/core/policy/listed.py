@@ -1,6 +1,6 @@
-"""A policy that is its own table of ranges, and that may toss coins.
+"""A policy that is its own table of ranges, and that may be randomised.
 
-Under rows on expectations a decision is best only as part of the whole policy, so no recursion
+Under expectation constraints a decision is best only as part of the whole policy, so no recursion
 can find it again for one state. The table is therefore all there is, and a saved one still runs.
 """
 
@@ -24,10 +24,10 @@ _PLACE = ("period", "inventory", "inventory_from", "inventory_to")
 
 
 @dataclass(frozen=True)
-class Sheet:
-    """One period's decisions. `order` and `setup` have a row for each of `labels`, by level.
+class TabularRule:
+    """A decision rule by level. `order` and `setup` have a row for each of `labels`.
 
-    `coins` lists every choice of the states that toss one: their `place` in those two arrays
+    `random` lists every choice of the states that randomise: their `place` in those two arrays
     once flattened, the `order`, the `setup` and the `probability`.
     """
 
@@ -35,11 +35,11 @@ class Sheet:
     levels: Array
     order: Array
     setup: Array
-    coins: Columns | None = None
+    random: Columns | None = None
 
     @classmethod
-    def of(cls, labels: Columns, levels: Array, choices: Columns) -> "Sheet":
-        """From the `choices` of all states, listed as `coins` are."""
+    def of(cls, labels: Columns, levels: Array, choices: Columns) -> "TabularRule":
+        """From the `choices` of all states, listed as in `random`."""
         _, one, count = np.unique(choices["place"], return_index=True, return_counts=True)
         order, setup = (choices[name][one].reshape(-1, len(levels)) for name in ("order", "setup"))
         return cls(labels, levels, order, setup, take(choices, count[choices["place"]] > 1))
@@ -65,43 +65,46 @@ class _Table:
         return row * (len(self._ends) + 1) + self._ends.searchsorted(inventory - self._noise)
 
     @classmethod
-    def of(cls, sheet: Sheet) -> "_Table":
-        y, count = sheet.levels, len(sheet.levels)
+    def of(cls, rule: TabularRule) -> "_Table":
+        y, count = rule.levels, len(rule.levels)
         noise = ON_LEVEL * float(np.abs(y).max())
-        order, empty = sheet.order.ravel().copy(), (sheet.setup & (sheet.order == 0)).ravel()
-        coins = sheet.coins or {name: np.zeros(0, dtype=int) for name in ("place", *_DECISION)}
-        coins = take(coins, np.lexsort((coins["setup"], coins["order"], coins["place"])))
-        order[coins["place"]] = 0
-        plain = Ranges.of(y, order.reshape(-1, count), noise, lone_up_to=True)
-        tossing, starts = np.unique(coins["place"]), [plain.start, _changes(empty)]
-        after = np.setdiff1d(tossing + 1, tossing)
-        starts += [after[after < order.size], _unlike_the_one_before(coins, y)]
+        order, empty = rule.order.ravel().copy(), (rule.setup & (rule.order == 0)).ravel()
+        random = rule.random or {name: np.zeros(0, dtype=int) for name in ("place", *_DECISION)}
+        random = take(random, np.lexsort((random["setup"], random["order"], random["place"])))
+        order[random["place"]] = 0
+        certain = Ranges.of(y, order.reshape(-1, count), noise, lone_up_to=True)
+        randomizing, starts = np.unique(random["place"]), [certain.start, _changes(empty)]
+        after = np.setdiff1d(randomizing + 1, randomizing)
+        starts += [after[after < order.size], _unlike_the_one_before(random, y)]
         first = np.unique(np.concatenate(starts))
-        first = first[~np.isin(first, np.setdiff1d(tossing, starts[-1]))]
+        first = first[~np.isin(first, np.setdiff1d(randomizing, starts[-1]))]
         last = np.append(first[1:], order.size) - 1
-        own, found = np.flatnonzero(~np.isin(first, tossing)), plain.find(*np.divmod(first, count))
-        coins = take(coins, np.isin(coins["place"], first))
-        placed = coins["order"] > 0
+        own, found = (
+            np.flatnonzero(~np.isin(first, randomizing)),
+            certain.find(*np.divmod(first, count)),
+        )
+        random = take(random, np.isin(random["place"], first))
+        placed = random["order"] > 0
         parts = [
             {
                 "range": own,
-                "up_to": plain.up_to[found[own]],
-                "value": plain.value[found[own]],
+                "up_to": certain.up_to[found[own]],
+                "value": certain.value[found[own]],
                 "setup": (order[first[own]] > 0) | empty[first[own]],
                 "probability": np.ones(len(own)),
             },
             {
-                "range": first.searchsorted(coins["place"]),
+                "range": first.searchsorted(random["place"]),
                 "up_to": placed,
-                "value": placed * (coins["order"] + y[coins["place"] % count]),
-                "setup": coins["setup"] > 0,
-                "probability": coins["probability"],
+                "value": placed * (random["order"] + y[random["place"] % count]),
+                "setup": random["setup"] > 0,
+                "probability": random["probability"],
             },
         ]
         ranges = take(ranges := stack(parts), np.argsort(ranges["range"], kind="stable"))
         k, ranges["value"] = ranges.pop("range"), tidy(ranges["value"], 0.1 * np.abs(y).max())
         ranges |= {"row": first[k] // count, "from": y[first[k] % count], "to": y[last[k] % count]}
-        return cls(sheet.labels, ranges, y)
+        return cls(rule.labels, ranges, y)
 
     def choices(self, row: Array, inventory: Array) -> tuple[Array, Array]:
         """For each choice, the state that has it and its entry. A gap goes with the next range."""
@@ -124,19 +127,19 @@ def _changes(marks: Array) -> Array:
     return np.flatnonzero(marks[1:] != marks[:-1]) + 1
 
 
-def _unlike_the_one_before(coins: Columns, y: Array) -> Array:
-    """The places that toss a coin, unless the level below has the same choices."""
+def _unlike_the_one_before(random: Columns, y: Array) -> Array:
+    """The places that randomise, unless the level below has the same choices."""
     places, first, group, count = np.unique(
-        coins["place"], return_index=True, return_inverse=True, return_counts=True
+        random["place"], return_index=True, return_inverse=True, return_counts=True
     )
     alike = np.zeros(len(places), dtype=bool)
     alike[1:] = (np.diff(places) == 1) & (np.diff(count) == 0) & (places[1:] % len(y) > 0)
-    target = (coins["order"] + y[coins["place"] % len(y)]) * (coins["order"] > 0)
+    target = (random["order"] + y[random["place"] % len(y)]) * (random["order"] > 0)
     before = np.maximum(np.arange(len(group)) - count[group], 0)
     differs = np.abs(target - target[before]) > ON_LEVEL * np.abs(y).max()
-    differs |= np.abs(coins["probability"] - coins["probability"][before]) > SAME_PROBABILITY
-    differs |= coins["setup"] != coins["setup"][before]
-    differs |= (coins["order"] > 0) != (coins["order"][before] > 0)
+    differs |= np.abs(random["probability"] - random["probability"][before]) > SAME_PROBABILITY
+    differs |= random["setup"] != random["setup"][before]
+    differs |= (random["order"] > 0) != (random["order"][before] > 0)
     return places[~alike | (np.bincount(group, differs, len(first)) > 0)]
 
 
@@ -156,8 +159,8 @@ class ListedPolicy(Policy):
         self._tables, self.periods, self.randomizes = tables, len(tables), randomized
 
     @classmethod
-    def of(cls, sheets: Iterable[Sheet], *, randomized: bool) -> "ListedPolicy":
-        return cls([_Table.of(sheet) for sheet in sheets], randomized=randomized)
+    def of(cls, rules: Iterable[TabularRule], *, randomized: bool) -> "ListedPolicy":
+        return cls([_Table.of(rule) for rule in rules], randomized=randomized)
 
     @classmethod
     def from_columns(cls, table: Columns) -> "ListedPolicy":
@@ -279,4 +282,6 @@ def _read(table: Columns) -> _Table:
         return _Table(labels, {**ranges, "setup": setup, "probability": chance})
     levels, index = np.unique(table["inventory"], return_inverse=True)
     choices = {"order": table["order"], "setup": setup, "probability": chance}
-    return _Table.of(Sheet.of(labels, levels, {"place": row * len(levels) + index, **choices}))
+    return _Table.of(
+        TabularRule.of(labels, levels, {"place": row * len(levels) + index, **choices})
+    )

@@ -5,6 +5,7 @@ All of it rests on the one-period cost G(y) = (1 - discount) c y + discount^L E 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from asipyomo.core.dp.kernels import best_from, leftover, shortfall
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.family import Finding
 from asipyomo.core.grid.steps import common_step
-from asipyomo.core.policy.base import Policy
+from asipyomo.core.policy.base import FunctionPolicy, Policy
 from asipyomo.core.problem.honouring import refuse, require_keys
 from asipyomo.core.process.distribution import Distribution, total
 from asipyomo.core.result import Result
@@ -114,23 +115,20 @@ def myopic_bounds(problem: AdiProblem) -> MyopicBounds:
     return MyopicBounds(first(-1, ceiling - noise), best, first(+1, ceiling + noise))
 
 
-class _Levels(Policy):
-    """(s, S) pairs by period that ignore what is booked beyond the lead time."""
+def _policy(pairs: list[tuple[float, float]]) -> Policy:
+    """The policy with these (s, S) by period. It ignores what is booked beyond the lead time."""
+    return FunctionPolicy(len(pairs), partial(_decide, pairs), rule=partial(_rule, pairs))
 
-    def __init__(self, pairs: list[tuple[float, float]]) -> None:
-        self._pairs, self.periods = pairs, len(pairs)
 
-    def decide(self, period: int, seen: Columns) -> Columns:
-        low, high = self._pairs[min(period, self.periods) - 1]
-        x = seen["inventory"]
-        return {"order": np.where(x < low - ON_STEP, high - x, 0.0)}
+def _decide(pairs: list[tuple[float, float]], period: int, seen: Columns) -> Columns:
+    low, high = pairs[min(period, len(pairs)) - 1]
+    x = seen["inventory"]
+    return {"order": np.where(x < low - ON_STEP, high - x, 0.0)}
 
-    def _orders(self, period: int) -> Columns:
-        low, high = self._pairs[period - 1]
-        return {"reorder_point": np.array([low]), "order_up_to": np.array([high])}
 
-    def _rule(self, period: int) -> Columns:
-        return self._orders(period)
+def _rule(pairs: list[tuple[float, float]], period: int) -> Columns:
+    low, high = pairs[period - 1]
+    return {"reorder_point": np.array([low]), "order_up_to": np.array([high])}
 
 
 def require_heuristic(problem: AdiProblem) -> None:
@@ -143,7 +141,7 @@ def heuristic(problem: AdiProblem) -> Result:
     step = _step(problem)
     pair = min(bounds.reorder_point + step, bounds.order_up_to), bounds.order_up_to
     return Result(
-        status="feasible", policy=_Levels([pair] * (1 if problem.endless else problem.horizon))
+        status="feasible", policy=_policy([pair] * (1 if problem.endless else problem.horizon))
     )
 
 
@@ -178,7 +176,7 @@ def solve(problem: AdiProblem) -> Result:
         period += _stock_cost(problem, y, demand, last=t == problem.periods)
         cost += problem.discount ** (t - 1) * float(position.p @ period)
         position = total([Distribution.table(y, position.p), Distribution.table(-drop.x, drop.p)])
-    return Result.optimal(cost, _Levels([(level, level) for level in levels]))
+    return Result.optimal(cost, _policy([(level, level) for level in levels]))
 
 
 def _drops(problem: AdiProblem) -> Iterator[Distribution]:

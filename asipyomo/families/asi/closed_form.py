@@ -6,7 +6,7 @@ the 2^M windows. Periods count from 1, and the names follow the paper.
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from asipyomo.core.errors import InputError
 from asipyomo.core.family import family_of
 from asipyomo.core.limits import require_memory
 from asipyomo.core.numbers import argument
-from asipyomo.core.policy.base import Policy
+from asipyomo.core.policy.base import FunctionPolicy
 from asipyomo.core.problem.honouring import refuse
 from asipyomo.core.result import Result
 from asipyomo.core.route import CLOSED_FORM
@@ -40,7 +40,16 @@ def require(problem: AsiProblem) -> None:
 
 def solve(problem: AsiProblem) -> Result:
     form = ClosedForm(problem)
-    return Result.optimal(form.expected_cost(), CoverPolicy(form))
+    so_far = cumulative_demand(problem)
+    policy = FunctionPolicy(
+        problem.periods,
+        partial(_decide, form, so_far),
+        rule=partial(_rule, form, so_far),
+        rule_text="When supply is available and inventory is strictly below reorder_point, order "
+        "up to order_up_to, the demand of periods_covered periods. gap counts the outages before "
+        "the next announced supply; supply_ahead shows only how such a window begins.",
+    )
+    return Result.optimal(form.expected_cost(), policy)
 
 
 class ClosedForm:
@@ -251,44 +260,27 @@ def _checked(window: str) -> str:
     return window
 
 
-class CoverPolicy(Policy):
-    """Order up to the demand of the periods covered; the table has a row for each gap."""
+def _covers(form: ClosedForm, so_far: Array, period: int) -> tuple[Array, Array]:
+    """By gap, the periods covered and their demand. The last entry is for no supply."""
+    cover = np.append(form._k[: form._supply.width(period)], form._algorithm_a[period])
+    return cover, so_far[period - 1 + cover] - so_far[period - 1]
 
-    rule_text = (
-        "When supply is available and inventory is strictly below reorder_point, order up to "
-        "order_up_to, the demand of periods_covered periods. gap counts the outages before the "
-        "next announced supply; supply_ahead shows only how such a window begins."
-    )
 
-    def __init__(self, form: ClosedForm) -> None:
-        self._form, self.periods = form, form._n
-        self._so_far = cumulative_demand(form._problem)
+def _decide(form: ClosedForm, so_far: Array, period: int, seen: Columns) -> Columns:
+    ahead = seen["supply_ahead"]
+    gap = np.column_stack([ahead, np.ones(len(ahead), np.uint8)]).argmax(axis=1)
+    order = _covers(form, so_far, period)[1][gap] - seen["inventory"]
+    return {"order": np.where(order > SAME_LEVEL * so_far[-1], order, 0.0)}
 
-    def _covers(self, period: int) -> tuple[Array, Array]:
-        """By gap, the periods covered and their demand. The last entry is for no supply."""
-        form = self._form
-        cover = np.append(form._k[: form._supply.width(period)], form._algorithm_a[period])
-        return cover, self._so_far[period - 1 + cover] - self._so_far[period - 1]
 
-    def decide(self, period: int, seen: Columns) -> Columns:
-        ahead = seen["supply_ahead"]
-        gap = np.column_stack([ahead, np.ones(len(ahead), np.uint8)]).argmax(axis=1)
-        order = self._covers(period)[1][gap] - seen["inventory"]
-        return {"order": np.where(order > SAME_LEVEL * self._so_far[-1], order, 0.0)}
-
-    def _rule_everywhere(self) -> bool:
-        return True
-
-    def _rule(self, period: int) -> Columns:
-        return self._orders(period)
-
-    def _orders(self, period: int) -> Columns:
-        cover, level = self._covers(period)
-        width, level = len(cover) - 1, tidy(level, self._so_far[-1])
-        return {
-            "supply_ahead": np.array([("0" * gap + "1")[:width] for gap in range(width + 1)]),
-            "gap": np.arange(width + 1),
-            "periods_covered": cover,
-            "reorder_point": level,
-            "order_up_to": level,
-        }
+def _rule(form: ClosedForm, so_far: Array, period: int) -> Columns:
+    """The levels to order up to, with a row for each gap."""
+    cover, level = _covers(form, so_far, period)
+    width, level = len(cover) - 1, tidy(level, so_far[-1])
+    return {
+        "supply_ahead": np.array([("0" * gap + "1")[:width] for gap in range(width + 1)]),
+        "gap": np.arange(width + 1),
+        "periods_covered": cover,
+        "reorder_point": level,
+        "order_up_to": level,
+    }

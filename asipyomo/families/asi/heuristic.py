@@ -9,11 +9,13 @@ case in which that period is announced; the expectation is our reading of the ot
 until C_n rises, and the order is placed if that beats not ordering.
 """
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, all_windows, distinct, take, tidy
 from asipyomo.core.limits import require_memory
-from asipyomo.core.policy.base import Policy
+from asipyomo.core.policy.base import FunctionPolicy, Policy
 from asipyomo.core.policy.decision_rule import by_state
 from asipyomo.core.problem.honouring import refuse
 from asipyomo.core.result import Result
@@ -29,10 +31,10 @@ def require(problem: AsiProblem) -> None:
 
 
 def solve(problem: AsiProblem) -> Result:
-    return Result(status="feasible", policy=AlgorithmB(problem))
+    return Result(status="feasible", policy=AlgorithmB(problem).policy())
 
 
-class OnlinePolicy(Policy):
+class Heuristic(ABC):
     """A rule for known demand that is worked out for each state when it is met."""
 
     def __init__(self, problem: AsiProblem) -> None:
@@ -41,9 +43,12 @@ class OnlinePolicy(Policy):
         self.so_far = cumulative_demand(problem)
         self.scale = float(np.abs(demand_points(problem)).max())
 
+    def policy(self) -> Policy:
+        return FunctionPolicy(self.periods, self.decide, table=self._table)
+
+    @abstractmethod
     def target(self, period: int, level: Array, ahead: Array) -> Array:
         """The starting stock plus all orders, after this period's order."""
-        raise NotImplementedError
 
     def decide(self, period: int, seen: Columns) -> Columns:
         state = {
@@ -54,7 +59,7 @@ class OnlinePolicy(Policy):
         order = self.target(period, **take(state, rows))[group] - state["level"]
         return {"order": np.where(order > ON_LEVEL * self.scale, order, 0.0)}
 
-    def _orders(self, period: int) -> Columns:
+    def _table(self, period: int) -> Columns:
         inventory = tidy(demand_points(self.problem) - self.so_far[period - 1], self.scale)
         width = self.supply.width(period)
         rows = 2**width * len(inventory)
@@ -67,7 +72,7 @@ class OnlinePolicy(Policy):
         return by_state(state_axes(self.problem, self.supply, period), inventory, {"order": order})
 
 
-class AlgorithmB(OnlinePolicy):
+class AlgorithmB(Heuristic):
     def target(self, period: int, level: Array, ahead: Array) -> Array:
         fixed = self.problem.by_period("fixed_cost")[period - 1]
         covered = np.searchsorted(self.so_far, level + ON_LEVEL * self.scale, side="right") - 1

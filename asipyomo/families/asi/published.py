@@ -8,7 +8,7 @@ import numpy as np
 
 from asipyomo.core.arrays import Array, Columns
 from asipyomo.core.evaluation.on_tree import follow
-from asipyomo.core.policy.base import Adjusted
+from asipyomo.core.policy.base import FunctionPolicy
 from asipyomo.core.process.tree_building import build_tree
 from asipyomo.core.published import Cell, Solve, is_marked, optimum, published
 from asipyomo.core.route import MIP
@@ -83,7 +83,9 @@ def _is_optimal(problem: AsiProblem, window: str, order: float) -> bool:
     def decide(t: int, seen: Columns) -> Columns:
         return {"order": np.array([order])} if t == 1 else policy.decide(t, seen)
 
-    cost = follow(system, build_tree(system.process), Adjusted(policy, decide)).expected_cost
+    cost = follow(
+        system, build_tree(system.process), FunctionPolicy(policy.periods, decide)
+    ).expected_cost
     return cost <= optimum(result) * (1 + TIE)
 
 

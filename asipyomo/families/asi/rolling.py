@@ -16,7 +16,7 @@ from asipyomo.core.result import Result
 from asipyomo.core.tolerances import ON_LEVEL
 from asipyomo.families.asi.closed_form import ClosedForm
 from asipyomo.families.asi.dp.known_demand import Recursion
-from asipyomo.families.asi.heuristic import OnlinePolicy
+from asipyomo.families.asi.heuristic import Heuristic
 from asipyomo.families.asi.problem import AsiProblem
 from asipyomo.families.asi.scope import extensions
 
@@ -30,10 +30,12 @@ def require(problem: AsiProblem) -> None:
 
 
 def solve(problem: AsiProblem) -> Result:
-    return Result(status="feasible", policy=RollingPolicy(problem), bound=lower_bound(problem))
+    return Result(
+        status="feasible", policy=RollingHorizon(problem).policy(), bound=lower_bound(problem)
+    )
 
 
-class RollingPolicy(OnlinePolicy):
+class RollingHorizon(Heuristic):
     def __init__(self, problem: AsiProblem, short_window: int = SHORT_WINDOW) -> None:
         super().__init__(problem)
         fitting = max((_MOST_VALUES // problem.periods**2).bit_length() - 1, 0)

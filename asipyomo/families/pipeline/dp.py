@@ -14,6 +14,7 @@ A long horizon is solved on a fixed range of w, whose ends are bracketed; see `c
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -24,6 +25,7 @@ from asipyomo.core.dp.kernels import leftover, shortfall
 from asipyomo.core.grid.levels import Grid, Levels
 from asipyomo.core.grid.span import Span, agreeing, few_states, trusted, widening
 from asipyomo.core.limits import require_memory
+from asipyomo.core.policy.base import Decide
 from asipyomo.core.policy.decision_rule import Axis, DecisionRule
 from asipyomo.core.policy.grid_policy import GridPolicy, Request
 from asipyomo.core.process.distribution import Distribution, total
@@ -41,14 +43,29 @@ def require(problem: PipelineProblem, *, myopic: bool = False) -> None:
 
 
 def solve(problem: PipelineProblem) -> Result:
-    cost, stages = _Recursion(problem, Request(), myopic=False).solve()
-    return Result.optimal(cost, PipelinePolicy(problem, stages, myopic=False))
+    return Result.optimal(*_cost_and_policy(problem, myopic=False))
 
 
 def myopic(problem: PipelineProblem) -> Result:
-    cost, stages = _Recursion(problem, Request(), myopic=True).solve()
-    policy = PipelinePolicy(problem, stages, myopic=True)
+    cost, policy = _cost_and_policy(problem, myopic=True)
     return Result(status="feasible", objective=cost, expected_cost=cost, policy=policy)
+
+
+def _cost_and_policy(problem: PipelineProblem, *, myopic: bool) -> tuple[float, GridPolicy]:
+    cost, rules = _Recursion(problem, Request(), myopic=myopic).solve()
+    return cost, GridPolicy(
+        rules,
+        partial(_solve_again, problem, myopic=myopic),
+        shortcut=partial(_far_out, problem),
+        state_text="This policy is not base-stock, so the table lists the order by state. "
+        "Inventory is the position with the pending orders, oldest first, at full size.",
+    )
+
+
+def _solve_again(
+    problem: PipelineProblem, request: Request, *, myopic: bool
+) -> Sequence[DecisionRule]:
+    return _Recursion(problem, request, myopic=myopic).solve()[1]
 
 
 class _Recursion:
@@ -114,7 +131,7 @@ class _Recursion:
         mode: Mode = "myopic" if self.myopic else "optimal"
         uppers = [self._periods(ranges, offset, mode) for offset in self.grid.offsets]
         lowers = [self._periods(ranges, offset, "optimistic") for offset in self.grid.offsets]
-        stages = []
+        rules = []
         for t, w in reversed(list(enumerate(ranges, start=1))):
             tick(f"dynamic program, period {t}")
             values, orders = map(np.array, zip(*(next(periods) for periods in uppers)))
@@ -122,9 +139,9 @@ class _Recursion:
             if not complete:
                 agree = agreeing(values, np.array([next(own)[0] for own in lowers]))
                 first, last = trusted(agree, *map(w.index, (self.wanted[0], self.wanted[-1])))
-            stages.append(self._by_position(w[first : last + 1], orders[..., first : last + 1]))
+            rules.append(self._by_position(w[first : last + 1], orders[..., first : last + 1]))
         start = self.problem.initial_inventory - sum(self.problem.pending) - w.start
-        return float(values[(0, *self.problem.pending, start)]), stages[::-1]
+        return float(values[(0, *self.problem.pending, start)]), rules[::-1]
 
     def first_span(self) -> Span:
         reach = 4 * max(demand.high for demand in self.demands) + self.most + 1
@@ -169,31 +186,16 @@ def _after_delivery(values: Array, capacity: Distribution, most: int) -> Array:
     return result
 
 
-class PipelinePolicy(GridPolicy):
-    state_text = (
-        "This policy is not base-stock, so the table lists the order by state. Inventory is the "
-        "position with the pending orders, oldest first, at full size."
-    )
-
-    def __init__(
-        self, problem: PipelineProblem, stages: Sequence[DecisionRule], *, myopic: bool
-    ) -> None:
-        super().__init__(stages)
-        self._problem, self._myopic = problem, myopic
-
-    def _solve(self, request: Request) -> Sequence[DecisionRule]:
-        return _Recursion(self._problem, request, myopic=self._myopic).solve()[1]
-
-    def _elsewhere(self, period: int, seen: Columns) -> Columns:
-        """Far enough out, stock is surely short or surely left over, and all states are alike."""
-        problem, most = self._problem, _largest_order(self._problem)
-        given = {name: z for name, z in seen.items() if name.startswith("pending_")}
-        pending = {name: np.minimum(z, most) for name, z in given.items()}  # no more can come
-        w = seen["inventory"] - sum(given.values())
-        lowest = -(problem.periods - period + 1 + problem.info_delay) * most
-        highest = sum(demand.high for demand in problem.demands[period - 1 :])
-        x = np.clip(w, lowest, highest) + sum(pending.values())
-        return super()._elsewhere(period, {**seen, **pending, "inventory": x})
+def _far_out(problem: PipelineProblem, period: int, seen: Columns, solve_for: Decide) -> Columns:
+    """The orders off the grid. States that are surely short, or surely not, are all alike."""
+    most = _largest_order(problem)
+    given = {name: z for name, z in seen.items() if name.startswith("pending_")}
+    pending = {name: np.minimum(z, most) for name, z in given.items()}  # no more can come
+    w = seen["inventory"] - sum(given.values())
+    lowest = -(problem.periods - period + 1 + problem.info_delay) * most
+    highest = sum(demand.high for demand in problem.demands[period - 1 :])
+    x = np.clip(w, lowest, highest) + sum(pending.values())
+    return solve_for(period, {**seen, **pending, "inventory": x})
 
 
 def _largest_order(problem: PipelineProblem) -> int:

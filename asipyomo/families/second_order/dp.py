@@ -16,6 +16,7 @@ import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -24,8 +25,8 @@ from asipyomo.core.dp.convolution import after_demand
 from asipyomo.core.dp.kernels import best_from, cheaper, leftover, shortfall
 from asipyomo.core.grid.levels import Grid
 from asipyomo.core.limits import require_memory
+from asipyomo.core.policy.base import FunctionPolicy
 from asipyomo.core.policy.decision_rule import DecisionRule
-from asipyomo.core.policy.grid_policy import StagePolicy
 from asipyomo.core.process.distribution import total
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import tick
@@ -90,12 +91,30 @@ def choices(problem: SecondOrderProblem) -> list[Choice]:
 
 
 def solve(problem: SecondOrderProblem) -> Result:
-    top, stages = _largest_demand(problem), []
+    top, rules = _largest_demand(problem), []
     for choice in backwards(problem, 1, 0.0, top):
         levels = Grid.through(1.0, [], top + 1).between(choice.x[0], top)
-        stages.append(DecisionRule.of([], levels, choice.actions()))
+        rules.append(DecisionRule.of([], levels, choice.actions()))
     best, size = best_from(problem.first_unit_cost * choice.x + np.minimum(choice.j, choice.k))
-    return Result.optimal(best[0], SecondOrderPolicy(problem, stages[::-1], float(size[0])))
+    own = _Decisions(problem, rules[::-1], float(size[0]))
+    policy = FunctionPolicy(
+        len(rules),
+        own.decide,
+        rule=own.short_rule,
+        table=own.table,
+        compact=own.compact,
+        precision=1.0,
+        rule_text="Start with first_order units. Until the second order is placed: if net stock is "
+        "strictly below reorder_point, order up to order_up_to; if not, do as the last column "
+        "says.",
+        state_text="This policy has no (s, S) form. Start with first_order units; until the second "
+        "order is placed, the table gives the action by net stock. An order of 0 is not waiting: "
+        "it uses up the chance.",
+        compact_text=f"{FunctionPolicy.compact_text} Start with first_order units. The rows hold "
+        "until the second order is placed; the action 'order' uses up that chance, even with a "
+        "quantity of 0.",
+    )
+    return Result.optimal(best[0], policy)
 
 
 def _largest_demand(problem: SecondOrderProblem) -> int:
@@ -107,26 +126,13 @@ def require(problem: SecondOrderProblem) -> None:
     require_memory("The dynamic program", levels * problem.order_periods[-1], 300 * levels)
 
 
-class SecondOrderPolicy(StagePolicy):
-    rule_text = (
-        "Start with first_order units. Until the second order is placed: if net stock is strictly "
-        "below reorder_point, order up to order_up_to; if not, do as the last column says."
-    )
-    state_text = (
-        "This policy has no (s, S) form. Start with first_order units; until the second order is "
-        "placed, the table gives the action by net stock. An order of 0 is not waiting: it uses "
-        "up the chance."
-    )
-    compact_text = (
-        f"{StagePolicy.compact_text} Start with first_order units. The rows hold until the second "
-        "order is placed; the action 'order' uses up that chance, even with a quantity of 0."
-    )
+@dataclass(frozen=True)
+class _Decisions:
+    """The first order from no stock, and each period's decision rule for the second."""
 
-    def __init__(
-        self, problem: SecondOrderProblem, stages: list[DecisionRule], first: float
-    ) -> None:
-        super().__init__(stages)
-        self._problem, self.first_order = problem, first
+    problem: SecondOrderProblem
+    rules: list[DecisionRule]
+    first_order: float
 
     def decide(self, period: int, seen: Columns) -> Columns:
         x, open_ = seen["inventory"], np.flatnonzero(seen["placed"] == 0)
@@ -134,31 +140,32 @@ class SecondOrderPolicy(StagePolicy):
         if period == 1:
             stocks, group = np.unique(x[open_], return_inverse=True)
             action["first_order"][open_] = np.array([*map(self._first, stocks)])[group]
-        if period <= self.periods and len(open_):
+        if period <= len(self.rules) and len(open_):
             stock = {"inventory": (x + action["first_order"])[open_]}
-            for name, values in super().decide(period, stock).items():
+            second = self.rules[period - 1].decide(stock, partial(self._elsewhere, period))
+            for name, values in second.items():
                 action[name][open_] = values
         return action
 
     def _choice(self, period: int, low: float, high: float) -> Choice:
-        return deque(backwards(self._problem, period, low, high), maxlen=1)[0]
+        return deque(backwards(self.problem, period, low, high), maxlen=1)[0]
 
     def _first(self, stock: float) -> float:
         """The first order from any stock. A backlog is either left alone or cleared."""
         if stock == 0:
             return self.first_order
         cleared = max(stock, stock % 1 - 1)
-        top = cleared + math.ceil(max(_largest_demand(self._problem) - cleared, 0))
+        top = cleared + math.ceil(max(_largest_demand(self.problem) - cleared, 0))
         parts = [self._choice(1, stock, stock), self._choice(1, cleared, top)]
         size = np.rint(np.concatenate([part.x for part in parts]) - stock)
         cost = np.concatenate([np.minimum(part.j, part.k) for part in parts])
-        return float(size[best_from(self._problem.first_unit_cost * size + cost)[1][0]])
+        return float(size[best_from(self.problem.first_unit_cost * size + cost)[1][0]])
 
     def _elsewhere(self, period: int, seen: Columns) -> Columns:
         """Run the recursion from each group of stocks that lie whole units and not far apart."""
         x = seen["inventory"]
         action = {"order": np.zeros(len(x)), "setup": np.zeros(len(x))}
-        groups = np.round(x % 1, 9) + x // (_largest_demand(self._problem) + 1)
+        groups = np.round(x % 1, 9) + x // (_largest_demand(self.problem) + 1)
         for group in np.unique(groups):
             rows = np.flatnonzero(groups == group)
             low = float(x[rows].min())
@@ -166,8 +173,8 @@ class SecondOrderPolicy(StagePolicy):
                 action[name][rows] = values[np.rint(x[rows] - low).astype(int)]
         return action
 
-    def _orders(self, period: int) -> Columns:
-        x, actions = self.stages[period - 1].arrays()
+    def table(self, period: int) -> Columns:
+        x, actions = self.rules[period - 1].arrays()
         return {
             "first_order": np.full(len(x), self.first_order),
             "inventory": x,
@@ -175,17 +182,17 @@ class SecondOrderPolicy(StagePolicy):
             "order": actions["order"][0],
         }
 
-    def _compact(self, period: int) -> Columns:
-        table = self.stages[period - 1].compact()
+    def compact(self, period: int) -> Columns:
+        table = self.rules[period - 1].compact()
         setup, _ = table.pop("setup"), table.pop("setup_up_to")
         ends = {name: table.pop(name) for name in ("inventory_from", "inventory_to")}
         first = np.full(len(setup), self.first_order)
         return {"first_order": first, **ends, "action": np.where(setup, "order", "wait"), **table}
 
-    def _rule(self, period: int) -> Columns | None:
-        x, actions = self.stages[period - 1].arrays()
+    def short_rule(self, period: int) -> Columns | None:
+        x, actions = self.rules[period - 1].arrays()
         order, setup = actions["order"][0], actions["setup"][0]
-        count, forced = int((order > 0).sum()), period == self.periods
+        count, forced = int((order > 0).sum()), period == len(self.rules)
         if (x[:count] + order[:count] != x[0] + order[0]).any() or (setup[count:] != forced).any():
             return None
         if not (order[:count] > 0).all():

@@ -13,8 +13,8 @@ for each fractional part that the stock may have; from the problem's own start t
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -80,12 +80,26 @@ def require(problem: TwoModesProblem) -> None:
 
 
 def solve(problem: TwoModesProblem) -> Result:
-    cost, stages = _solution(problem, Request())
-    return Result.optimal(cost, TwoModesPolicy(problem, stages))
+    cost, rules = _solution(problem, Request())
+    policy = GridPolicy(
+        rules,
+        partial(_solve_again, problem),
+        short_rule=_two_levels,
+        rule_name="two levels",
+        rule_text="Order fast up to fast_up_to, then slow until stock and order together reach "
+        "slow_up_to. Equal levels, or a level of -inf, mean that a mode is not used.",
+        state_text="Two levels do not describe this policy, so the table lists both orders by "
+        "state.",
+    )
+    return Result.optimal(cost, policy)
 
 
 def _solution(problem: TwoModesProblem, request: Request) -> tuple[float, list[DecisionRule]]:
     return widening(lambda span: _recursion(problem, span, request), _first_span(problem))
+
+
+def _solve_again(problem: TwoModesProblem, request: Request) -> list[DecisionRule]:
+    return _solution(problem, request)[1]
 
 
 def _recursion(
@@ -93,7 +107,7 @@ def _recursion(
 ) -> tuple[float, list[DecisionRule]]:
     lowest, complete = _lowest(problem, span, request)
     grid = Grid.through(1.0, request.marks, max(-min(lowest), span.high))
-    value, rise, stages = np.zeros(0), 0.0, []  # `rise` is what one more unit of deep backlog costs
+    value, rise, rules = np.zeros(0), 0.0, []  # `rise` is what one more unit of deep backlog costs
     noise = 0.0
     for t, draws in reversed(list(enumerate(problem.process().marginals, start=1))):
         tick(f"dynamic program, period {t}")
@@ -121,33 +135,19 @@ def _recursion(
             "slow_order": np.take_along_axis(y, z, 1) - z,
         }
         levels = Levels(grid, lowest[t - 1] * len(grid.offsets), x.size)
-        stage = DecisionRule.of(
+        rule = DecisionRule.of(
             [], levels, {name: interleaved(size) for name, size in orders.items()}
         )
-        stages.append(replace(stage, low=levels.low if complete else -np.inf, high=np.inf, lot=1))
-    return float(value[0, problem.initial_inventory - lowest[0]]), stages[::-1]
+        rules.append(replace(rule, low=levels.low if complete else -np.inf, high=np.inf, lot=1))
+    return float(value[0, problem.initial_inventory - lowest[0]]), rules[::-1]
 
 
-class TwoModesPolicy(GridPolicy):
-    rule_name = "two levels"
-    rule_text = (
-        "Order fast up to fast_up_to, then slow until stock and order together reach slow_up_to. "
-        "Equal levels, or a level of -inf, mean that a mode is not used."
-    )
-    state_text = "Two levels do not describe this policy, so the table lists both orders by state."
-
-    def __init__(self, problem: TwoModesProblem, stages: Sequence[DecisionRule]) -> None:
-        super().__init__(stages)
-        self._problem = problem
-
-    def _solve(self, request: Request) -> Sequence[DecisionRule]:
-        return _solution(self._problem, request)[1]
-
-    def _rule(self, period: int) -> Columns | None:
-        x, orders = self.stages[period - 1].arrays()
-        z = x + orders["fast_order"][0]
-        y = z + orders["slow_order"][0]
-        fast, slow = (level[0] if level[0] > x[0] else -np.inf for level in (z, y))
-        if np.array_equal(z, np.maximum(x, fast)) and np.array_equal(y, np.maximum(x, slow)):
-            return {"fast_up_to": np.array([fast]), "slow_up_to": np.array([slow])}
-        return None
+def _two_levels(rule: DecisionRule) -> Columns | None:
+    """The levels that the fast and the slow order reach, if those describe all decisions."""
+    x, orders = rule.arrays()
+    z = x + orders["fast_order"][0]
+    y = z + orders["slow_order"][0]
+    fast, slow = (level[0] if level[0] > x[0] else -np.inf for level in (z, y))
+    if np.array_equal(z, np.maximum(x, fast)) and np.array_equal(y, np.maximum(x, slow)):
+        return {"fast_up_to": np.array([fast]), "slow_up_to": np.array([slow])}
+    return None

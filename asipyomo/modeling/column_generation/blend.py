@@ -14,7 +14,7 @@ from asipyomo.core.arrays import Array, Columns, stack, take
 from asipyomo.core.dp.occupation import MeasuredStage, OptionTable, Rule, follow
 from asipyomo.core.grid.levels import Levels
 from asipyomo.core.policy.decision_rule import row_labels
-from asipyomo.core.policy.listed import ListedPolicy, Sheet
+from asipyomo.core.policy.listed import ListedPolicy, TabularRule
 from asipyomo.core.tolerances import LEAST_CHANCE, TRUNCATED_MASS
 from asipyomo.modeling.column_generation.pricer import Column
 
@@ -74,7 +74,7 @@ def blended(mix: Sequence[tuple[Column, float]], *, randomized: bool) -> ListedP
                     tally.add(rule, action, weight * np.maximum(mass, 0), below)
                 elif rule.randomization is not None:  # it holds however likely a state is
                     tally.add(rule, action, np.ones(action.shape), below)
-    return ListedPolicy.of(map(_sheet, stages, levels, tallies), randomized=randomized)
+    return ListedPolicy.of(map(_tabular_rule, stages, levels, tallies), randomized=randomized)
 
 
 def _common_levels(columns: Sequence[Column], t: int) -> Levels:
@@ -84,7 +84,7 @@ def _common_levels(columns: Sequence[Column], t: int) -> Levels:
     return Levels(own[0].grid, first, stop - first, own[0].shift)
 
 
-def _sheet(stage: MeasuredStage, levels: Levels, tallies: dict[int, _Tally]) -> Sheet:
+def _tabular_rule(stage: MeasuredStage, levels: Levels, tallies: dict[int, _Tally]) -> TabularRule:
     labels, y, random = row_labels(stage.grid.stage.axes), levels.values, []
     shape = sum(len(own.rows) for own in stage.grid.groups if own.rows is not None), len(y)
     order, setup = np.zeros(shape), np.zeros(shape, dtype=bool)
@@ -102,4 +102,4 @@ def _sheet(stage: MeasuredStage, levels: Levels, tallies: dict[int, _Tally]) -> 
             state, index = np.divmod(own["place"], len(y))
             where = {"place": rows[state] * len(y) + index, "probability": own["probability"]}
             random.append(where | decisions(table, index, own["action"]))
-    return Sheet(labels, y, order, setup, stack(random) if random else None)
+    return TabularRule(labels, y, order, setup, stack(random) if random else None)

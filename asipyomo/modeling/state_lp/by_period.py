@@ -20,7 +20,7 @@ from asipyomo.modeling.state_lp.arcs import add_orders
 from asipyomo.modeling.state_lp.bracket import Bracket, on_wide_enough
 from asipyomo.modeling.state_lp.network import Network
 from asipyomo.modeling.state_lp.period import decided, entering
-from asipyomo.modeling.state_lp.policy import LatticePolicy, stage_of
+from asipyomo.modeling.state_lp.policy import decision_rule_of, policy_of
 from asipyomo.modeling.state_lp.states import LPOption, States
 
 _OPTIONS = {"presolve": "off", "simplex_strategy": 4}  # primal: any choice of arcs is feasible
@@ -42,18 +42,16 @@ def solve(every: States, options: Mapping[str, Any] | None = None) -> Result:
 def _solve(bracket: Bracket, solver: Solver) -> Result:
     states, costs = bracket.states, bracket.costs
     trusted = {period.t: period.trusted for period in bracket.periods()}
-    values, stages, bases = None, [], dict[Any, Array]()
+    values, rules, bases = None, [], dict[Any, Array]()
     for t in trusted:
         tick(f"lattice, HiGHS on period {t}")
         step, post = states.step(t), costs.post(t, costs.stock(t), values, "upper")
         pre, units = _period(states, t, decided(step, post), solver, bases)
         values, levels = entering(step, post, pre), states.levels[t - 1]
         low, high = levels.at(np.array([trusted[t][0], trusted[t][-1]])).tolist()
-        stages.append(replace(stage_of(states, t, units), low=low, high=high))
+        rules.append(replace(decision_rule_of(states, t, units), low=low, high=high))
     assert values is not None
-    result = Result.optimal(
-        cost := costs.at_start(values), LatticePolicy(stages[::-1], states.on_points)
-    )
+    result = Result.optimal(cost := costs.at_start(values), policy_of(states, rules[::-1]))
     if abs(cost - bracket.lower) > LP_AGREEMENT * abs(cost) + bracket.noise:
         note = f"HiGHS found {cost:.10g}, but the cheapest arcs give {bracket.lower:.10g}."
         return replace(result, status="feasible", bound=bracket.lower, notes=(note,))

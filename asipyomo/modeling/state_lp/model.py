@@ -23,7 +23,7 @@ from scipy.sparse.linalg import spsolve
 from asipyomo.core.arrays import Array, Columns
 from asipyomo.core.measures import ON_HAND, ORDER, SETUP
 from asipyomo.core.policy.base import Policy
-from asipyomo.core.policy.listed import ListedPolicy, Sheet
+from asipyomo.core.policy.listed import ListedPolicy, TabularRule
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.result import Result, timings_since
 from asipyomo.core.tolerances import NO_FLOW
@@ -68,7 +68,7 @@ class FlowPolicy:
 
     def policy(self, randomized: bool) -> Policy:
         return ListedPolicy.of(
-            self.network.sheets(self.network.choices(self.shares)), randomized=randomized
+            self.network.tabular_rules(self.network.choices(self.shares)), randomized=randomized
         )
 
 
@@ -87,7 +87,7 @@ class StateLP(Network):
         """The policy that orders `units`, by state."""
         raise NotImplementedError
 
-    def sheets(self, choices: Columns) -> Iterator[Sheet]:
+    def tabular_rules(self, choices: Columns) -> Iterator[TabularRule]:
         """Each period's table of a randomised policy, from its `choices`."""
         raise NotImplementedError
 

@@ -12,11 +12,11 @@ from asipyomo.core.arrays import Array, Columns, grouped, take
 from asipyomo.core.measures import OF_STOCK, by_measure, empty_outcome
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.policy.decision_rule import row_labels
-from asipyomo.core.policy.listed import Sheet
+from asipyomo.core.policy.listed import TabularRule
 from asipyomo.modeling.state_lp.arcs import add_orders
 from asipyomo.modeling.state_lp.model import StateLP
 from asipyomo.modeling.state_lp.period import Costs, decided, entering
-from asipyomo.modeling.state_lp.policy import LatticePolicy, stage_of
+from asipyomo.modeling.state_lp.policy import decision_rule_of, policy_of
 from asipyomo.modeling.state_lp.states import States, TimeStep
 
 
@@ -59,8 +59,8 @@ class WholeLP(StateLP):
                 self.spread(leaving, reached[..., level], share)
 
     def policy(self, units: Array) -> Policy:
-        stages = [stage_of(self._own, t, units[own]) for t, own in self._pre.items()]
-        return LatticePolicy(stages, self._own.on_points)
+        rules = [decision_rule_of(self._own, t, units[own]) for t, own in self._pre.items()]
+        return policy_of(self._own, rules)
 
     def of_stock(self) -> tuple[Iterable[tuple[Array, int, Array]], Array]:
         problem, early = self._own.problem, self._costs.before_any_order(measures=True)
@@ -72,7 +72,7 @@ class WholeLP(StateLP):
         )
         return parts, constant
 
-    def sheets(self, choices: Columns) -> Iterator[Sheet]:
+    def tabular_rules(self, choices: Columns) -> Iterator[TabularRule]:
         for t, pre in self._pre.items():
             levels, first = self._own.levels[t - 1], pre.flat[0]
             own = take(choices, (choices["state"] >= first) & (choices["state"] <= pre.flat[-1]))
@@ -86,4 +86,6 @@ class WholeLP(StateLP):
                 "setup": own["setup"],
                 "probability": own["probability"],
             }
-            yield Sheet.of(row_labels(self._own.axes(t)), y[floor:], take(listed, level >= floor))
+            yield TabularRule.of(
+                row_labels(self._own.axes(t)), y[floor:], take(listed, level >= floor)
+            )

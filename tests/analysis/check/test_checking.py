@@ -9,10 +9,10 @@ import pytest
 import asipyomo
 from asipyomo.analysis import solving
 from asipyomo.core.dp import solve as engine
-from asipyomo.core.dp.policy import OptimalPolicy
 from asipyomo.core.dp.truncation import Truncation, levels_between
 from asipyomo.core.mdp.form import OrderOption
 from asipyomo.core.policy.base import TreePolicy
+from asipyomo.core.policy.grid_policy import GridPolicy
 from asipyomo.core.process.tree_building import build_tree
 from asipyomo.families.asi import closed_form
 from asipyomo.families.asi.lattice import AsiStates
@@ -210,18 +210,18 @@ def test_a_grid_that_is_too_narrow(monkeypatch, span):
         return Truncation(extent, levels_between(extent, *np.multiply.outer(span, np.ones(52))))
 
     monkeypatch.setattr(engine, "truncated", narrow)
-    monkeypatch.setattr(OptimalPolicy, "_elsewhere", lambda p, t, seen: {"order": 60})
+    monkeypatch.setattr(GridPolicy, "_elsewhere", lambda p, t, seen: {"order": 60})
     assert "dp" in failures(CAPPED, time_limit=2)
 
 
 def test_a_wrong_order_in_one_rare_state_of_a_year(monkeypatch):
-    decide = OptimalPolicy.decide
+    decide = GridPolicy.decide
 
     def lazy(policy, period, seen):
         rare = (period == 30) & (seen["inventory"] == -250)
         return {"order": np.where(rare, 0, decide(policy, period, seen)["order"])}
 
-    monkeypatch.setattr(OptimalPolicy, "decide", lazy)
+    monkeypatch.setattr(GridPolicy, "decide", lazy)
     found = failures(year("small")[0], time_limit=2)
     assert "the order of 0 in period 30 at an inventory of -250" in found and "|" not in found
 
@@ -294,5 +294,5 @@ def test_decimal_demand_under_a_capacity_takes_few_levels():
         keys, holding_cost=0.2, backorder_cost=4, fixed_cost=500, order_capacity=1500
     )
     result = asipyomo.solve(problem)
-    assert max(len(stage.levels) for stage in result.policy.stages) < 50
+    assert max(len(stage.levels) for stage in result.policy.decision_rules) < 50
     assert result.objective == pytest.approx(asipyomo.solve(problem, "mip").objective)

@@ -26,7 +26,7 @@ def long_pipeline(seed):
 
 
 def states(policy):
-    return sum(stage.rows * len(stage.levels) for stage in policy.stages)
+    return sum(stage.rows * len(stage.levels) for stage in policy.decision_rules)
 
 
 @pytest.mark.parametrize("name", ["small", "daily", "large", "truck", "tight", "huge"])
@@ -113,7 +113,7 @@ def test_an_odd_start_in_adi():
     adi = asipyomo.solve(asipyomo.load(keys, model="adi", demand_by_lead=[{"poisson": 20}]), "dp")
     asi = asipyomo.solve(asipyomo.load(keys, demand={"poisson": 20}))
     assert adi.objective == pytest.approx(asi.objective, rel=1e-10)
-    assert len(adi.policy.stages[0].levels) < 1000
+    assert len(adi.policy.decision_rules[0].levels) < 1000
 
 
 def test_two_decimal_demand_with_a_capacity_over_a_year():

@@ -48,10 +48,10 @@ def test_the_order_up_to_level_climbs_and_then_drops_to_the_myopic_one():
     assert (levels.max(), levels[71], levels[72]) == (106, 106, 8)
     findings = family_of(problem).theorems(problem, policy)
     assert [finding.holds for finding in findings] == [True, True]
-    stage = policy.stages[0]
+    stage = policy.decision_rules[0]
     orders = stage.actions["order"]
     higher = replace(orders, value=orders.value + 3 * orders.up_to)
-    policy.stages[0] = replace(stage, actions={"order": higher})
+    policy.decision_rules[0] = replace(stage, actions={"order": higher})
     del policy._rules
     assert not all(finding.holds for finding in family_of(problem).theorems(problem, policy))
 

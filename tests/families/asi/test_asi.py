@@ -12,7 +12,7 @@ from asipyomo.families.asi.published import (
     gamma_demands,
     table_2,
 )
-from asipyomo.families.asi.rolling import RollingPolicy
+from asipyomo.families.asi.rolling import RollingHorizon
 from tests.brute_force import known_demand_costs
 from tests.instances import EXAMPLE, Draw
 
@@ -176,7 +176,7 @@ def test_rolling_uses_the_whole_window_and_beats_algorithm_b(availability):
     problem = asipyomo.load(
         EXAMPLE, demand=demand, availability=availability, info_horizon=8, fixed_cost=50
     )
-    rolling = asipyomo.simulate(problem, RollingPolicy(problem, short_window=4), paths=10)
+    rolling = asipyomo.simulate(problem, RollingHorizon(problem, short_window=4).policy(), paths=10)
     assert 0 <= rolling.gap < 0.005
     assert rolling.exact_cost < asipyomo.solve(problem, "heuristic").objective
     assert rolling.exact_cost < asipyomo.solve(problem.replace(info_horizon=4)).objective

@@ -4,8 +4,11 @@ Random demand and rules on the size of an order go to the engine, as the process
 Known demand without such rules needs only the cumulative-demand points; see `known_demand`.
 """
 
+from functools import partial
+
 from asipyomo.core.dp import policy
 from asipyomo.core.dp import solve as engine
+from asipyomo.core.mdp.form import InventoryMDP
 from asipyomo.core.problem.item import refuse_lost_in_transit
 from asipyomo.core.result import Result
 from asipyomo.families.asi.compile import compile_problem
@@ -23,6 +26,11 @@ def require(problem: AsiProblem) -> None:
 
 def solve(problem: AsiProblem) -> Result:
     if problem.needs_grid:
-        return policy.optimum(lambda parts: compile_problem(problem))
+        return policy.optimum(partial(_compiled, problem))
     recursion = known_demand.Recursion(problem)
-    return Result.optimal(recursion.cost, known_policy.KnownDemandPolicy(recursion))
+    return Result.optimal(recursion.cost, known_policy.policy_of(recursion))
+
+
+def _compiled(problem: AsiProblem, parts: object) -> InventoryMDP:
+    """The problem's process, which has every information state whatever `parts` are asked for."""
+    return compile_problem(problem)

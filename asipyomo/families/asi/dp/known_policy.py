@@ -6,7 +6,7 @@ import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, all_windows, tidy, window_index
 from asipyomo.core.limits import require_memory
-from asipyomo.core.policy.base import Policy
+from asipyomo.core.policy.base import FunctionPolicy, Policy
 from asipyomo.core.policy.decision_rule import by_state, row_labels
 from asipyomo.core.tolerances import ON_LEVEL
 from asipyomo.families.asi.dp.between import Between
@@ -14,13 +14,18 @@ from asipyomo.families.asi.dp.known_demand import Recursion
 from asipyomo.families.asi.levels import state_axes
 
 
-class KnownDemandPolicy(Policy):
-    """Exact at every inventory, on a cumulative-demand point or between two."""
+def policy_of(recursion: Recursion) -> Policy:
+    own = _Decisions(recursion)
+    table = None if own.is_convex() else own.table
+    return FunctionPolicy(recursion.problem.periods, own.decide, rule=own.short_rule, table=table)
+
+
+class _Decisions:
+    """The optimal orders at every inventory, on a cumulative-demand point or between two."""
 
     def __init__(self, recursion: Recursion) -> None:
         self._recursion, self._levels = recursion, recursion.levels
         self._scale = float(np.abs(self._levels).max())
-        self.periods = recursion.problem.periods
 
     @cached_property
     def _between(self) -> Between:
@@ -46,16 +51,14 @@ class KnownDemandPolicy(Policy):
     def _target(self, t: int, left: Array, lowest: Array, window: Array) -> Array:
         """The point, from `lowest` on, at which an order should end."""
         layer, target = left - self._recursion.limited, lowest.copy()
-        climbing = np.arange(len(target))
-        while len(climbing):
-            stops = _bit(
-                self._recursion.stops[t], layer[climbing], target[climbing], window[climbing]
-            )
-            climbing = climbing[~stops]
-            target[climbing] += 1
+        rising = np.arange(len(target))
+        while len(rising):
+            stops = _bit(self._recursion.stops[t], layer[rising], target[rising], window[rising])
+            rising = rising[~stops]
+            target[rising] += 1
         return target
 
-    def _rule_everywhere(self) -> bool:
+    def is_convex(self) -> bool:
         """The conditions under which G is A-convex (Theorem 1)."""
         problem = self._recursion.problem
         fixed = problem.by_period("fixed_cost")
@@ -74,14 +77,14 @@ class KnownDemandPolicy(Policy):
         left, window = np.indices((len(packed), windows)).reshape(2, -1)
         return left, window, orders.swapaxes(1, 2).reshape(len(left), -1)
 
-    def _rule(self, period: int) -> Columns | None:
+    def short_rule(self, period: int) -> Columns | None:
         recursion = self._recursion
         left, window, orders = self._ordering(period)
         waits_from = orders.sum(axis=1)
         points = np.arange(len(self._levels))
         target = self._target(period, left, waits_from, window)
         info = all_windows(recursion.supply.width(period) + 1)[window + window.max() + 1]
-        if not self._rule_everywhere():
+        if not self.is_convex():
             if not np.array_equal(orders, points < waits_from[:, None]):
                 return None
             if (target != self._target(period, left, np.minimum(waits_from, 1), window)).any():
@@ -98,7 +101,7 @@ class KnownDemandPolicy(Policy):
             "order_up_to": tidy(top, self._scale),
         }
 
-    def _orders(self, period: int) -> Columns:
+    def table(self, period: int) -> Columns:
         recursion = self._recursion
         left, window, orders = self._ordering(period)
         row, point = np.nonzero(orders)

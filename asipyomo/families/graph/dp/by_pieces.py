@@ -10,7 +10,7 @@ from asipyomo.core.arrays import Array, Columns, grouped, take, tidy
 from asipyomo.core.dp.work import require_work
 from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.limits import require_memory
-from asipyomo.core.policy.base import Policy
+from asipyomo.core.policy.base import FunctionPolicy
 from asipyomo.core.policy.decision_rule import rule_columns
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import on_time, tick
@@ -58,7 +58,17 @@ def _make_room(corners: int) -> None:
 
 def solve(problem: GraphProblem) -> Result:
     recursion = Recursion(Parameters(problem))
-    return Result.optimal(recursion.cost, PiecesPolicy(recursion))
+    own = _Decisions(recursion)
+    policy = FunctionPolicy(
+        problem.periods,
+        own.decide,
+        rule=own.short_rule,
+        table=own.table,
+        compact=own.table,
+        cost_of_waiting=own.waiting_cost,
+        state_text=FunctionPolicy.compact_text,
+    )
+    return Result.optimal(recursion.cost, policy)
 
 
 class Recursion:
@@ -118,12 +128,12 @@ class Recursion:
         return [weighted_sum(parts, self._noise) for parts in (arriving + ahead(0), *stocks)]
 
 
-class PiecesPolicy(Policy):
-    state_text = Policy.compact_text
+class _Decisions:
+    """Reads orders from a recursion, which is run again for a state that it lacks."""
 
     def __init__(self, recursion: Recursion) -> None:
         self._data, self._choices = recursion.data, recursion.choices
-        self.periods, self._wider = recursion.data.problem.periods, recursion
+        self._wider = recursion
 
     def decide(self, period: int, seen: Columns) -> Columns:
         if not self._wider.data.windows[period - 1].holds(seen).all():
@@ -139,7 +149,7 @@ class PiecesPolicy(Policy):
             order[places[kind[own] == FULL]] = data.capacity[windows.state[row]]
         return {"order": np.minimum(order, data.capacity[seen["state"]])}
 
-    def _orders(self, period: int) -> Columns:
+    def table(self, period: int) -> Columns:
         windows, choices = self._data.windows[period - 1], self._choices[period]
         row = np.repeat(np.arange(windows.size), [len(own.kind) for own in choices])
         kind, target = (np.concatenate([own[k] for own in choices]) for k in (1, 2))
@@ -152,10 +162,7 @@ class PiecesPolicy(Policy):
             **rule_columns("order", kind == UP_TO, tidy(value, self._data.all_demand)),
         }
 
-    def _compact(self, period: int) -> Columns:
-        return self._orders(period)
-
-    def _rule(self, period: int) -> Columns | None:
+    def short_rule(self, period: int) -> Columns | None:
         choices = self._choices[period]
         if any(own.kind.tolist() not in ([WAIT], [UP_TO, WAIT]) for own in choices):
             return None
