@@ -12,7 +12,7 @@ from asipyomo.core.tolerances import ROW_MET
 from asipyomo.modeling.column_generation.judge import Judge
 from asipyomo.modeling.column_generation.pricer import Pricer, Regridded
 from asipyomo.modeling.column_generation.room import Room
-from asipyomo.modeling.column_generation.rows import Rows
+from asipyomo.modeling.column_generation.rows import Constraints
 from asipyomo.modeling.column_generation.search import Search, Stuck
 from asipyomo.modeling.column_generation.time_limits import SEARCH_SECONDS, SIDE_SECONDS, at_most
 from asipyomo.modeling.solver.highs import Solver
@@ -21,7 +21,9 @@ from asipyomo.modeling.solver.pieces import optimise
 _MOST_TRIES = 24  # to thin out one proof
 
 
-def in_conflict(rows: Rows, names: Sequence[str], rooms: Sequence[Room], solver: Solver) -> Array:
+def in_conflict(
+    rows: Constraints, names: Sequence[str], rooms: Sequence[Room], solver: Solver
+) -> Array:
     """A mask of such rows. All their constraints are needed for it, and few of the rows are not.
 
     If time runs out, the mask holds more rows than are needed.
@@ -37,7 +39,7 @@ def in_conflict(rows: Rows, names: Sequence[str], rooms: Sequence[Room], solver:
     return needed
 
 
-def own_rows_conflict(rows: Rows, solver: Solver) -> bool:
+def own_rows_conflict(rows: Constraints, solver: Solver) -> bool:
     """True if the rows on the user's own variables alone are soon proven infeasible."""
     if not len(rows.own.cost):
         return False
@@ -48,7 +50,7 @@ def own_rows_conflict(rows: Rows, solver: Solver) -> bool:
     return outcome.status == "infeasible"
 
 
-def _proof(rows: Rows, rooms: Sequence[Room], solver: Solver) -> Array | None:
+def _proof(rows: Constraints, rooms: Sequence[Room], solver: Solver) -> Array | None:
     """The rows that one proof of a conflict uses; None if there is none."""
     free, alone = rows.without_objective(), np.ones(len(rows), dtype=bool)
     alone[rows.on_items] = False
@@ -61,7 +63,7 @@ def _proof(rows: Rows, rooms: Sequence[Room], solver: Solver) -> Array | None:
             search.run()
             if search.ray is None or not judge.proves(search.ray):
                 return None
-            used = _thinned(search, judge, search.ray.duals) != 0 if search.ray.quotes else ~alone
+            used = _thinned(search, judge, search.ray.duals) != 0 if search.ray.subs else ~alone
             return np.asarray(used | (rows.at_zero & _needs_zeros(search, rooms, used)))
 
 
@@ -73,7 +75,7 @@ def _thinned(search: Search, judge: Judge, duals: Array) -> Array:
             break
         part, fewer = parts.pop(), duals.copy()
         fewer[part] = 0
-        found = search.quotes(fewer, search.free)
+        found = search.price(fewer, search.free)
         if found.value > ROW_MET / 2 and judge.proves(found):
             duals = fewer
         elif len(part) > 1:

@@ -1,4 +1,4 @@
-"""A block without a tree: one item's measures, on its lattice or as a mix of policies."""
+"""A block without a tree: one item's measures, in its state-action LP or as a mix of policies."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -93,7 +93,7 @@ class Item:
         block.risk_adjusted_cost = pyo.Expression(expr=block.expected_cost, doc=doc)
 
     def add_cost(self) -> None:
-        """Let ``expected_cost`` stand for a variable; on a lattice it starts as a sum of flows."""
+        """Let ``expected_cost`` stand for a variable; in a state-action LP it starts as flows."""
         if 0 not in self.variables:
             self.require_unchanged()
             cost = self._add_variable(

@@ -7,26 +7,26 @@ import numpy as np
 from asipyomo.core.measures import ON_HAND, ORDER, SETUP, STOCKOUT, by_measure
 from asipyomo.modeling.column_generation.pricer import Pricer
 from asipyomo.modeling.column_generation.room import Room
-from asipyomo.modeling.column_generation.rows import Rows
+from asipyomo.modeling.column_generation.rows import Constraints
 from asipyomo.modeling.column_generation.search import Round
 
 
 class Judge:
     """Holds the items' `pricers`."""
 
-    def __init__(self, rows: Rows, rooms: Sequence[Room]) -> None:
+    def __init__(self, rows: Constraints, rooms: Sequence[Room]) -> None:
         self._rows, self._rooms = rows, rooms
-        self.pricers = [Pricer(room.truncations(), own) for room, own in zip(rooms, rows.barred)]
+        self.pricers = [Pricer(room.truncations(), own) for room, own in zip(rooms, rows.zeros)]
 
     def obstacles(self, found: Round) -> tuple[list[int], bool]:
         """The items that need more room for orders, and whether stockouts are rewarded."""
         pressed, stockouts = [], False
-        for item, (room, quote) in enumerate(zip(self._rooms, found.quotes)):
-            sealed = quote.column.mdp.surplus_fits & (not room.cuts_in)
-            if (quote.solution.rewards_surplus & ~sealed).any():
+        for item, (room, sub) in enumerate(zip(self._rooms, found.subs)):
+            bounded = sub.column.mdp.surplus_fits & (not room.cuts_in)
+            if (sub.solution.rewards_surplus & ~bounded).any():
                 pressed.append(item)
             stockouts |= (
-                quote.solution.rewards_stockouts and not self.pricers[item].truncations.in_lots
+                sub.solution.rewards_stockouts and not self.pricers[item].truncations.in_lots
             )
         return pressed, stockouts
 

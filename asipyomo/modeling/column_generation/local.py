@@ -4,9 +4,9 @@
     subject to    lower <= A z + (what the best policies give) + sum_j a_j s_j <= upper
                   0 <= s_j <= 1, and the shares of a group sum to at most 1
 
-s_j is the share with which switch j is taken, and a_j its effect on the rows. The duals of this
+s_j is the share with which change j is taken, and a_j its effect on the rows. The duals of this
 program are a step of Newton's method towards the best duals, and its shares are a new policy.
-Slacks keep the step within a radius of y. Whole shares give a policy without coins.
+Slacks keep the step within a radius of y. Whole shares give a deterministic policy.
 """
 
 from collections.abc import Sequence
@@ -19,19 +19,19 @@ from scipy import sparse
 from asipyomo.core.arrays import Array, Columns, take
 from asipyomo.core.tolerances import LEAST_CHANCE, SMALL_EFFECT, TINY
 from asipyomo.modeling.column_generation.master import with_slacks
-from asipyomo.modeling.column_generation.pricer import Column, Pricer, Quote
-from asipyomo.modeling.column_generation.rows import Rows
+from asipyomo.modeling.column_generation.pricer import Column, Pricer, Subsolution
+from asipyomo.modeling.column_generation.rows import Constraints
 from asipyomo.modeling.solver.growing import Growing
 from asipyomo.modeling.solver.highs import Solver
 
-_FOR_A_STATE, _FEWEST_FOR_A_STATE = 12, 2  # switches; the first number is shared among the items
+_FOR_A_STATE, _FEWEST_FOR_A_STATE = 12, 2  # changes; the first number is shared among the items
 _FEWEST, _MOST = 400, 12_000  # for an item
-_FAINT = 1e-3  # of a switch's largest effect; smaller ones are left out
+_FAINT = 1e-3  # of a change's largest effect; smaller ones are left out
 
 
 @dataclass(frozen=True)
-class Switches:
-    """One item's switches: their `place` among all shares, and their `effect` on its `rows`.
+class Changes:
+    """One item's changes: their `place` among all shares, and their `effect` on its `rows`.
 
     Each has a `group` from 0 on, which may be its own.
     """
@@ -68,7 +68,7 @@ class Switches:
 
 
 @dataclass(frozen=True)
-class Step:
+class LocalSolution:
     """A solution. Where the radius binds, it has `missed` the lower or the upper limit of rows."""
 
     objective: float
@@ -84,35 +84,35 @@ class Local:
     Attributes
     ----------
     item, cost
-        For each switch.
+        For each change.
     surprise
         How far the policies that were last `followed` were from the model, in any row.
     """
 
     def __init__(
         self,
-        rows: Rows,
+        rows: Constraints,
         solver: Solver,
         pricers: Sequence[Pricer],
-        quotes: Sequence[Quote],
+        subs: Sequence[Subsolution],
         duals: Array,
         radius: Array,
         unit: float,
     ) -> None:
-        self._rows, self._duals, self._pricers, self._quotes = rows, duals, pricers, quotes
-        self.switches: list[Switches] = []
-        for item in range(len(quotes)):
-            self.switches.append(self._shortlist(item, radius))
-        self.cost = np.concatenate([own.cost for own in self.switches])
-        self.item = np.repeat(np.arange(len(quotes)), [len(own.cost) for own in self.switches])
+        self._rows, self._duals, self._pricers, self._subs = rows, duals, pricers, subs
+        self.changes: list[Changes] = []
+        for item in range(len(subs)):
+            self.changes.append(self._shortlist(item, radius))
+        self.cost = np.concatenate([own.cost for own in self.changes])
+        self.item = np.repeat(np.arange(len(subs)), [len(own.cost) for own in self.changes])
         spread = sparse.eye_array(len(rows), format="csc")
-        effects = [spread[:, own.rows] @ sparse.csc_array(own.effect.T) for own in self.switches]
+        effects = [spread[:, own.rows] @ sparse.csc_array(own.effect.T) for own in self.changes]
         self._effects = sparse.hstack(effects, format="csc")
-        self._columns = [quote.column for quote in quotes]
+        self._columns = [sub.column for sub in subs]
         self._left = rows.given([column.outcome for column in self._columns])
         self._taken, self.surprise = np.zeros(len(self.item)), 0.0
 
-        groups = sparse.block_diag([own.groups() for own in self.switches], format="csr")
+        groups = sparse.block_diag([own.groups() for own in self.changes], format="csr")
         program, count = with_slacks(rows), groups.shape[0]
         self._slacks = np.arange(len(rows.own.cost), len(program.cost))
         empty = sparse.csr_array((count, len(program.cost)))
@@ -121,19 +121,19 @@ class Local:
         self._shares = self._lp.add(sparse.vstack([self._effects, groups]), self.cost, 1.0)
         self._set_radius(radius)
 
-    def _shortlist(self, item: int, radius: Array) -> Switches:
-        """The switches that a step within `radius` is likeliest to take; odds above 1 bar one."""
-        rows, first = self._rows.of_item[item], self.switches[-1].place.stop if item else 0
+    def _shortlist(self, item: int, radius: Array) -> Changes:
+        """The changes that a step within `radius` is likeliest to take; odds above 1 bar one."""
+        rows, first = self._rows.of_item[item], self.changes[-1].place.stop if item else 0
         wanted = self._rows.items[item][rows].toarray().T
-        if not len(rows) or not (found := self._pricers[item].changes(self._quotes[item], wanted)):
+        if not len(rows) or not (found := self._pricers[item].changes(self._subs[item], wanted)):
             none = np.zeros(0, dtype=int)
-            return Switches({}, slice(first, first), rows, np.zeros((0, len(rows))), none, none)
+            return Changes({}, slice(first, first), rows, np.zeros((0, len(rows))), none, none)
         size = np.abs(found["effect"])
-        with np.errstate(over="ignore"):  # a switch without effect comes last
+        with np.errstate(over="ignore"):  # a change without effect comes last
             odds = found["regret"] / (size @ radius[rows] + TINY)
         useful = np.flatnonzero((size.max(axis=1) > SMALL_EFFECT) & (odds <= 1))
-        states = sum(len(x.action) for own in self._quotes[item].solution.best for x in own if x)
-        each = max(_FOR_A_STATE // len(self._quotes), _FEWEST_FOR_A_STATE)
+        states = sum(len(x.action) for own in self._subs[item].solution.best for x in own if x)
+        each = max(_FOR_A_STATE // len(self._subs), _FEWEST_FOR_A_STATE)
         most = min(max(each * states, _FEWEST), _MOST)
         kept = np.sort(useful[np.argsort(odds[useful])[:most]])
         found, size = take(found, kept), size[kept]
@@ -142,14 +142,14 @@ class Local:
             found["alternatives"] < 0, -1 - np.arange(len(kept)), found["alternatives"]
         )
         cost, place = found["regret"] + effect @ self._duals[rows], slice(first, first + len(kept))
-        return Switches(found, place, rows, effect, cost, np.unique(group, return_inverse=True)[1])
+        return Changes(found, place, rows, effect, cost, np.unique(group, return_inverse=True)[1])
 
     def _set_radius(self, radius: Array) -> None:
         costs = np.array([radius + self._duals, radius - self._duals])
         self._lp.set_costs(self._slacks, costs[:, self._rows.on_items].ravel())
 
-    def limit_shares(self, switches: Array, lower: Array | float, upper: Array | float) -> None:
-        self._lp.set_bounds(self._shares[switches], lower, upper)
+    def limit_shares(self, changes: Array, lower: Array | float, upper: Array | float) -> None:
+        self._lp.set_bounds(self._shares[changes], lower, upper)
 
     def _limits(self, margin: float) -> tuple[Array, Array]:
         """Each row of an item is kept `margin` inside its limits, if it has the room."""
@@ -164,7 +164,7 @@ class Local:
         used = self._effects @ shares + self._left.matrix @ own
         return np.array([lower - used, used - upper])
 
-    def solve(self, margin: float = 0.0) -> Step | None:
+    def solve(self, margin: float = 0.0) -> LocalSolution | None:
         self._lp.set_limits(*self._limits(margin))
         outcome = self._lp.solve()
         if outcome.x is None or outcome.duals is None:
@@ -177,14 +177,14 @@ class Local:
         )
         missed[:, self._rows.on_items] = outcome.x[self._slacks].reshape(2, -1)
         own = outcome.x[: len(self._rows.own.cost)]
-        return Step(outcome.bound + self._left.offset, duals, own, shares, missed)
+        return LocalSolution(outcome.bound + self._left.offset, duals, own, shares, missed)
 
     def followed(self, shares: Array) -> list[Column]:
         """The policies with these shares. The model is corrected by what they really do."""
         for item in np.unique(self.item[shares != self._taken]).tolist():
-            own = shares[self.switches[item].place]
-            taken = take({**self.switches[item].table, "share": own}, own > 0)
-            self._columns[item] = self._pricers[item].with_changes(self._quotes[item], taken)
+            own = shares[self.changes[item].place]
+            taken = take({**self.changes[item].table, "share": own}, own > 0)
+            self._columns[item] = self._pricers[item].with_changes(self._subs[item], taken)
         true, moved = (
             self._rows.given([own.outcome for own in self._columns]),
             self._effects @ shares,

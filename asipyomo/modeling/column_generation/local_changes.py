@@ -14,7 +14,7 @@ import numpy as np
 from asipyomo.core.arrays import Array, Columns, stack, take
 from asipyomo.core.dp.occupation import MeasuredMDP, OptionTable, Randomization, Rule
 from asipyomo.core.tolerances import RARE_STATE, TINY
-from asipyomo.modeling.column_generation.pricing_problem import Best, PricingSolution
+from asipyomo.modeling.column_generation.pricing_problem import BestActions, PricingSolution
 
 _MOST_TARGETS = 3  # for each state and option, the likeliest
 _TOGGLE = -1  # in place of a shift's option and targets
@@ -39,7 +39,7 @@ class Candidates(NamedTuple):
 
 
 def candidates(
-    tables: Sequence[OptionTable], bests: Sequence[Best], masses: Sequence[Array]
+    tables: Sequence[OptionTable], bests: Sequence[BestActions], masses: Sequence[Array]
 ) -> Candidates:
     """`masses` are the chances of each group's states, at each level of its period."""
     width, counts = max(mass.shape[1] for mass in masses), [len(mass) for mass in masses]
@@ -53,7 +53,7 @@ def candidates(
 
     action, second, margin, ends = zip(*bests)
     chosen, other = joined(action, 0, np.int32), joined(second, 0, np.int32)
-    best = Best(chosen, other, joined(margin, np.inf, np.float32))
+    best = BestActions(chosen, other, joined(margin, np.inf, np.float32))
     mass, options = joined(masses, 0, float), np.repeat([own.count for own in tables], counts)
     steps, option = np.divmod(best.action, options[:, None].astype(np.int32))
     found = [_toggles(best, option, mass)]
@@ -75,7 +75,7 @@ def candidates(
     return Candidates(take(table, order), take(parts, np.argsort(parts["change"], kind="stable")))
 
 
-def _toggles(best: Best, option: Array, mass: Array) -> Candidates:
+def _toggles(best: BestActions, option: Array, mass: Array) -> Candidates:
     """A run holds levels that lose about as much, so runs are short near a reorder point."""
     assert best.margin is not None and best.second is not None
     place = np.flatnonzero((mass > RARE_STATE) & (best.margin < np.inf))
@@ -160,7 +160,7 @@ def changed(
     return rules
 
 
-def _changed_rule(table: OptionTable, best: Best, changes: Sequence[Sequence[Any]]) -> Rule:
+def _changed_rule(table: OptionTable, best: BestActions, changes: Sequence[Sequence[Any]]) -> Rule:
     """Toggles come first. A shift then acts on the share of each level that is left as it was."""
     assert best.second is not None
     action, left, random = best.action.copy(), np.ones(best.action.shape), []

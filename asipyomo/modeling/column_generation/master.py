@@ -16,7 +16,7 @@ from scipy import sparse
 from asipyomo.core.arrays import Array
 from asipyomo.core.tolerances import LEAST_CHANCE, ROW_MET
 from asipyomo.modeling.column_generation.pricer import Column
-from asipyomo.modeling.column_generation.rows import Rows
+from asipyomo.modeling.column_generation.rows import Constraints
 from asipyomo.modeling.column_generation.time_limits import SIDE_SECONDS, at_most
 from asipyomo.modeling.solver.growing import Growing
 from asipyomo.modeling.solver.highs import Outcome, Solver
@@ -36,11 +36,11 @@ class Mix:
     def outcomes(self) -> list[Array]:
         return [np.asarray(sum(w * column.outcome for column, w in own)) for own in self.parts]
 
-    def tosses(self, item: int) -> bool:
+    def mixes(self, item: int) -> bool:
         return len(self.parts[item]) > 1 or self.parts[item][0][0].randomizes
 
 
-def with_slacks(rows: Rows) -> Program:
+def with_slacks(rows: Constraints) -> Program:
     """The user's own columns, and then two for each row of an item: one adds, one takes away."""
     count = len(rows.on_items)
     unit = sparse.eye_array(len(rows), format="csc")[:, rows.on_items]
@@ -48,7 +48,7 @@ def with_slacks(rows: Rows) -> Program:
 
 
 class Master:
-    def __init__(self, rows: Rows, solver: Solver, unit: float) -> None:
+    def __init__(self, rows: Constraints, solver: Solver, unit: float) -> None:
         self.rows, self._unit = rows, unit
         self.columns: list[tuple[int, Column]] = []
         self.feasible = False
@@ -96,7 +96,7 @@ class Master:
         return _verified(self.rows, own, self.columns, outcome.x[len(own) + len(self._slacks) :])
 
 
-def _entries(rows: Rows, columns: Sequence[tuple[int, Column]]) -> tuple[Array, Array]:
+def _entries(rows: Constraints, columns: Sequence[tuple[int, Column]]) -> tuple[Array, Array]:
     """The matrix of these policies, with the rows on the weights last; and their costs."""
     matrix = np.zeros((len(rows) + len(rows.items), len(columns)))
     for k, (item, column) in enumerate(columns):
@@ -105,7 +105,7 @@ def _entries(rows: Rows, columns: Sequence[tuple[int, Column]]) -> tuple[Array, 
 
 
 def _verified(
-    rows: Rows, own: Array, columns: Sequence[tuple[int, Column]], weights: Array
+    rows: Constraints, own: Array, columns: Sequence[tuple[int, Column]], weights: Array
 ) -> Mix | None:
     parts: list[list[tuple[Column, float]]] = [[] for _ in rows.items]
     for k in np.flatnonzero(weights > LEAST_CHANCE).tolist():
@@ -117,10 +117,10 @@ def _verified(
     return Mix(left.objective(own), own, parts) if missed <= 2 * ROW_MET else None
 
 
-def own_values(rows: Rows, solver: Solver, outcomes: Sequence[Array]) -> Array | None:
+def own_values(rows: Constraints, solver: Solver, outcomes: Sequence[Array]) -> Array | None:
     """The best values of the user's own variables for these outcomes; None if a row is missed."""
-    barred = any((outcome[own] > 0).any() for outcome, own in zip(outcomes, rows.barred))
-    if barred or rows.missed_by(outcomes).max(initial=0) > ROW_MET:
+    zeros = any((outcome[own] > 0).any() for outcome, own in zip(outcomes, rows.zeros))
+    if zeros or rows.missed_by(outcomes).max(initial=0) > ROW_MET:
         return None
     if not len(rows.own.cost):
         return np.zeros(0)
@@ -136,15 +136,18 @@ def own_values(rows: Rows, solver: Solver, outcomes: Sequence[Array]) -> Array |
 
 
 def best_choice(
-    rows: Rows, solver: Solver, columns: Sequence[tuple[int, Column]], may_toss: Sequence[bool]
+    rows: Constraints,
+    solver: Solver,
+    columns: Sequence[tuple[int, Column]],
+    may_mix: Sequence[bool],
 ) -> Mix | None:
-    """The master with the user's integers, and one plain policy for each item that may not toss."""
-    columns = [(item, own) for item, own in columns if may_toss[item] or not own.randomizes]
+    """The master with the user's integers, and one policy for each item that may not randomise."""
+    columns = [(item, own) for item, own in columns if may_mix[item] or not own.randomizes]
     matrix, cost = _entries(rows, columns)
     count, items = len(rows.own.cost), len(rows.items)
     program = rows.own.with_rows(sparse.csr_array((items, count)), np.ones(items), np.ones(items))
     program = program.with_columns(sparse.csr_array(matrix), cost, 1.0)
-    whole = np.append(rows.own.integer, [not may_toss[item] for item, _ in columns]).astype(bool)
+    whole = np.append(rows.own.integer, [not may_mix[item] for item, _ in columns]).astype(bool)
     with at_most(SIDE_SECONDS):
         x = optimise(solver, replace(program, integer=whole)).x
     if x is None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.tolerances import MASTER_GAP
-from asipyomo.modeling.column_generation.local import Local, Step
+from asipyomo.modeling.column_generation.local import Local, LocalSolution
 from asipyomo.modeling.column_generation.search import Round, Search
 
 _FIRST_LENGTH, _SHORTEST, _MOST_TRIALS = 0.5, 0.02, 3  # of a step, in radii
@@ -21,10 +21,10 @@ def radius_at(search: Search, duals: Array) -> Array:
 
 def local_model(search: Search, here: Round, length: float) -> Local:
     if not here.has_margins:
-        here = search.quotes(here.duals, search.rows, margins=True)
+        here = search.price(here.duals, search.rows, margins=True)
     radius = length * radius_at(search, here.duals)
     return Local(
-        search.rows, search.solver, search.pricers, here.quotes, here.duals, radius, search.unit
+        search.rows, search.solver, search.pricers, here.subs, here.duals, radius, search.unit
     )
 
 
@@ -55,12 +55,12 @@ def improve(search: Search) -> None:
 
 def _overpriced(search: Search, here: Round) -> None:
     """Prices well above the best ones often meet every row: a fair answer if time runs out."""
-    if search.plain is None or search.plain.objective - here.value > 0.1 * search.unit:
+    if search.rounded is None or search.rounded.objective - here.value > 0.1 * search.unit:
         duals = search.rows.signed(
             2 * here.duals + np.abs(here.duals).mean() * np.sign(here.duals.sum())
         )
         search.expected_gain, expected = math.inf, search.expected_gain
-        search.offer([quote.column for quote in search.quotes(duals, search.rows).quotes])
+        search.offer([sub.column for sub in search.price(duals, search.rows).subs])
         search.expected_gain = expected
 
 
@@ -68,11 +68,11 @@ def _along(search: Search, here: Round, direction: Array) -> float:
     """Try the whole step, and shorter ones while it overshoots. Returns the best share."""
     share = 1.0
     for _ in range(_MOST_TRIALS):
-        there = search.quotes(here.duals + share * direction, search.rows, margins=True)
+        there = search.price(here.duals + share * direction, search.rows, margins=True)
         search.record(there, "Newton's duals")
-        outcomes = [quote.column.outcome for quote in there.quotes]
+        outcomes = [sub.column.outcome for sub in there.subs]
         prices = search.rows.prices(search.rows.signed(here.duals))
-        # The policies found there, priced here, give the bound's tangent.
+        # The policies found there, at the prices here, give the bound's tangent.
         tangent = sum(p @ m for p, m in zip(prices, outcomes)) + search.rows.rest(here.duals)
         slope, bend = there.value - tangent, tangent - here.value
         top = 1 + slope / (2 * bend) if bend > 0 else 1.0  # of the parabola through both ends
@@ -84,7 +84,7 @@ def _along(search: Search, here: Round, direction: Array) -> float:
     return share if search.best is not here else 0.0
 
 
-def _corrected(search: Search, local: Local, here: Round) -> Step | None:
+def _corrected(search: Search, local: Local, here: Round) -> LocalSolution | None:
     """Solve the local model, and correct it by its policies until that changes little."""
     margin = 0.05 * MASTER_GAP * search.unit / max(np.abs(here.duals).sum(), search.unit)
     step = local.solve(margin)

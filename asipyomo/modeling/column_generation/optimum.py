@@ -1,4 +1,4 @@
-"""The best policies under some rows, by the lattice or by generating columns."""
+"""The best policies under some rows, by the state-action LP or by generating columns."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -14,7 +14,7 @@ from asipyomo.core.policy.base import Policy
 from asipyomo.core.problem.base import may_randomize
 from asipyomo.core.runtime.progress import TimeUp, deadline, seconds_left
 from asipyomo.core.tolerances import AGREEMENT, PROVEN_GAP, SAME_COST, TIE
-from asipyomo.modeling.column_generation import newton, on_lattice
+from asipyomo.modeling.column_generation import newton, on_state_lp
 from asipyomo.modeling.column_generation.blend import blended
 from asipyomo.modeling.column_generation.conflict import own_rows_conflict
 from asipyomo.modeling.column_generation.judge import Judge
@@ -22,7 +22,7 @@ from asipyomo.modeling.column_generation.master import Mix, best_choice, own_val
 from asipyomo.modeling.column_generation.pricer import Regridded
 from asipyomo.modeling.column_generation.room import Room
 from asipyomo.modeling.column_generation.rounding import round_off
-from asipyomo.modeling.column_generation.rows import Rows
+from asipyomo.modeling.column_generation.rows import Constraints
 from asipyomo.modeling.column_generation.search import Round, Search, Stuck
 from asipyomo.modeling.column_generation.time_limits import SEARCH_SECONDS, SIDE_SECONDS, at_most
 from asipyomo.modeling.solver.highs import Solver
@@ -30,8 +30,8 @@ from asipyomo.modeling.solver.shortages import REWARDED
 from asipyomo.modeling.state_lp.model import StateLP
 
 _RAISES = 4
-_FEW_ARCS, _FEW_ENTRIES = 5_000, 200_000  # of lattices that are worth branching on
-_FOR_THE_BOUND = 0.6  # of the time limit; the rest is for a policy without coins
+_FEW_ARCS, _FEW_ENTRIES = 5_000, 200_000  # of state-action LPs that are worth branching on
+_FOR_THE_BOUND = 0.6  # of the time limit; the rest is for a deterministic policy
 _RESCALE = "Rescale any row whose numbers are far apart."
 _REWARDS_SURPLUS = (
     "A row or the objective rewards stock beyond all demand, and larger orders may always be "
@@ -41,7 +41,7 @@ _REWARDS_SURPLUS = (
 
 @dataclass(frozen=True)
 class Answer:
-    """A solution that meets every row. `flows` are the lattices', if it came from those."""
+    """A solution that meets every row. `flows` are the state-action LPs', if it came from those."""
 
     objective: float
     own: Array
@@ -59,7 +59,7 @@ class Optimum:
     bound, proof
         A proven lower bound, and the round that gives it or that shows the rows to be infeasible.
     converged
-        True if that bound is the optimum of the policies that may toss coins.
+        True if that bound is the optimum of the randomised policies.
     pressed
         The items whose orders need more `Room` before anything can be proven.
     """
@@ -84,7 +84,7 @@ class Optimum:
 
 
 def optimum(
-    rows: Rows, rooms: list[Room], solver: Solver, networks: Sequence[StateLP] | None = None
+    rows: Constraints, rooms: list[Room], solver: Solver, networks: Sequence[StateLP] | None = None
 ) -> Optimum:
     """By the `networks` if there are any. `rooms` is updated as the bounds on orders are raised."""
     found = _Attempt(rows, rooms, solver, networks).run()
@@ -112,13 +112,13 @@ class _Attempt:
 
     def __init__(
         self,
-        rows: Rows,
+        rows: Constraints,
         rooms: Sequence[Room],
         solver: Solver,
         networks: Sequence[StateLP] | None,
     ) -> None:
         self.rows, self.rooms, self.solver, self.networks = rows, rooms, solver, networks
-        self.may_toss = [may_randomize(room.problem) for room in rooms]
+        self.may_mix = [may_randomize(room.problem) for room in rooms]
         self.judge = Judge(rows, rooms)
         self.found = Optimum()
 
@@ -127,7 +127,7 @@ class _Attempt:
             if self.rows.own.integer.any() and own_rows_conflict(self.rows, self.solver):
                 self.found.infeasible = True
             elif self.networks:
-                self._on_lattices(self.networks)
+                self._on_lps(self.networks)
             else:
                 self._by_columns(self.rows)
             if self.found.converged and self.found.answer is None and not self.found.infeasible:
@@ -163,12 +163,14 @@ class _Attempt:
 
     # Generating columns
 
-    def _search(self, rows: Rows, start: Array | None = None, *, optimise: bool = True) -> Search:
+    def _search(
+        self, rows: Constraints, start: Array | None = None, *, optimise: bool = True
+    ) -> Search:
         """It is returned even if it was cut short."""
-        share = 1 if all(self.may_toss) and not rows.own.integer.any() else _FOR_THE_BOUND
+        share = 1 if all(self.may_mix) and not rows.own.integer.any() else _FOR_THE_BOUND
         while True:
             search = Search(
-                rows.relaxed(), self.judge.pricers, self.solver, self.may_toss, self.judge.proves
+                rows.relaxed(), self.judge.pricers, self.solver, self.may_mix, self.judge.proves
             )
             with suppress(Regridded), self._stopping(), deadline(share * seconds_left()):
                 search.run(start, newton.improve if optimise else None)
@@ -176,7 +178,7 @@ class _Attempt:
             if self.found.notes or self.solver.interrupted:
                 return search
 
-    def _by_columns(self, rows: Rows, start: Array | None = None) -> None:
+    def _by_columns(self, rows: Constraints, start: Array | None = None) -> None:
         found, search = self.found, self._search(rows, start)
         found.noise = TIE * search.unit if search.master else 0.0
         if search.ray:
@@ -196,7 +198,7 @@ class _Attempt:
         else:
             self._round(search)
 
-    def _with_whole_values(self, rows: Rows, search: Search) -> Iterator[Rows]:
+    def _with_whole_values(self, rows: Constraints, search: Search) -> Iterator[Constraints]:
         """The rows with the user's integers fixed: as suits the columns so far, or rounded."""
         if search.master is None or search.mix is None or self.solver.interrupted:
             return
@@ -215,27 +217,27 @@ class _Attempt:
             if search.mix and not self.solver.interrupted:
                 round_off(search)
         best = self.found.answer
-        if search.plain and (best is None or search.plain.objective < best.objective):
-            self.found.answer = self._answer(search.plain)
+        if search.rounded and (best is None or search.rounded.objective < best.objective):
+            self.found.answer = self._answer(search.rounded)
 
     def _answer(self, mix: Mix) -> Answer:
         def policies() -> list[Policy]:
-            return [blended(own, randomized=may) for own, may in zip(mix.parts, self.may_toss)]
+            return [blended(own, randomized=may) for own, may in zip(mix.parts, self.may_mix)]
 
         return Answer(mix.objective, mix.own, mix.outcomes, policies)
 
-    # The lattice
+    # The state-action LP
 
-    def _on_lattices(self, networks: Sequence[StateLP]) -> None:
+    def _on_lps(self, networks: Sequence[StateLP]) -> None:
         rows, found = self.rows, self.found
-        flows = on_lattice.solve(rows, networks, self.solver)
-        if not isinstance(flows, on_lattice.Flows):
+        flows = on_state_lp.solve(rows, networks, self.solver)
+        if not isinstance(flows, on_state_lp.Flows):
             if flows.status == "infeasible":
                 self._confirm_conflict()
             return
         prices = rows.prices(flows.duals)
-        quotes = [pricer.quote(own, math.inf) for pricer, own in zip(self.judge.pricers, prices)]
-        judged, whole = Round(flows.duals, flows.bound, quotes), rows.own.integer
+        subs = [pricer.solve(own, math.inf) for pricer, own in zip(self.judge.pricers, prices)]
+        judged, whole = Round(flows.duals, flows.bound, subs), rows.own.integer
         proves = self._note(
             self.judge.possible_obstacles() if whole.any() else self.judge.obstacles(judged)
         )
@@ -248,7 +250,7 @@ class _Attempt:
             )
         outcomes = [item.outcome for item in flows.items]
         found.noise = TIE * sum(np.abs(p) @ np.abs(m) for p, m in zip(prices, outcomes))
-        found.answer = self._answer_on_lattices(rows, flows)
+        found.answer = self._answer_on_lps(rows, flows)
         if not found.proven and not (found.answer and not proves):
             search = self._search(rows)
             # A limit of 0, which HiGHS met within its tolerance. No integer has a part in that.
@@ -257,14 +259,14 @@ class _Attempt:
                 if found.infeasible:
                     found.answer = None
                 return
-            if search.proof and not whole.any() and any(own.any() for own in rows.barred):
+            if search.proof and not whole.any() and any(own.any() for own in rows.zeros):
                 found.bound = max(found.bound, search.proof.value)
             self._round(search)
 
-    def _answer_on_lattices(self, rows: Rows, flows: on_lattice.Flows) -> Answer | None:
-        """None if the policies toss a coin that they may not, or miss a row."""
-        for item, may, barred in zip(flows.items, self.may_toss, rows.barred):
-            if (item.randomizes and not may) or item.reaches(barred):
+    def _answer_on_lps(self, rows: Constraints, flows: on_state_lp.Flows) -> Answer | None:
+        """The answer from these flows; None if they randomise without leave, or miss a row."""
+        for item, may, zeros in zip(flows.items, self.may_mix, rows.zeros):
+            if (item.randomizes and not may) or item.reaches(zeros):
                 return None
         outcomes = [item.outcome for item in flows.items]
         if (own := own_values(rows, self.solver, outcomes)) is None:
@@ -273,16 +275,16 @@ class _Attempt:
             rows.given(outcomes).objective(own),
             own,
             outcomes,
-            lambda: [item.policy(may) for item, may in zip(flows.items, self.may_toss)],
+            lambda: [item.policy(may) for item, may in zip(flows.items, self.may_mix)],
             [item.flow for item in flows.items] if self.networks else None,
         )
 
     def _by_branching(self) -> None:
-        """The last try at policies without coins: branch and bound, if the lattices are small.
+        """The last try at deterministic policies: branch and bound, if the LPs are small.
 
         Rounding can miss them where the rows leave no slack, and few sums of chances fit exactly.
         """
-        if all(self.may_toss) or self.solver.interrupted:
+        if all(self.may_mix) or self.solver.interrupted:
             return
         try:
             with limits(max_entries=min(limit("max_entries"), _FEW_ENTRIES / len(self.rooms))):
@@ -292,15 +294,15 @@ class _Attempt:
         if sum(network.arc_count for network in networks) > _FEW_ARCS:
             return
         with at_most(SIDE_SECONDS):
-            deterministic = [not may for may in self.may_toss]
-            flows = on_lattice.solve(self.rows, networks, self.solver, deterministic)
-        if isinstance(flows, on_lattice.Flows):
+            deterministic = [not may for may in self.may_mix]
+            flows = on_state_lp.solve(self.rows, networks, self.solver, deterministic)
+        if isinstance(flows, on_state_lp.Flows):
             own = self.rows.own
             rows = replace(self.rows, own=own.fixing(own.integer, np.rint(flows.own)).relaxed())
-            self.found.answer = self._answer_on_lattices(rows, flows)
+            self.found.answer = self._answer_on_lps(rows, flows)
 
     def _confirm_conflict(self) -> None:
-        """The lattices hold no solution. It may be that one needs stock beyond their levels."""
+        """Handle infeasible LPs, whose solution may need stock beyond their levels."""
         self.found.infeasible = self._note(self.judge.possible_obstacles())
         if not self.found.infeasible:
             with at_most(SEARCH_SECONDS):

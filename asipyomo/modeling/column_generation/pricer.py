@@ -43,8 +43,8 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Quote:
-    """The best policy at some prices."""
+class Subsolution:
+    """A solution of the pricing subproblem: the best policy at some prices, and its column."""
 
     column: Column
     solution: PricingSolution
@@ -60,10 +60,10 @@ class Pricer:
         self.mdp = truncations.on(self._span)
         self._guess: tuple[TruncatedMDP, Occupation] | None = None  # at where the best mix will be
 
-    def quote(self, prices: Array, slack: float, *, margins: bool = False) -> Quote:
+    def solve(self, prices: Array, slack: float, *, margins: bool = False) -> Subsolution:
         """The levels are widened until the policy costs at most `slack` more than the bound.
 
-        Only a quote with `margins` has `changes`.
+        Only a solution with `margins` has `changes`.
         """
         while True:
             mdp = self.mdp
@@ -79,27 +79,27 @@ class Pricer:
             gap = float(prices @ followed.outcome) - solution.value
             if gap <= slack + TIE * size or (mdp.complete_below and mdp.complete_above):
                 column = Column(followed.outcome, mdp, prices, self._zeros, None, followed.below)
-                return Quote(column, solution)
+                return Subsolution(column, solution)
             self._widen(followed, gap, size)
 
-    def changes(self, quote: Quote, rows: Array) -> Columns:
+    def changes(self, sub: Subsolution, rows: Array) -> Columns:
         """As `changes_with_effects`, at the chances of the last policy that took changes."""
-        mdp = quote.column.mdp
+        mdp = sub.column.mdp
         if self._guess is None or self._guess[0] is not mdp:
-            self._guess = mdp, follow(mdp, changed(mdp, quote.solution, None), keep=True)
+            self._guess = mdp, follow(mdp, changed(mdp, sub.solution, None), keep=True)
         followed = self._guess[1]
         mass = [[x[:, below:] for x in own] for own, below in zip(followed.mass, followed.below)]
-        return changes_with_effects(mdp, quote.solution, mass, rows)
+        return changes_with_effects(mdp, sub.solution, mass, rows)
 
     def forget_guess(self) -> None:
         """Let the next `changes` use the chances of their own policy."""
         self._guess = None
 
-    def with_changes(self, quote: Quote, taken: Columns) -> Column:
-        mdp, self._guess = quote.column.mdp, None
-        followed = follow(mdp, changed(mdp, quote.solution, taken), keep=True)
+    def with_changes(self, sub: Subsolution, taken: Columns) -> Column:
+        mdp, self._guess = sub.column.mdp, None
+        followed = follow(mdp, changed(mdp, sub.solution, taken), keep=True)
         self._guess = mdp, followed
-        return replace(quote.column, outcome=followed.outcome, taken=taken, below=followed.below)
+        return replace(sub.column, outcome=followed.outcome, taken=taken, below=followed.below)
 
     def _widen(self, followed: Occupation, gap: float, size: float) -> None:
         """The lower end is to blame for a `gap` if enough of a cost of this `size` gets there."""

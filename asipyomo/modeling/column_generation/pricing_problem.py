@@ -26,7 +26,7 @@ from asipyomo.core.tolerances import SAME_COST
 from asipyomo.modeling.column_generation.truncations import TruncatedMDP
 
 
-class Best(NamedTuple):
+class BestActions(NamedTuple):
     """For each state of a group and each level, the best `action`.
 
     On request it has the best action of another option too, and the `margin` that this one loses.
@@ -44,7 +44,7 @@ class PricingSolution:
     """`value` is a lower bound, unless the prices reward something that lies off the levels."""
 
     value: float
-    best: list[list[Best | None]]  # by period and group; None if a group has no choice
+    best: list[list[BestActions | None]]  # by period and group; None if a group has no choice
     rewards_depth: bool
     rewards_surplus: Array  # by period
     rewards_stockouts: bool
@@ -149,7 +149,7 @@ class _Recorder:
 
     def __init__(self, stage: GridStage, margins: bool) -> None:
         self._groups, self._margins = stage.groups, margins
-        self._blocks: list[dict[int, Best]] = [{} for _ in stage.groups]
+        self._blocks: list[dict[int, BestActions]] = [{} for _ in stage.groups]
 
     def __call__(
         self, number: int, block: slice, _: GridGroup, choices: Sequence[Choice], noise: float
@@ -157,11 +157,11 @@ class _Recorder:
         if (count := len(self._groups[number].options)) > 1:
             self._blocks[number][block.start] = _best(choices, count, noise, self._margins)
 
-    def result(self) -> list[Best | None]:
+    def result(self) -> list[BestActions | None]:
         return [_joined([own[start] for start in sorted(own)]) for own in self._blocks]
 
 
-def _best(choices: Sequence[Choice], count: int, noise: float, margins: bool) -> Best:
+def _best(choices: Sequence[Choice], count: int, noise: float, margins: bool) -> BestActions:
     """`count` is the number of options by which actions are numbered."""
     cost, index = choices[0].cost, np.arange(choices[0].cost.shape[1], dtype=np.int32)
     action = second = np.zeros(cost.shape, dtype=np.int32)
@@ -176,21 +176,21 @@ def _best(choices: Sequence[Choice], count: int, noise: float, margins: bool) ->
         action = np.where(wins, own, action)
         cost = np.where(wins, choice.cost, cost) if margins or k + 1 < len(choices) else cost
     if not margins:
-        return Best(action)
+        return BestActions(action)
     with np.errstate(invalid="ignore"):  # where no option is allowed
         ends = {
             k: (choice.ends - choice.ends.min(axis=1, keepdims=True)).astype(np.float32)
             for k, choice in enumerate(choices)
             if choice.ends is not None
         }
-        return Best(action, second, np.abs(second_cost - cost).astype(np.float32), ends)
+        return BestActions(action, second, np.abs(second_cost - cost).astype(np.float32), ends)
 
 
-def _joined(blocks: Sequence[Best]) -> Best | None:
+def _joined(blocks: Sequence[BestActions]) -> BestActions | None:
     if len(blocks) < 2:
         return blocks[0] if blocks else None
     action, second, margin, ends = zip(*blocks)
     if ends[0] is None:
-        return Best(np.vstack(action))
+        return BestActions(np.vstack(action))
     by_option = {k: np.vstack([own[k] for own in ends]) for k in ends[0]}
-    return Best(np.vstack(action), np.vstack(second), np.vstack(margin), by_option)
+    return BestActions(np.vstack(action), np.vstack(second), np.vstack(margin), by_option)

@@ -12,7 +12,7 @@ from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.measures import SETUP, STOCKOUT, by_measure, empty_outcome
 from asipyomo.core.problem.base import Problem
 from asipyomo.modeling.column_generation.item import USE_A_TREE, Item
-from asipyomo.modeling.column_generation.rows import Rows
+from asipyomo.modeling.column_generation.rows import Constraints
 from asipyomo.modeling.solver.conflicts import group_name
 from asipyomo.modeling.solver.to_arrays import Transfer
 
@@ -30,7 +30,7 @@ class Reading:
     """
 
     transfer: Transfer
-    rows: Rows
+    rows: Constraints
     own: Array
     names: list[str]
     labels: list[str]
@@ -78,7 +78,7 @@ def on_outcomes(transfer: Transfer, items: Sequence[tuple[Problem, Mapping[int, 
         names.append(f"the bounds or fixed values of {variable.parent_component().name}")
         labels.append(f"the bounds or fixed value of {variable.name}")
     free = np.flatnonzero(~taken)
-    scaled = Rows.scaled(
+    scaled = Constraints.scaled(
         replace(program.part(np.arange(len(names)), free), offset=program.offset),
         [(program.matrix @ selection).tocsr() for selection in selections],
         [selection.T @ program.cost for selection in selections],

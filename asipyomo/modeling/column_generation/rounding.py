@@ -1,12 +1,12 @@
-"""From the best mix to policies without coins that still meet every row.
+"""From the best mix to deterministic policies that still meet every row.
 
-The `local` model's solution takes a few switches in part. These are rounded, and a search then
-turns single switches on and off. It charges a penalty for each row that is missed, and raises
-that penalty whenever no switch helps. A small charge keeps it from leaving holes in a range that
+The `local` model's solution takes a few changes in part. These are rounded, and a search then
+turns single changes on and off. It charges a penalty for each row that is missed, and raises
+that penalty whenever no change helps. A small charge keeps it from leaving holes in a range that
 orders. The policies are then followed forwards. If they miss a row after all, the model is
 corrected by what they did, and the search goes on with a little more room.
 
-Where one switch moves much probability, as in the first weeks, the model can be too far off for
+Where one change moves much probability, as in the first weeks, the model can be too far off for
 that. Then the prices of the missed rows are raised until the best policies meet them all, and the
 search starts from there and makes small moves only.
 """
@@ -16,7 +16,7 @@ import numpy as np
 from asipyomo.core.arrays import Array
 from asipyomo.core.runtime.progress import on_time, tick
 from asipyomo.core.tolerances import FIRST_MARGIN, ROUNDING_GAP, ROW_MET, SAME_COST
-from asipyomo.modeling.column_generation.local import Local, Switches
+from asipyomo.modeling.column_generation.local import Changes, Local
 from asipyomo.modeling.column_generation.master import best_choice
 from asipyomo.modeling.column_generation.newton import local_model, radius_at
 from asipyomo.modeling.column_generation.search import Round, Search
@@ -26,28 +26,28 @@ _SWEEPS = 800  # in the first attempt, shared among the items; a sweep moves eac
 _MOVES_A_ROW, _LATER_SWEEPS = 80, (40, 200)
 _RAISES, _FIRST_RAISE = 60, 0.005  # the second is a share of the radius
 _SMALL_MOVE = 0.05  # of a row's limit
-_LENGTH = 100  # of the radius; a row that is missed must cost far more than any switch
+_LENGTH = 100  # of the radius; a row that is missed must cost far more than any change
 _SMALL_POOL = 200  # columns, among which HiGHS is asked for the best whole choice
 
 
 def round_off(search: Search) -> None:
-    """Improve `search.plain` as far as that is quick."""
+    """Improve `search.rounded` as far as that is quick."""
     if search.best is not None and search.best.value > -np.inf and not search.settled:
-        _by_switches(search, search.best, None)
-        gap = search.plain.objective - search.best.value if search.plain else np.inf
+        _by_changes(search, search.best, None)
+        gap = search.rounded.objective - search.best.value if search.rounded else np.inf
         if gap > 4 * ROUNDING_GAP * search.unit and (safe := _by_prices(search, search.best)):
-            _by_switches(search, search.best, safe)
+            _by_changes(search, search.best, safe)
     if search.master and len(search.master.columns) <= _SMALL_POOL and not search.settled:
-        search.keep(best_choice(search.rows, search.solver, search.master.columns, search.may_toss))
+        search.keep(best_choice(search.rows, search.solver, search.master.columns, search.may_mix))
 
 
 def _by_prices(search: Search, here: Round) -> Round | None:
     """A round near `here` whose policies meet every row."""
     duals, rate = here.duals, np.full(len(search.rows), _FIRST_RAISE)
     for count in range(_RAISES):
-        tick(f"policy-mix, raising the prices for a policy without coins, step {count + 1}")
-        found = search.quotes(duals, search.rows, margins=True)
-        columns = [quote.column for quote in found.quotes]
+        tick(f"policy-mix, raising the prices for a deterministic policy, step {count + 1}")
+        found = search.price(duals, search.rows, margins=True)
+        columns = [sub.column for sub in found.subs]
         if search.consider(columns):
             return found
         below, above = search.rows.missed_by([column.outcome for column in columns]) > 0
@@ -56,7 +56,7 @@ def _by_prices(search: Search, here: Round) -> Round | None:
     return None
 
 
-def _by_switches(search: Search, here: Round, safe: Round | None) -> None:
+def _by_changes(search: Search, here: Round, safe: Round | None) -> None:
     """From the local model's solution at the best round, or from a round that is `safe`."""
     for pricer in search.pricers if safe else ():
         pricer.forget_guess()
@@ -67,17 +67,17 @@ def _by_switches(search: Search, here: Round, safe: Round | None) -> None:
         local.followed(step.shares)
     if (step := local.solve()) is None:
         return
-    whole = ~np.array(search.may_toss)[local.item]
-    # A row with a variable of the user's, or an item that may toss, can give way at a price.
+    whole = ~np.array(search.may_mix)[local.item]
+    # A row with a variable of the user's, or a randomised item, can give way at a price.
     gives = np.diff(rows.own.matrix.indptr) > 0
-    for own, may in zip(rows.of_item, search.may_toss):
+    for own, may in zip(rows.of_item, search.may_mix):
         gives[own] |= may
-    descent = _Descent(local, here.duals, search.unit, np.array([~gives, ~gives]), search.may_toss)
+    descent = _Descent(local, here.duals, search.unit, np.array([~gives, ~gives]), search.may_mix)
     descent.largest = _SMALL_MOVE if safe else np.inf
     later = int(np.clip(_MOVES_A_ROW * len(rows) // len(rows.items), *_LATER_SWEEPS))
     shares, margin, successes = np.where(whole, step.shares > 0.5, step.shares), 0.0, 0
     for attempt in range(_ATTEMPTS):
-        tick(f"policy-mix, attempt {attempt + 1} at a policy without coins")
+        tick(f"policy-mix, attempt {attempt + 1} at a deterministic policy")
         sweeps = max(_SWEEPS // len(rows.items) * (attempt == 0), later)
         shares = descent.run(shares, step.own, margin, sweeps)
         if gives.any():
@@ -105,16 +105,14 @@ class _Descent:
     """
 
     def __init__(
-        self, local: Local, duals: Array, unit: float, hard: Array, may_toss: list[bool]
+        self, local: Local, duals: Array, unit: float, hard: Array, may_mix: list[bool]
     ) -> None:
         self._local, self.hard, self._noise = local, hard, SAME_COST * unit
         self.largest = np.inf
-        self._for_a_break = ROUNDING_GAP * unit / 10 / len(may_toss)
+        self._for_a_break = ROUNDING_GAP * unit / 10 / len(may_mix)
         size = np.abs(duals)
         self._least = np.tile(1.2 * size + (0.05 * size.mean() or 0.001 * unit), (2, 1))
-        self._items = [
-            own for own, may in zip(local.switches, may_toss) if len(own.cost) and not may
-        ]
+        self._items = [own for own, may in zip(local.changes, may_mix) if len(own.cost) and not may]
 
     def run(self, shares: Array, own: Array, margin: float, sweeps: int) -> Array:
         """The cheapest shares found that meet the hard limits, or else the last ones."""
@@ -136,12 +134,12 @@ class _Descent:
                 penalty = np.maximum(0.6 * penalty, self._least)
         return shares if best is None else best
 
-    def _move(self, item: Switches, shares: Array, excess: Array, penalty: Array) -> bool:
+    def _move(self, item: Changes, shares: Array, excess: Array, penalty: Array) -> bool:
         """Make the one change that helps this item most, if any does."""
         taken, rows = shares[item.place], item.rows
         on = np.full(len(taken), -1)
         on[item.group[taken > 0]] = np.flatnonzero(taken)
-        replaces = on[item.group]  # the switch that is on in the same group, perhaps this one
+        replaces = on[item.group]  # the change that is on in the same group, perhaps this one
         change, cost = item.effect * (taken == 0)[:, None], item.cost * (taken == 0)
         own = np.flatnonzero(replaces >= 0)
         change[own] -= item.effect[replaces[own]]

@@ -22,7 +22,7 @@ from asipyomo.modeling.solver.program import Program, power_of_two
 
 
 @dataclass(frozen=True)
-class Rows:
+class Constraints:
     """`own` has the rows' limits and the columns z. Each row has been divided by its `size`."""
 
     own: Program
@@ -38,7 +38,7 @@ class Rows:
         items: Sequence[sparse.csr_array],
         costs: Sequence[Array],
         units: Sequence[Array],
-    ) -> "Rows":
+    ) -> "Constraints":
         """A row is measured by its limit; or, if that is 0, by the `units` of the outcomes."""
         ends = np.abs([own.row_lower, own.row_upper])
         limit = np.where(np.isfinite(ends), ends, 0).max(axis=0)
@@ -98,14 +98,14 @@ class Rows:
         limits = {"row_lower": own.row_lower - used, "row_upper": own.row_upper - used}
         return replace(own, offset=own.offset + cost, **limits)
 
-    def without_objective(self) -> "Rows":
+    def without_objective(self) -> "Constraints":
         own = replace(self.own, cost=np.zeros(len(self.own.cost)), offset=0.0)
         return replace(self, own=own, costs=[np.zeros(len(cost)) for cost in self.costs])
 
-    def relaxed(self) -> "Rows":
+    def relaxed(self) -> "Constraints":
         return replace(self, own=self.own.relaxed())
 
-    def without(self, dropped: Array) -> "Rows":
+    def without(self, dropped: Array) -> "Constraints":
         """The masked rows lose their limits."""
         lower = np.where(dropped, -np.inf, self.own.row_lower)
         upper = np.where(dropped, np.inf, self.own.row_upper)
@@ -134,7 +134,7 @@ class Rows:
         return np.asarray(zero & ~others & (rises | falls))
 
     @cached_property
-    def barred(self) -> list[Array]:
+    def zeros(self) -> list[Array]:
         """For each item, the measures of stock in those rows, marked like an outcome."""
         marks = [abs(matrix).T @ (1.0 * self.at_zero) > 0 for matrix in self.items]
         for own in marks:

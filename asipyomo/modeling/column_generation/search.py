@@ -22,13 +22,13 @@ from asipyomo.core.runtime import progress
 from asipyomo.core.runtime.solver_log import solver_log
 from asipyomo.core.tolerances import MASTER_GAP, ROW_MET, SMALL_COST, TIE
 from asipyomo.modeling.column_generation.master import Master, Mix, own_values
-from asipyomo.modeling.column_generation.pricer import Column, Pricer, Quote
-from asipyomo.modeling.column_generation.rows import Rows
+from asipyomo.modeling.column_generation.pricer import Column, Pricer, Subsolution
+from asipyomo.modeling.column_generation.rows import Constraints
 from asipyomo.modeling.solver.highs import UNBOUNDED, Outcome, Solver
 
 _SMOOTHING = 0.7  # the weight of the best duals so far, against the master's
 _FIRST_TRIES = 3  # rounds that look for a feasible mix before the objective counts
-_EDGE_SHARE = 0.02  # of the gap that is left; the edges of the grids may cost this much
+_TRUNCATION_SHARE = 0.02  # of the gap that is left; the truncation may cost this much
 
 
 class Stuck(Exception):
@@ -41,7 +41,7 @@ class Round:
 
     duals: Array
     value: float
-    quotes: list[Quote]
+    subs: list[Subsolution]
     has_margins: bool = False
 
 
@@ -52,8 +52,8 @@ class Search:
     ----------
     best, proof
         The round with the highest value, and the highest of those that are `proven`.
-    mix, plain
-        The best solution, and the best in which only the items that `may_toss` do so.
+    mix, rounded
+        The best solution, and the best in which only the items that `may_mix` do so.
     expected_gain
         How much the next round may raise the bound. The grids need be no more exact than that.
     ray
@@ -62,21 +62,21 @@ class Search:
 
     def __init__(
         self,
-        rows: Rows,
+        rows: Constraints,
         pricers: Sequence[Pricer],
         solver: Solver,
-        may_toss: list[bool] | None = None,
+        may_mix: list[bool] | None = None,
         proven: Callable[[Round], bool] = lambda found: True,
     ) -> None:
         self.rows, self.free = rows, rows.without_objective()
         self.pricers, self.solver = pricers, solver
-        self.may_toss, self._proven = may_toss or [True] * len(pricers), proven
+        self.may_mix, self._proven = may_mix or [True] * len(pricers), proven
         self.best: Round | None = None
         self.proof: Round | None = None
         self.ray: Round | None = None
         self._doubt: Round | None = None  # a ray that holds only within the items' grids
         self.mix: Mix | None = None
-        self.plain: Mix | None = None
+        self.rounded: Mix | None = None
         self.master: Master | None = None
         self.rounds, self.unit = 0, math.inf
         self.expected_gain, self._shortfall = math.inf, 1.0
@@ -99,12 +99,12 @@ class Search:
     @property
     def breaks_a_zero(self) -> bool:
         """True if some item has no policy that keeps its limits of 0."""
-        return self.ray is not None and any(q.solution.value == math.inf for q in self.ray.quotes)
+        return self.ray is not None and any(q.solution.value == math.inf for q in self.ray.subs)
 
     @property
     def settled(self) -> bool:
-        """True if no coin would help."""
-        return all(self.may_toss) or self._is_best(self.plain)
+        """True if randomisation would not help."""
+        return all(self.may_mix) or self._is_best(self.rounded)
 
     def run(
         self, start: Array | None = None, improve: Callable[["Search"], None] | None = None
@@ -139,25 +139,23 @@ class Search:
                 self.ray = None if self.mix else self.ray or self._doubt
                 return
 
-    def quotes(self, duals: Array, rows: Rows, *, margins: bool = False) -> Round:
+    def price(self, duals: Array, rows: Constraints, *, margins: bool = False) -> Round:
         """A round that is not recorded. `rows` are the search's own, or those without objective."""
-        slack = _EDGE_SHARE * self._shortfall
+        slack = _TRUNCATION_SHARE * self._shortfall
         if rows is self.rows:
             gap = min(self.gap, self.expected_gain, self.unit)
-            slack = max(_EDGE_SHARE * gap, 0.1 * MASTER_GAP * self.unit)
+            slack = max(_TRUNCATION_SHARE * gap, 0.1 * MASTER_GAP * self.unit)
         duals = rows.signed(duals)
-        quotes = [
-            pricer.quote(prices, slack / len(self.pricers), margins=margins)
+        subs = [
+            pricer.solve(prices, slack / len(self.pricers), margins=margins)
             for pricer, prices in zip(self.pricers, rows.prices(duals))
         ]
-        value = sum(quote.solution.value for quote in quotes)
-        return Round(
-            duals, value if value == math.inf else value + rows.rest(duals), quotes, margins
-        )
+        value = sum(sub.solution.value for sub in subs)
+        return Round(duals, value if value == math.inf else value + rows.rest(duals), subs, margins)
 
     def _start(self, duals: Array) -> None:
-        first = self.quotes(duals, self.rows, margins=True)
-        columns = [quote.column for quote in first.quotes]
+        first = self.price(duals, self.rows, margins=True)
+        columns = [sub.column for sub in first.subs]
         sizes = (np.abs(cost) @ np.abs(own.outcome) for cost, own in zip(self.rows.costs, columns))
         self.unit = float(sum(sizes) + np.abs(self.rows.own.cost).sum()) or 1.0
         self.master = Master(self.rows, self.solver, self.unit)
@@ -174,7 +172,7 @@ class Search:
             self.best = found
         if (self.proof is None or found.value > self.proof.value) and self._proven(found):
             self.proof = found
-        new = self.offer([quote.column for quote in found.quotes])
+        new = self.offer([sub.column for sub in found.subs])
         self._report(source)
         return new
 
@@ -205,11 +203,11 @@ class Search:
         return found
 
     def keep(self, mix: Mix | None) -> None:
-        """Let `mix` be `plain` if it is allowed and better. Of two optima the later one stays."""
-        if mix is None or any(mix.tosses(k) for k, may in enumerate(self.may_toss) if not may):
+        """Let `mix` be `rounded` if it is allowed and better. Of two optima the later one stays."""
+        if mix is None or any(mix.mixes(k) for k, may in enumerate(self.may_mix) if not may):
             return
-        if self.plain is None or mix.objective < self.plain.objective or self._is_best(mix):
-            self.plain = mix
+        if self.rounded is None or mix.objective < self.rounded.objective or self._is_best(mix):
+            self.rounded = mix
 
     def _by_the_master(self, rounds: int, *, until_feasible: bool) -> bool:
         """False if its duals have nothing more to give."""
@@ -231,9 +229,9 @@ class Search:
                 tried = duals + weight * (center.duals - duals) if center and weight else duals
                 self.expected_gain, self._shortfall = math.inf, self._outcome.bound
                 limits = self._outcome.duals[len(self.rows) :]
-                found = self.quotes(tried, self.rows if feasible else free)
+                found = self.price(tried, self.rows if feasible else free)
                 prices = (self.rows if feasible else free).prices(duals)
-                costs = np.array([own @ q.column.outcome for own, q in zip(prices, found.quotes)])
+                costs = np.array([own @ q.column.outcome for own, q in zip(prices, found.subs)])
                 improves = (costs < limits - TIE * (self.unit if feasible else 1)).any()
                 if feasible:
                     improves &= self.record(found, "the master's duals")
@@ -250,12 +248,12 @@ class Search:
         self.rounds += 1
         if found.value > ROW_MET / 2:
             self._doubt, self.ray = found, found if self._proven(found) else self._firmer(found)
-        new = self.offer([quote.column for quote in found.quotes])
+        new = self.offer([sub.column for sub in found.subs])
         self._report("the search for a feasible mix")
         return new
 
     def _firmer(self, doubt: Round) -> Round | None:
         """The same ray without the rows that reward anything, if that is a proof."""
         rewards = sum((m.T.multiply(doubt.duals) > 0).sum(axis=0) for m in self.rows.items) > 0
-        found = self.quotes(doubt.duals * ~rewards, self.free)
+        found = self.price(doubt.duals * ~rewards, self.free)
         return found if found.value > ROW_MET / 2 and self._proven(found) else None

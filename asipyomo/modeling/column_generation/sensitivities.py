@@ -23,7 +23,7 @@ from asipyomo.core.measures import OF_STOCK, ORDER, SETUP, by_measure
 from asipyomo.core.runtime.progress import on_time
 from asipyomo.core.tolerances import SMALL_EFFECT
 from asipyomo.modeling.column_generation.local_changes import candidates
-from asipyomo.modeling.column_generation.pricing_problem import Best, PricingSolution
+from asipyomo.modeling.column_generation.pricing_problem import BestActions, PricingSolution
 
 _MOST_NODES, _FEWEST_NODES = 2_000, 200
 _MOST_VALUES = 20_000_000  # in one period's array
@@ -153,7 +153,7 @@ class _Gains:
             effect += np.column_stack(totals) @ self._rates
         return np.asarray(effect)
 
-    def before_ordering(self, bests: Sequence[Best | None]) -> None:
+    def before_ordering(self, bests: Sequence[BestActions | None]) -> None:
         """Set `entering`: the gains from each information state on."""
         if not self.held.size:
             return

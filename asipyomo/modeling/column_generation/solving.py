@@ -14,7 +14,7 @@ from asipyomo.core.result import Certificate, Result, timings_since
 from asipyomo.core.runtime.progress import deadline
 from asipyomo.modeling.column_generation.conflict import in_conflict
 from asipyomo.modeling.column_generation.item import Item
-from asipyomo.modeling.column_generation.on_lattice import TIGHT
+from asipyomo.modeling.column_generation.on_state_lp import TIGHT
 from asipyomo.modeling.column_generation.optimum import Optimum, optimum
 from asipyomo.modeling.column_generation.reading import Reading, read
 from asipyomo.modeling.solver import suffixes
@@ -88,12 +88,12 @@ def _loaded(model: Any, items: Sequence[Item], reading: Reading, found: Optimum)
         notes=tuple(dict.fromkeys([*found.notes, *_remarks(items, reading, found)])),
         maximises=sense < 0,
     )
-    if (proof := found.proof) and proof.quotes and (found.infeasible or result.bound is not None):
+    if (proof := found.proof) and proof.subs and (found.infeasible or result.bound is not None):
         priced, least = (
             rows.without_objective() if found.infeasible else rows,
-            [q.solution.value for q in proof.quotes],
+            [q.solution.value for q in proof.subs],
         )
-        zeros = any(own.any() for own in rows.barred)
+        zeros = any(own.any() for own in rows.zeros)
         parts = priced.prices(proof.duals), least, priced.rest(proof.duals), found.converged, zeros
         result = replace(result, certificate=Certificate(*parts))
         if found.converged and not found.infeasible:
@@ -130,7 +130,7 @@ def _loaded(model: Any, items: Sequence[Item], reading: Reading, found: Optimum)
 
 
 def _remarks(items: Sequence[Item], reading: Reading, found: Optimum) -> list[str]:
-    """Why there is a gap to the bound."""
+    """Say why there is a gap to the bound."""
     if found.infeasible or found.bound == -math.inf:
         return []
     if reading.rows.own.integer.any() and items[0].network is None:

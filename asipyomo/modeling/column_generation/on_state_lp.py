@@ -1,7 +1,7 @@
-"""The user's rows on the items' lattices, as one linear program for HiGHS.
+"""The user's rows on the items' state-action LPs, as one linear program for HiGHS.
 
-The columns are the user's own variables and each lattice's flows. The rows are the user's, with
-each measure written out in flows, and each lattice's balance.
+The columns are the user's own variables and each item's flows. The rows are the user's, with
+each measure written out in flows, and each item's balance.
 """
 
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from scipy import sparse
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError
 from asipyomo.core.tolerances import FLOW_TOLERANCE
-from asipyomo.modeling.column_generation.rows import Rows
+from asipyomo.modeling.column_generation.rows import Constraints
 from asipyomo.modeling.solver.highs import UNBOUNDED, Job, Outcome, Solver
 from asipyomo.modeling.solver.program import Program, power_of_two
 from asipyomo.modeling.state_lp.model import FlowPolicy, StateLP
@@ -36,7 +36,7 @@ class Flows:
 
 
 def solve(
-    rows: Rows,
+    rows: Constraints,
     networks: Sequence[StateLP],
     solver: Solver,
     deterministic: Sequence[bool] = (),
@@ -76,7 +76,7 @@ def solve(
     )
 
 
-def _program(rows: Rows, networks: Sequence[StateLP]) -> Program:
+def _program(rows: Constraints, networks: Sequence[StateLP]) -> Program:
     """A column is a probability, without the discounting that the flows carry."""
     whole = rows.given([network.outcomes()[1] for network in networks])
     balances, entering = [], []
