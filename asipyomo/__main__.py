@@ -11,7 +11,7 @@ def _leave(*_: object) -> None:
 
 
 def run() -> int:
-    """While libraries load, Ctrl-C has nothing to save, and would surface as any kind of error."""
+    """Run the command line. While libraries load, Ctrl-C ends it at once, with nothing to save."""
     usual = signal.getsignal(signal.SIGINT)
     if usual is signal.default_int_handler:
         signal.signal(signal.SIGINT, _leave)

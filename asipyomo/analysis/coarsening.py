@@ -49,7 +49,7 @@ class Change(NamedTuple):
 
 @dataclass(frozen=True)
 class Remedy:
-    """`changes` that turn a problem into the `changed` one, which fits.
+    """The `changes` that turn a problem into the `changed` one, which fits.
 
     `distance` is the largest share by which they move a quantity, or demand on average.
     """
@@ -121,7 +121,7 @@ class Search:
         return found
 
     def _without_needless(self, remedy: Remedy) -> Remedy:
-        """Each key is put back if it can be, in all of the states that have it."""
+        """Undo each key's change that is not needed, in all of the states that have it."""
         for key in dict.fromkeys(change.key for change in remedy.changes):
             if rest := [change for change in remedy.changes if change.key != key]:
                 remedy = self.tried(*rest) or remedy
@@ -208,7 +208,7 @@ def _setting(change: Change) -> str:
 
 
 def _rounded_quantities(problem: Problem, digits: int) -> Iterator[Change]:
-    """Those that have more than so many significant `digits`."""
+    """Round the quantities that have more than so many significant `digits`."""
     for state, keys in [(None, vars(problem)), *vars(problem).get("states", {}).items()]:
         for key, direction in _QUANTITIES.items():
             value, context = keys.get(key), Context(prec=digits, rounding=direction)

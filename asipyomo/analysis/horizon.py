@@ -105,7 +105,7 @@ def _has_final_backlog(problem: Any) -> bool:
 
 
 def _may_give_up(problem: Any) -> bool:
-    """False if the costs prove that too little is given up to mention."""
+    """Whether the costs leave it open that enough demand is given up to mention."""
     if not _has_final_backlog(problem):
         return False
     values = problem.by_state if isinstance(problem, GraphProblem) else problem.by_period

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def scenario_tree(problem: Problem) -> ScenarioTree:
-    """Every history that has a positive probability. It is counted before it is built.
+    """Build the tree of every history with a positive probability, after counting them.
 
     Returns
     -------

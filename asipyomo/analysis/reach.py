@@ -115,7 +115,7 @@ def _note(problem: ItemProblem, key: str, solve: Solve, seconds: float) -> str |
 
 
 def _best(free: Problem, limits: Sequence[Limit], solve: Solve, seconds: float) -> _Best | None:
-    """For a problem that is `free` of limits on service. None if time ran out."""
+    """Optimise service in a problem that is `free` of limits on it. None if time ran out."""
     import pyomo.environ as pyo
 
     formulation = _formulation(free)
@@ -153,7 +153,7 @@ def _status(problem: Problem, solve: Solve, seconds: float) -> str | None:
 
 
 def _formulation(problem: Problem) -> FormulationName | None:
-    """``policy-mix``, which is then one recursion; or None, for a tree."""
+    """Choose ``policy-mix``, which is then one recursion; or None, for a tree."""
     return POLICY_MIX if family_of(problem).formulation(POLICY_MIX).fits(problem) else None
 
 
@@ -232,7 +232,7 @@ def _rounded_up(value: float) -> float:
 
 
 def _in_words(periods: Sequence[int]) -> str:
-    """As in "periods 1 and 2", or "periods 1, 4 to 9 and 12"."""
+    """Name periods, as in "periods 1 and 2" or "periods 1, 4 to 9 and 12"."""
     runs = np.split(np.array(periods), np.flatnonzero(np.diff(periods) > 1) + 1)
     parts: list[str] = []
     for run in runs[:_MOST_RUNS]:

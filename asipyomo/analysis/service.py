@@ -36,7 +36,7 @@ def solve_either(
     time_limit: float | None,
     solve: Callable[[FormulationName, float | None], Result],
 ) -> Result:
-    """`solve` takes a formulation and its time limit."""
+    """Solve on a tree or by ``policy-mix``. `solve` takes a formulation and a time limit."""
     mix = family_of(problem).formulation(POLICY_MIX)
     if (tree := _tree_worth_trying(problem)) is None:
         mix.require(problem)

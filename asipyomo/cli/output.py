@@ -17,7 +17,7 @@ from asipyomo.io.results.formats import plain, rows_of
 
 
 class OutputFailed(Exception):
-    """Standard output cannot be written; it was `closed` by its reader, as `head` does."""
+    """A failure to write standard output, which its reader may have `closed`, as `head` does."""
 
     def __init__(self, cause: str | None, closed: bool) -> None:
         self.cause, self.closed = cause, closed
@@ -90,7 +90,7 @@ def show_figures(figures: Mapping[str, str], notes: Iterable[str] = ()) -> None:
 
 
 def show_table(rows: Sequence[Mapping[str, Any]]) -> None:
-    """Columns that are empty throughout are left out. Nothing is cut to fit the terminal."""
+    """Print a table without its empty columns. Nothing is cut to fit the terminal."""
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text

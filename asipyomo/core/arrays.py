@@ -95,7 +95,7 @@ def distinct(columns: Mapping[str, Array]) -> tuple[Array, Array]:
 
 
 def _codes(columns: Iterable[Array]) -> Iterable[tuple[Array, int]]:
-    """Each column as small non-negative integers, with their range."""
+    """Encode each column as small non-negative integers, with their range."""
     for column in columns:
         if column.size == 0:
             continue

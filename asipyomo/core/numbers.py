@@ -46,7 +46,7 @@ def number(
 
 
 def argument(name: str, value: Any, low: float = 0, *, whole: bool = False) -> float:
-    """`number` for a function's argument."""
+    """Read a function's argument as `number` does."""
     try:
         return number(value, low, whole=whole)
     except ValueError as error:

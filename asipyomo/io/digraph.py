@@ -38,7 +38,7 @@ def _own(graph: Any, defaults: str, attributes: Any) -> dict[str, Any]:
 
 
 def _chance(state: Any, target: Any, edges: Any) -> Any:
-    """The only edge out of a state needs no probability."""
+    """Read an edge's probability. The only edge out of a state needs none."""
     edge = f"The edge from {state!r} to {target!r}"
     for key in edges[target].keys() - {"probability"}:
         raise InputError(

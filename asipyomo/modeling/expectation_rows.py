@@ -66,7 +66,7 @@ def _used(expression: Any, known: dict[int, Any]) -> set[int]:
 
 
 def _plain(row: Any, used: dict[int, tuple[str, int]]) -> ExpectationRow | None:
-    """None if the row is also about single nodes."""
+    """A row as plain data; None if it is also about single nodes."""
     stand_ins = pyo.Var(list(used))
     stand_ins.construct()
     body = replace_expressions(row.body, dict(stand_ins.items()))

@@ -133,7 +133,7 @@ def transform(name: str, model: Any, options: Mapping[str, Any]) -> None:
 
 
 def _make_stock_exact(model: Any) -> None:
-    """For solvers other than `asipyomo.solve`, which adds binaries only where they prove needed."""
+    """Add the binaries on stock for other solvers. `asipyomo.solve` adds them as needed."""
     for layout in _blocks_in(model):
         if isinstance(layout, Item):  # its stock is exact as it is
             continue

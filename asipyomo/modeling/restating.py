@@ -36,12 +36,12 @@ class Statement:
         return alone and not rows.own.offset and np.array_equal(rows.costs[0], cost)
 
     def _own_rows(self) -> np.ndarray:
-        """Those of ready-made constraints are left to the problems' keys."""
+        """The user's rows, without those of ready-made constraints, which become keys."""
         keyed = np.flatnonzero(self.reading.transfer.rows_with("limit"))
         return np.setdiff1d(np.arange(len(self.reading.rows)), keyed)
 
     def model(self, formulation: str, problems: Sequence[Problem]) -> Any:
-        """`problems` stand in for the statement's own."""
+        """Build the stated model, perhaps for other `problems`."""
         rows, model = self.reading.rows, pyo.ConcreteModel()
         own, kept = rows.own, self._own_rows()
         model.item = pyo.Block(range(len(problems)))
@@ -79,7 +79,7 @@ def _finite(value: float) -> float | None:
 
 
 def statement_of(model: Any) -> Statement | None:
-    """None for a tree model that has rows on single nodes, or none on expectations."""
+    """Restate a model; None for a tree with rows on single nodes, or none on expectations."""
     copy = model.clone()
     if items := items_in(copy):
         bounds = [item.room.bound if item.room.given else None for item in items]

@@ -21,7 +21,7 @@ Row = dict[str, Any]
 
 
 class RunsFailed(Exception):
-    """The runs cannot go on, through no fault of a solver's answer. The finished ones are saved."""
+    """A failure that stops all runs and is no solver's fault. The finished ones are saved."""
 
 
 def run_job(job: Job, stop: threading.Event | None = None) -> Row | None:

@@ -55,7 +55,7 @@ class ModelFile:
 
     @classmethod
     def of(cls, model: Any, form: str = "mps") -> "ModelFile":
-        """Of a Pyomo model that is prepared for other solvers."""
+        """Read this from a Pyomo model that is prepared for other solvers."""
         with tempfile.TemporaryDirectory() as folder:
             export.write(model, path := Path(folder, f"model.{form}"))
             return cls.read(path)
@@ -66,7 +66,7 @@ class ModelFile:
         return [name for name in values if name not in known]
 
     def named(self, values: list[float]) -> dict[str, float]:
-        """Values that are given in the order of the columns."""
+        """Name the values that are given in the order of the columns."""
         if len(values) != len(self.columns):
             raise InputError(
                 f"The solution has {len(values):,} values without names, but the model has "

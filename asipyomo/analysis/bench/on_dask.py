@@ -16,7 +16,7 @@ _POLL, _PATIENCE = 0.5, 10  # seconds between two looks, and for the scheduler's
 def on_dask(
     jobs: Mapping[str, Job], address: str, wait: float
 ) -> Generator[tuple[str, Row], None, None]:
-    """It gives up once the cluster has had no worker for `wait` seconds."""
+    """Run the jobs on a Dask cluster, and give up after `wait` seconds without a worker."""
     if find_spec("distributed") is None:
         raise UnsupportedError("Dask is not installed. Install asipyomo with its extra: [dask].")
     import distributed

@@ -15,7 +15,7 @@ MODEL, _OPTIONS, _SOLUTION = "model.mps", "options.set", "model.sol"
 
 @dataclass(frozen=True)
 class _Dialect:
-    """`figures` finds each column in the log, and `complaint` a line about a bad option."""
+    """How to run one program, and find its `figures` and any `complaint` in its log."""
 
     arguments: tuple[str, ...]
     figures: dict[str, str]
@@ -54,7 +54,7 @@ _DIALECTS = {
 def call(
     solver: Solver, folder: Path, options: dict[str, Any], seconds: float
 ) -> tuple[Row, Solution]:
-    """`folder` holds the `MODEL`. A program that fails raises `RuntimeError`."""
+    """Run the program on the `MODEL` in `folder`. Raise `RuntimeError` if it fails."""
     dialect = _DIALECTS[solver.brand.name]
     written = {
         key: dialect.words[value] if isinstance(value, bool) else value

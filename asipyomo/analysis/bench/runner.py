@@ -45,7 +45,7 @@ class Format:
 
 @dataclass(frozen=True)
 class Settings:
-    """`time_limit` is the solver's; at `hard_limit` seconds the process is killed."""
+    """How jobs are run. `time_limit` is the solver's; at `hard_limit` the process is killed."""
 
     out: PathLike
     time_limit: float = 60
@@ -64,7 +64,7 @@ class Settings:
         argument("workers", self.workers, 1, whole=True)
 
     def job(self, task: str, problem: Problem, labels: Row, **arguments: Any) -> Job:
-        """`task` is ``module:function``; `labels` are the first columns of the row."""
+        """One run of `task`, which is ``module:function``. Its row starts with `labels`."""
         return {
             "task": task,
             "instance": problem.to_dict(),
@@ -77,7 +77,7 @@ class Settings:
 
 
 def run_id(job: Job) -> str:
-    """Everything that could change the row is in it, so a changed job is run anew."""
+    """A key made of everything that could change the row, so that a changed job is run anew."""
     return "r" + hashlib.sha256(json.dumps(job, sort_keys=True).encode()).hexdigest()[:16]
 
 
@@ -159,7 +159,7 @@ def _read(path: Path, form: Format) -> dict[str, dict[str, str]]:
 
 @contextmanager
 def _only_writer(path: Path) -> Iterator[None]:
-    """Two commands on one file would overwrite each other's rows. A kill frees the lock."""
+    """Lock the file, so that two commands cannot overwrite its rows. A kill frees the lock."""
     name = hashlib.sha256(str(path.resolve()).encode()).hexdigest()[:16]
     with Path(tempfile.gettempdir(), f"asipyomo-{name}.lock").open("w") as lock:
         if sys.platform != "win32":

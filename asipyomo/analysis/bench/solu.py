@@ -82,7 +82,7 @@ def require_same_model(model: Any, folder: Path, name: str) -> None:
 
 
 def _text(path: Path) -> bytes | None:
-    """None for a file that cannot be read or unpacked."""
+    """A file's text, or None if it cannot be read or unpacked."""
     with suppress(OSError, EOFError, zlib.error):
         data = path.read_bytes()
         return gzip.decompress(data) if path.suffix == ".gz" else data
@@ -90,7 +90,7 @@ def _text(path: Path) -> bytes | None:
 
 
 def model_name(given: str | Path) -> str:
-    """Without the folder, the endings and any spaces."""
+    """A model file's name without the folder, the endings and any spaces."""
     stem = re.sub(r"(?i)\.(toml|json|csv|tsv|xlsx|mps|lp)(\.gz)?$", "", Path(given).name)
     return re.sub(r"[^\w.+-]", "_", stem, flags=re.ASCII)
 

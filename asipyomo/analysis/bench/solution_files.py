@@ -40,7 +40,7 @@ _SKIPPED = re.compile(r"(?i)#|=obj=|objective value:|solution status:")
 
 @dataclass(frozen=True)
 class Solution:
-    """`values` is None if the file says that there is no solution. CBC may list rows among them.
+    """What a solution file says. `values` is None if there are none; CBC may add rows to them.
 
     A style without names gives the values `in_order` instead. `rounding` is the share by which
     writing them may have moved them.
@@ -81,7 +81,7 @@ def parse(text: str) -> Solution:
 
 
 def _highs_old(lines: list[Line]) -> Solution:
-    """After a header, each line has a value, and perhaps a dual and a status."""
+    """Read HiGHS's old style: a header, then a value a line, perhaps with a dual and a status."""
     if not any(line == "T Primal solution" for _, line in lines[:4]):
         return Solution()
     listed = list(takewhile(lambda own: own[1] != "Rows", lines[5:]))
@@ -90,7 +90,7 @@ def _highs_old(lines: list[Line]) -> Solution:
 
 
 def _glpk(lines: list[Line]) -> Solution:
-    """Both styles start with the same header; the raw one marks it as a comment."""
+    """Read either style of GLPK. Both have one header, which the raw one marks as a comment."""
     parts = ((number, *line.removeprefix("c ").partition(":")) for number, line in lines[:6])
     header = {name: (number, rest.strip()) for number, name, _, rest in parts}
     if not header.keys() >= {"Columns", "Status", "Objective"}:
@@ -110,7 +110,7 @@ def _glpk(lines: list[Line]) -> Solution:
 
 
 def _glpk_table(lines: list[Line]) -> Iterable[tuple[int, list[str]]]:
-    """A row is a number, a name, perhaps a status, and the value. A long name ends its line."""
+    """Read rows of a number, a name, perhaps a status, and a value. A long name ends its line."""
     start = next((k for k, (_, line) in enumerate(lines) if "Column name" in line), len(lines))
     rest = takewhile(lambda own: not own[1].endswith("conditions:"), lines[start + 2 :])
     for number, line in rest:
@@ -140,7 +140,7 @@ def _highs_columns(lines: list[Line]) -> Iterable[tuple[int, list[str]]]:
 
 
 def _highs_table(lines: list[Line]) -> Iterable[tuple[int, list[str]]]:
-    """Its columns are the index, a status, both bounds, the value, a dual, a type and the name."""
+    """Read HiGHS's table of index, status, both bounds, value, dual, type and name."""
     for number, line in takewhile(lambda own: own[1] != "Rows", lines[2:]):
         *figures, name = line.split()
         numbers = [word for word in figures[1:] if re.fullmatch(r"[-+.\de]+|-?inf", word)]

@@ -22,7 +22,7 @@ from asipyomo.modeling.solver.highs import Solver as HighsOptions
 
 @dataclass(frozen=True)
 class Brand:
-    """Its options for the seed, the relative gap and the time limit, and how to get it.
+    """A solver's options for the seed, the relative gap and the time limit, and how to get it.
 
     `library` begins the name of its compiled module in Python, and `banner` is its program's name.
     """
@@ -99,7 +99,7 @@ class Solver:
         return self.interface in NewFactory
 
     def options(self, given: dict[str, Any], seed: int) -> dict[str, Any]:
-        """At a default gap of 1e-4, an honest solver would be flagged as wrong."""
+        """The options of a run, with a tight gap: at 1e-4 an honest solver would seem wrong."""
         own = {self.brand.gap: 0.0, **({self.brand.seed: seed} if seed else {})}
         given = {key: value for key, value in given.items() if key != "executable"}
         typed = {None, *(key.lower() for key in given)}
@@ -155,7 +155,7 @@ def _brand_of_program(path: str) -> Brand:
 
 
 def find(name: str, options: dict[str, Any], executable: str | None = None) -> Solver:
-    """`executable` is `path_in`, if that was worked out in another folder."""
+    """Find a solver. `executable` is `path_in`, if that was worked out in another folder."""
     executable = executable or path_in(name, options)
     if executable and _is_path(name):
         name = _brand_of_program(executable).name

@@ -72,7 +72,7 @@ def as_modelled(problem: Problem, formulation: str) -> Problem:
 
 
 def reference_for(problem: Problem, formulation: str) -> Reference | None:
-    """From the suite's index; or else by a recursion, if one applies."""
+    """The known optimum, from the suite's index or else by a recursion, if one applies."""
     problem = as_modelled(problem, formulation)
     if name := name_in_suite(problem):
         return listed_reference(name)

@@ -42,7 +42,7 @@ def call(solver: Solver, created: Any, model: Any, options: dict[str, Any], seco
 
 
 def _version(solver: Solver, created: Any) -> str:
-    """Pyomo gives PySCIPOpt's version for SCIP's."""
+    """The solver's own version. For SCIP, Pyomo would give that of PySCIPOpt."""
     if solver.brand.name == "scip" and solver.is_new:
         from pyscipopt import Model
 

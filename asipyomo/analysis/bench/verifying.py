@@ -111,7 +111,7 @@ def verify_file(path: Path, solution: Solution) -> Verdict:
 def verify_problem(
     problem: Problem, solution: Solution, formulation: str | None, time_limit: float
 ) -> Verdict:
-    """Without a `formulation`, against the smallest one that has all of the file's names."""
+    """Verify a solution against `formulation`, or the smallest with all of the file's names."""
     names = [formulation] if formulation else suite.formulations_for(problem)[::-1]
     if not formulation and LATTICE in family_of(problem).formulations:
         names = [LATTICE] if any(k.startswith("flow") for k in solution.values or ()) else names

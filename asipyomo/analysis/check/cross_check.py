@@ -221,7 +221,7 @@ class _Check(RunOnExpectations):
         self._lower_bound(problems)
 
     def _as_written(self, model: Any, name: str, change: str) -> None:
-        """No other route has the optimum of a relaxed or scaled model."""
+        """Check a relaxed or scaled model as it stands, since no other route has its optimum."""
         self.expressible = 1
         self.report.skipped["other routes"] = f"They cannot be {change} in the same way."
         self._solve_copy(name, True, model.clone(), verify_rows)
@@ -268,7 +268,7 @@ class _Check(RunOnExpectations):
         )
 
     def _regrets(self, problem: Problem) -> None:
-        """Any allowed policy can expose a bad decision, but only optimal ones must have none."""
+        """Compare decisions by state. Any allowed policy is a rival, but only optima are judged."""
         costs = {n: v.evaluated for n, v in self.verified.items() if v.evaluated and not v.faults}
         costs = {name: own for name, own in costs.items() if own.to_go}
         optimal = [r for r in self.report.routes if r.proven and r.name in costs]
@@ -302,7 +302,7 @@ class _Check(RunOnExpectations):
                         self.report.failures.append(f"dp: it does not hold that {finding.name}")
 
     def _lower_bound(self, problems: list[Problem]) -> None:
-        """No constraint can lower the expected cost."""
+        """Compare with the optimum without constraints, which none of them can lower."""
         report = self.report
         with suppress(AsipyomoError):
             free = [

@@ -114,7 +114,7 @@ class RunOnExpectations(Run):
     def _deterministic(
         self, problems: Sequence[Problem], built: Callable[[Any, Sequence[Problem]], Any]
     ) -> None:
-        """A tree's optimum is a policy like any other, so it must not beat the best mix."""
+        """Test that a tree's optimum, a policy like any other, does not beat the best mix."""
         pure = [problem.without(("randomized_policy",)) for problem in problems]
         with suppress(*Refusal):
             name = family_of(pure[0]).strongest_on_tree(pure[0])

@@ -175,7 +175,7 @@ class Run:
         return [route.repriced for route in self.report.routes if route.repriced is not None]
 
     def _compare(self) -> None:
-        """No route's solution may beat another's bound. An optimum is both."""
+        """Test that no route's solution beats another's bound. An optimum is both."""
         ran = self.report.routes
         sense = -1 if any(route.result.maximises for route in ran) else 1
         for one in ran:

@@ -17,7 +17,7 @@ from asipyomo.core.tolerances import ROW_SLACK
 
 @dataclass
 class Verified:
-    """`objective` and `expected_cost` are worked out from the decisions alone."""
+    """A solution's costs, worked out from its decisions alone, and the rules that it breaks."""
 
     objective: float | None = None
     expected_cost: float | None = None
@@ -50,7 +50,7 @@ def verify_policy(problem: Problem, policy: Policy) -> Verified:
 
 
 def verify_model(model: Any) -> Verified:
-    """For a solved model with a user's additions: their rows are evaluated on recomputed stock."""
+    """Verify a solved model with a user's additions, by its rows on recomputed stock."""
     import pyomo.environ as pyo
 
     from asipyomo.modeling.solver.scaled_pass import policy_of
@@ -75,7 +75,7 @@ def verify_model(model: Any) -> Verified:
 
 
 def verify_items(model: Any) -> Verified:
-    """The same for a model without a tree: its rows are evaluated on recomputed measures."""
+    """Verify a solved model without a tree, by its rows on recomputed measures."""
     import pyomo.environ as pyo
 
     from asipyomo.modeling.column_generation.item import items_in
@@ -99,7 +99,7 @@ def verify_items(model: Any) -> Verified:
 
 
 def verify_rows(model: Any) -> Verified:
-    """For a solved model that is no inventory problem any more: Pyomo evaluates all of it."""
+    """Verify a solved model that is no inventory problem any more, as Pyomo evaluates it."""
     import pyomo.environ as pyo
 
     (objective,) = model.component_data_objects(pyo.Objective, active=True)

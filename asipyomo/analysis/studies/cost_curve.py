@@ -17,7 +17,7 @@ _POINTS = 150
 
 
 class Curve(NamedTuple):
-    """Without the (s, S) form, `reorder_point` is NaN and `order_up_to` is the curve's minimum."""
+    """The cost G(y). Without the (s, S) form, `reorder_point` is NaN and S is the minimum."""
 
     levels: Array
     costs: Array

@@ -250,7 +250,7 @@ def _rows_to_count(problem: Problem, given: object, rule: Policy) -> list[Expect
 
 
 def _broken_limits(system: System[Any], policy: Policy, own: Evaluation | None) -> tuple[str, ...]:
-    """A budget or service level is judged on all histories, not on samples."""
+    """Name the budgets and service levels that are broken, judged on all histories."""
     problem = system.problem
     if not problem.given(TREE_KEYS):
         return ()

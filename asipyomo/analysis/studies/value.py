@@ -52,13 +52,13 @@ class InformationValue:
     notes: list[str] = field(default_factory=list, repr=False)
 
     def to_frame(self) -> "pd.DataFrame":
-        """Marginal values are against the row before, cumulative ones against the first."""
+        """The table, with marginal values against the row before and cumulative against row 1."""
         import pandas as pd
 
         return pd.DataFrame(self.rows)
 
     def to_dict(self) -> dict[str, Any]:
-        """All fields."""
+        """All fields, as a dictionary."""
         return dict(vars(self))
 
     def summary(self) -> dict[str, str]:

@@ -60,7 +60,7 @@ def _without_backlog(state: Columns) -> Columns:
 
 @dataclass
 class _Spread:
-    """`mass[g, j]` is the chance of the state `groups[g]`, with j steps more inventory."""
+    """A distribution: `mass[g, j]` is the chance of `groups[g]` with j steps more inventory."""
 
     groups: Columns
     mass: Array
@@ -100,7 +100,7 @@ class PositionPass:
         return cost
 
     def _changed(self, spread: _Spread, change: Callable[[Columns], Columns]) -> _Spread:
-        """`change` must leave a group alone if it leaves that group's lowest inventory."""
+        """Apply `change`, which must leave a group alone if it leaves its lowest inventory."""
         if (change(spread.groups)["inventory"] == spread.groups["inventory"]).all():
             return spread
         return self._moved(spread, lambda state, mass: (slice(None), change(state), mass))
@@ -109,7 +109,7 @@ class PositionPass:
         require_memory(_WHO, rows * cells, rows * (60 * cells + 200))
 
     def _merged(self, groups: Columns, source: Array, chance: Array, mass: Array) -> _Spread:
-        """Each of `groups` gets a share of a row of `mass`; equal ones become one."""
+        """Give each of `groups` a share of a row of `mass`, and merge the equal ones."""
         from scipy import sparse
 
         rows, group = distinct(groups)
@@ -196,7 +196,7 @@ class PositionPass:
         return np.asarray(least[group])
 
     def _by_position(self, spread: _Spread) -> _Spread:
-        """With only what the stock to come depends on."""
+        """The distribution over only what the stock to come depends on."""
         count, kept = len(spread.mass), ["inventory"] + ["info"] * (not self.process.independent)
         groups = {name: spread.groups[name] for name in kept}
         return self._merged(groups, np.arange(count), np.ones(count), spread.mass)
@@ -254,7 +254,7 @@ class PositionPass:
         return self._lowered(spread, total(falls))
 
     def _aligned(self, parts: list[_Spread]) -> _Spread:
-        """One spread from several, in which all groups begin within a step of each other."""
+        """Join several spreads into one, whose groups begin within a step of each other."""
         groups = stack([part.groups for part in parts])
         first = np.floor((groups["inventory"] - groups["inventory"].min()) / self.step + WHOLE)
         groups["inventory"] -= first * self.step

@@ -41,7 +41,7 @@ class Evaluation:
 
 @dataclass(frozen=True)
 class _Move:
-    """From each state to `target` states: a row of them, or those that `source` assigns."""
+    """A transition from each state to `target` states: a row of them, or as `source` assigns."""
 
     cost: Array | float
     target: Array

@@ -167,7 +167,7 @@ class PositionSystem(System[P]):
 
     @property
     def folds(self) -> bool:
-        """False if sales are lost while goods are under way: then it matters when they come."""
+        """Whether goods under way can count as stock. They cannot if sales are lost meanwhile."""
         return not (self.problem.loses_sales and self.lead_time)
 
     @property

@@ -13,7 +13,7 @@ P = TypeVar("P", bound=Problem)
 
 
 class OneItem(PositionSystem[P]):
-    """For a problem with the keys of `asipyomo.core.problem.item`."""
+    """The dynamics of a problem with the keys of `asipyomo.core.problem.item`."""
 
     problem: Any
 
@@ -26,7 +26,7 @@ class OneItem(PositionSystem[P]):
         return {"inventory": stock, "in_transit": self.problem.arrivals[None]}
 
     def observe(self, t: int, state: Columns) -> Columns:
-        """Unless the position `folds` them, also the orders under way, the next to arrive first."""
+        """What a policy sees: stock and, unless it `folds`, the open orders by arrival."""
         orders = state["in_transit"].T[: 0 if self.folds else None]
         pending = {f"pending_{k}": order for k, order in enumerate(orders, start=1)}
         return {"inventory": state["inventory"] + state["in_transit"].sum(axis=1), **pending}

@@ -102,7 +102,7 @@ class Levels:
         return self.grid.number(inventory + self.shift) - self.first
 
     def tidy(self, quantities: Array) -> Array:
-        """Without the noise that sums of levels leave."""
+        """Remove the noise that sums of levels leave."""
         if self.grid.step % 1 == 0 and self.shift % 1 == 0 and len(self.grid.offsets) == 1:
             return quantities
         return tidy(quantities, 0.1 * self.grid.scale)

@@ -329,29 +329,29 @@ class Problem(BaseModel):
 
     @classmethod
     def from_keys(cls, keys: Mapping[str, Any]) -> Self:
-        """None removes a key; a misspelt one is still reported."""
+        """Make a problem from keys. None removes a key; a misspelt one is still reported."""
         return cls(**{k: v for k, v in keys.items() if v is not None or k not in cls.model_fields})
 
     def without(self, keys: tuple[str, ...]) -> Self:
         return self.replace(**dict.fromkeys(key for key in keys if key in type(self).model_fields))
 
     def constrained(self, keys: Mapping[str, Any]) -> Self:
-        """With the keys of a ready-made constraint."""
+        """This problem with the keys of a ready-made constraint."""
         if self.given(tuple(keys)):
             raise InputError(f"{next(iter(keys))} is given twice; keep one of the two.")
         return self.replace(**keys)
 
     def unannounced(self) -> Self:
-        """Without the window, if that leaves the chances of all events as they are."""
+        """This problem without the window, if that leaves all events their chances."""
         return self
 
     def with_capacity(self, most: float) -> Self:
-        """With no order larger than `most`."""
+        """This problem with no order larger than `most`."""
         own = np.inf if self.order_capacity is None else np.array(self.order_capacity)
         return self.replace(order_capacity=np.minimum(own, most).tolist())
 
     def with_whole_means(self, *keys: str) -> Self:
-        """With each of these random keys replaced by its means, rounded to whole units."""
+        """This problem with these random keys replaced by their means, in whole units."""
         return self.replace(
             **{key: [d.whole_mean for d in self.distributions(key)] for key in keys}
         )

@@ -86,7 +86,7 @@ class ItemProblem(Problem):
         return not self.model_fields_set.isdisjoint(keys)
 
     def without(self, keys: tuple[str, ...]) -> Self:
-        """With the last limit on service goes `service_from`, and a shortage cost of 0 stays."""
+        """Drop keys. The last limit on service takes `service_from`, and leaves a cost of 0."""
         limits = set(self.given(SERVICE_KEYS))
         if not limits or not limits.issubset(keys):
             return super().without(keys)
@@ -168,7 +168,7 @@ def refuse_unbounded(salvage_value: float, speculative_order: float) -> None:
 
 
 def refuse_lost_in_transit(who: str, problem: ItemProblem) -> None:
-    """For the routes whose state is the inventory position."""
+    """Refuse lost sales with a lead time, for a route whose state is the position."""
     if problem.loses_sales and problem.lead_time:
         raise UnsupportedError(
             f"{who} does not cover lost_sale_cost with a lead_time: each open order would be a "

@@ -12,7 +12,7 @@ from asipyomo.core.tolerances import RULE_SLACK
 
 @dataclass(frozen=True)
 class Limit:
-    """The sum of a `measure` over some `periods` is at `most` this.
+    """A limit: the sum of a `measure` over some `periods` is at `most` this.
 
     `per_unit` is how far that moves with the key's value, and `label` follows the key in messages.
     """

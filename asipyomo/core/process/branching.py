@@ -23,7 +23,7 @@ _CANDIDATES = 100_000  # for the lower of two values
 
 @lru_cache(maxsize=256)
 def branched(table: Distribution, most: int, step: float | None) -> Distribution:
-    """For a table of more than `most` values. Without a `step`, their common divisor is the grid.
+    """Reduce a table to `most` values. Without a `step`, their common divisor is the grid.
 
     >>> wide = Distribution.table(np.arange(11), np.ones(11))
     >>> few = branched(wide, 3, None)
@@ -38,7 +38,7 @@ def branched(table: Distribution, most: int, step: float | None) -> Distribution
 
 
 def _own_step(table: Distribution) -> float:
-    """Values with very many digits get a grid that is fine beside their spread."""
+    """The values' common step; with very many digits, one that is fine beside their spread."""
     fine = next(round_steps(table.sd / 10_000))
     try:
         own = common_step(table.x)
@@ -48,7 +48,7 @@ def _own_step(table: Distribution) -> float:
 
 
 def _two_values(table: Distribution, step: float) -> Distribution:
-    """The values a <= mean < b have the variance (mean - a) (b - mean)."""
+    """Match the table by two values a <= mean < b, of variance (mean - a) (b - mean)."""
     mean, variance = table.mean, table.sd**2
     first, last = round(table.low / step), round(table.high / step)
     below = min(max(int(mean / step * (1 + PROBABILITY_SLACK)), first), last - 1)

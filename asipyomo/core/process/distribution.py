@@ -35,7 +35,7 @@ class Distribution:
 
     @classmethod
     def table(cls, values: Array, weights: Array) -> "Distribution":
-        """From any values and weights: sorts, merges, drops zeros and normalises."""
+        """Make a distribution of any values and weights: sort, merge, drop zeros and normalise."""
         distinct, index = np.unique(np.asarray(values, dtype=float), return_inverse=True)
         mass = np.bincount(index, weights)
         keep = mass > 0

@@ -43,7 +43,7 @@ _step: ContextVar[float | None] = ContextVar("demand_step", default=None)
 
 
 class TooManyValues(ValueError):
-    """A table would not fit in memory. With `step` it would, and so would a grid over it."""
+    """A table that would not fit in memory. With `step` it would, and so would its grid."""
 
     def __init__(
         self, count: float, width: float, who: str = "distribution spans", most: float = MOST_VALUES
@@ -236,7 +236,7 @@ def _from_scipy(given: Any, step: float | None) -> Distribution:
 
 
 def _by_tails(variable: RandomVariable, step: float | None) -> Distribution:
-    """From the distribution function, at the edges between the values."""
+    """Tabulate from the distribution function, at the edges between the values."""
     middle = float(variable.given.median())
     unit = max(step or 1.0, 1.0) if variable.discrete else step or 1.0
     values = _multiples(
@@ -255,7 +255,7 @@ def _by_tails(variable: RandomVariable, step: float | None) -> Distribution:
 
 
 def _by_mass(variable: RandomVariable) -> Distribution:
-    """From the probability of each whole number, over a range that grows until it holds all."""
+    """Tabulate the chance of each whole number, over a range that grows until it holds all."""
     _require_whole(variable.sf(-1) if float(variable.given.support()[0]) % 1 == 0 else 0)
     width = 16.0
     while True:
@@ -268,7 +268,7 @@ def _by_mass(variable: RandomVariable) -> Distribution:
 
 
 def _require_whole(mass: float) -> None:
-    """`mass` is the probability of the whole numbers from 0 up."""
+    """Refuse a distribution with too little `mass` on the whole numbers from 0 up."""
     if abs(mass - 1) > MISSING_MASS:
         raise ValueError(
             "the distribution has negative or fractional values; use whole ones >= 0, or list "

@@ -34,7 +34,7 @@ class Draw:
     which: Array
 
     def of_rows(self, rows: Array) -> "Draw":
-        """For some of the rows, with only the tables that they follow."""
+        """The draw for some of the rows, with only the tables that they follow."""
         which = self.which[rows]
         used = np.bincount(which, minlength=len(self.tables)) > 0
         return Draw(list(compress(self.tables, used.tolist())), (np.cumsum(used) - 1)[which])

@@ -21,7 +21,7 @@ from asipyomo.core.process.information import NO_INFO
 
 @dataclass(frozen=True)
 class Supply:
-    """`chain[t-1]` is P(supply in t) after an outage and after supply."""
+    """A Markov chain: `chain[t-1]` is P(supply in t) after an outage and after supply."""
 
     chain: tuple[tuple[float, float], ...]
     window: int = 0
@@ -66,7 +66,7 @@ class Supply:
         return [2**full] * (self.periods - full) + [2**width for width in range(full - 1, -1, -1)]
 
     def possible(self) -> bool:
-        """False if noisy announcements could never read as `known`."""
+        """Whether noisy announcements could ever read as `known`."""
         if not (self.noisy and self.known):
             return True
         return bool(self._forward(1, np.array([self.known], dtype=np.uint8)).any())

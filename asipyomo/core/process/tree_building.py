@@ -22,7 +22,7 @@ def require_tree(process: Process) -> int:
 
 
 def build_tree(process: Process, periods: int | None = None) -> ScenarioTree:
-    """Every history of `process` that has a positive probability.
+    """Build the tree of every history of `process` that has a positive probability.
 
     With `periods` the tree ends early, and the caller answers for its size.
     """

@@ -12,7 +12,7 @@ from asipyomo.modeling.tree.route import lot_sizing_routes
 
 
 def _windows(problem: AdiProblem, longest: int | None) -> tuple[str, dict[int, Problem]]:
-    """As in the paper's Table 3: bookings move to shorter leads, and their total stays."""
+    """The problems of the paper's Table 3: bookings move to shorter leads, with one total."""
     if not problem.process().supply.reliable:
         return problem.supply_windows(longest)
     given = problem.bookings[: len(problem.demand_by_lead)]

@@ -123,7 +123,7 @@ class AdiProblem(SupplyProblem):
         refuse_unbounded(self.salvage_value, self.speculative_order())
 
     def speculative_order(self) -> float:
-        """If salvage pays, an order goes as far as the rules let it: at most this. Otherwise 0."""
+        """The largest order that salvage can make worthwhile; 0 if salvage does not pay."""
         if self.salvage_value <= 0:
             return 0.0
         weight = self.discount ** np.arange(self.horizon)

@@ -9,7 +9,7 @@ from asipyomo.families.adi.problem import MODEL_KEYS, AdiProblem
 
 
 class AdiSystem(PositionSystem[AdiProblem]):
-    """``booked`` holds what is booked for this period and each later one."""
+    """The dynamics of ``adi``. ``booked`` holds the bookings for this and each later period."""
 
     keys = (*MODEL_KEYS, *SIDE_KEYS)
 

@@ -10,7 +10,7 @@ from asipyomo.families.asi.problem import AsiProblem
 
 
 def cumulative_demand(problem: AsiProblem) -> Array:
-    """Entry n is the known demand of periods 1 ... n."""
+    """The known demand of periods 1 ... n, for each n."""
     return np.cumsum([0.0, *(demand.low for demand in problem.distributions("demand"))])
 
 

@@ -99,7 +99,7 @@ class AsiProblem(ItemProblem, SupplyProblem):
 
     @property
     def needs_grid(self) -> bool:
-        """False if optimal orders end at cumulative-demand points."""
+        """Whether optimal orders may end elsewhere than at cumulative-demand points."""
         return not self.known_demand or bool(self.given(ORDER_RULES)) or self.loses_sales
 
     @property
@@ -130,7 +130,7 @@ class AsiProblem(ItemProblem, SupplyProblem):
         return bool(self._prices_that_pay().size)
 
     def speculative_order(self) -> float:
-        """If salvage pays, an order goes as far as the rules let it: at most this. Otherwise 0."""
+        """The largest order that salvage can make worthwhile; 0 if salvage does not pay."""
         if not (prices := self._prices_that_pay()).size:
             return 0.0
         short = sum(d.high for d in self.distributions("demand")) + abs(self.initial_inventory)

@@ -136,7 +136,7 @@ def _saving(problem: AsiProblem, solve: Solve, **options: str) -> float:
 
 @cache
 def _unit_costs(availability: float, window: int) -> Array:
-    """Without a fixed cost, the optimum is linear in demand; these are its coefficients."""
+    """The coefficients of the optimum, which without a fixed cost is linear in demand."""
     keys = {"availability": availability, "info_horizon": window, "backorder_cost": 5}
     return np.array([_optimum(demand=unit, **keys) for unit in np.eye(_PERIODS)])
 

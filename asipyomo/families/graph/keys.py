@@ -53,7 +53,7 @@ def _by_name(given: Mapping[Any, Any]) -> dict[str, Any]:
 
 
 def _chances(given: Any) -> str | Frozen:
-    """One state that is sure, or several with their chances."""
+    """Read one state that is sure, or several with their chances."""
     if isinstance(given, list):
         raise ValueError(
             "this is a list; give each state its chance, as in {calm = 0.8, tight = 0.2}"
@@ -121,7 +121,7 @@ def _demand(given: Any, tables: dict[str, Any]) -> Any:
 
 
 def _state(keys: Any, tables: dict[str, Any]) -> Frozen:
-    """`tables` keeps the distributions so far, since many states often have the same."""
+    """Read one state. `tables` keeps the distributions so far, since states often share them."""
     if not isinstance(keys, Mapping):
         raise ValueError(f"{keys!r:.40} is no table of keys; write it as in {{demand = 10}}")
     result = {}

@@ -147,7 +147,7 @@ class GraphProblem(ItemProblem):
 
     @cached_property
     def _graph(self) -> Graph:
-        """Without the states that cannot be reached."""
+        """The graph without the states that cannot be reached."""
         graph, met = self._whole_graph, np.zeros(len(self.states), dtype=bool)
         for t, states in enumerate(islice(graph.reached(), self.periods), start=1):
             met[states] = True

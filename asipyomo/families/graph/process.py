@@ -29,7 +29,7 @@ NAMED = ("state", "states_ahead")  # the parts of the information state that are
 
 @dataclass(frozen=True, eq=False)
 class GraphProcess(Process):
-    """`supplied` and each of the `draws` have an entry for each state."""
+    """The process of a graph. `supplied` and each of the `draws` have an entry by state."""
 
     graph: Graph
     horizon: int
@@ -200,7 +200,7 @@ class GraphProcess(Process):
         return path[1:]
 
     def _path_from(self, state: int, steps: int, pick: Callable[[Array], Any]) -> list[int]:
-        """`pick` takes the chances of a state's edges, and gives the place of one."""
+        """Follow the graph by `pick`, which chooses one of a state's edges from their chances."""
         path = [state]
         for _ in range(steps):
             _, following, chance = self.graph.after(np.array(path[-1:]))
@@ -268,7 +268,7 @@ class GraphProcess(Process):
 
 
 def _mixed(draw: Draw, mass: Array) -> Distribution:
-    """Every value that can occur is kept, however unlikely it is."""
+    """Mix distributions, and keep every value that can occur, however unlikely it is."""
     if len(draw.tables) == 1:
         return draw.tables[0]
     share = np.bincount(draw.which, mass)
@@ -277,7 +277,7 @@ def _mixed(draw: Draw, mass: Array) -> Distribution:
 
 
 def _joined(names: Sequence[str]) -> str:
-    """With commas between them. A name that has a comma itself goes in quotation marks."""
+    """Join names with commas. A name that has a comma itself goes in quotation marks."""
     csv.writer(text := io.StringIO(), lineterminator="").writerow(names)
     return text.getvalue()
 

@@ -28,7 +28,7 @@ def among(name: str, names: Sequence[str]) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """The edges out of state s are ``range(first[s], first[s + 1])``, in order of their `target`.
+    """A graph in which state s has the edges ``range(first[s], first[s + 1])``, by `target`.
 
     One more state, the `origin`, leads to those of period 1. No edge has a `chance` of 0.
     """
@@ -56,7 +56,7 @@ class Graph:
         return cls(tuple(states), first, np.array(target, dtype=np.int32), np.array(chance))
 
     def only(self, kept: Array) -> "Graph":
-        """With the `kept` states alone. One that leads to any other state now leads nowhere."""
+        """The graph of the `kept` states. One that leads to any other now leads nowhere."""
         number = np.full(self.origin, -1, dtype=np.int32)
         number[kept] = np.arange(len(kept))
         rows = np.append(kept, self.origin)

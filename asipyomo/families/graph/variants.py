@@ -50,7 +50,7 @@ def foreseen(problem: GraphProblem, path: ScenarioTree) -> Problem:
 
 
 def mean_value(problem: GraphProblem) -> Problem:
-    """Supply is sure, at the largest capacity. The costs of an order are those where one can be."""
+    """The mean-value problem: sure supply at the largest capacity, at the costs with supply."""
     process, rates = problem.process(), _rates(problem)
     by_period: dict[str, list[float]] = {key: [] for key in rates}
     for states, mass in zip(process.reached, process.chances):

@@ -16,7 +16,7 @@ _BYTES_A_WINDOW = 2_000  # with its moves and a few stock levels
 
 
 class Windows:
-    """Some rows of `info`. It is also the axis of a policy's table."""
+    """Some information states as the rows of `info`, and as the axis of a policy's table."""
 
     parts = ("state",)
 
@@ -94,7 +94,7 @@ def window_counts(process: GraphProcess, reached: Sequence[Array]) -> list[int]:
 
 
 def states_by_period(process: GraphProcess, also: Array | None = None) -> list[Array]:
-    """Those that can be reached. The states `also` are added wherever the horizon lets them be."""
+    """The states that each period can reach, and those in `also` where the horizon lets them."""
     if also is None or not process.graph.cycle:
         return process.reached
     more = [also[process.graph.can_last(left)[also]] for left in range(process.horizon, 0, -1)]

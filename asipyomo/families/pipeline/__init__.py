@@ -14,7 +14,7 @@ from asipyomo.modeling.tree.route import big_m_route
 
 
 def _windows(problem: PipelineProblem, longest: int | None) -> tuple[str, dict[int, Problem]]:
-    """From no information, a delay of the whole lead time, towards full information."""
+    """The problems from no information, a delay of the whole lead time, to full information."""
     if any(problem.pipeline_orders):
         raise UnsupportedError(
             "pipeline_orders belong to one info_delay. Remove them to compare delays."

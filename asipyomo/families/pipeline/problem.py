@@ -116,7 +116,7 @@ class PipelineProblem(Problem):
 
     @property
     def demands(self) -> list[Distribution]:
-        """For periods 1 ... T+L; the last one given is repeated."""
+        """The demands of periods 1 ... T+L; the last one given is repeated."""
         given = self.distributions("demand")
         return given + given[-1:] * (self.periods + self.lead_time - len(given))
 

@@ -21,7 +21,7 @@ def _level(problem: PipelineProblem, myopic: bool, x: Array, pending: Array) -> 
 
 
 def jaksic_marinc() -> Iterator[Cell]:
-    """A printed level is 20 plus the first order at a position of 20."""
+    """Reproduce the paper's levels, each as 20 plus the first order at a position of 20."""
     by_table = groupby(published("jaksic_marinc_levels"), lambda row: (row["table"], row["policy"]))
     for (table, policy), group in by_table:
         rows = list(group)

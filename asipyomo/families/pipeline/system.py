@@ -9,7 +9,7 @@ from asipyomo.families.pipeline.problem import MODEL_KEYS, PipelineProblem
 
 
 class PipelineSystem(System[PipelineProblem]):
-    """``pending`` holds orders of unknown size; once that is known they are ``in_transit``."""
+    """The dynamics of ``pipeline``: an order is ``pending``, and once sized ``in_transit``."""
 
     keys = (*MODEL_KEYS, *SIDE_KEYS)
     whole = True

@@ -96,7 +96,7 @@ class SecondOrderProblem(Problem):
         return min(self.first_unit_cost, float(second.min()))
 
     def speculative_order(self) -> float:
-        """If disposal pays, an order goes as far as the rules let it: at most this. Otherwise 0."""
+        """The largest order that disposal can make worthwhile; 0 if disposal does not pay."""
         if self._cheapest + self.disposal_cost >= 0:
             return 0.0
         capacity = math.inf if self.order_capacity is None else float(np.max(self.order_capacity))

@@ -104,7 +104,7 @@ def _reason(policy: Policy, decision: Decision, size: float) -> str:
 
 
 def _reorder_point(policy: Policy, decision: Decision) -> float | None:
-    """That of the table's row for this state, if the period has one."""
+    """The reorder point in the table's row for this state, if the period has one."""
     try:
         t = min(decision.period, policy.periods)
         table = policy.columns(t, compact=True) if policy.rule_name == REORDER_RULE else {}

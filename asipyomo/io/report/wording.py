@@ -120,7 +120,7 @@ def _telling(table: Columns, most: int) -> list[list[dict[str, Any]]]:
 
 
 def sentences(policy: Policy, most: int) -> list[str]:
-    """One for each of a few states of period 1; none if the policy has no short words."""
+    """Put a few states of period 1 in a sentence each, if the policy has short words."""
     table = policy.columns(1, compact=True)
     ranged = "inventory_from" in table
     if "node" in table or (ranged and ("action" in table or "order" not in table)):

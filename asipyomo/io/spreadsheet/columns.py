@@ -14,7 +14,7 @@ _LISTED = 12
 
 @dataclass(frozen=True)
 class Columns:
-    """`keys` maps each key to its place; `timing` lists the columns that may name the periods."""
+    """A table's columns: `keys` has each key's place, and `timing` those that may name periods."""
 
     keys: dict[str, int]
     timing: list[int]

@@ -36,7 +36,7 @@ class Table:
 
 @dataclass(eq=False)
 class Contents:
-    """`remarks` are the cells that are passed over, as (row, text)."""
+    """What was read from a table, with the cells passed over as `remarks` of (row, text)."""
 
     sheet: Sheet
     tables: list[Table] = field(default_factory=list)

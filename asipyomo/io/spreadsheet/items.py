@@ -25,7 +25,7 @@ def _listed(names: Iterable[str]) -> str:
 
 
 class Picker:
-    """`item` is the user's choice; `used` tells afterwards whether anything needed it."""
+    """Picks the user's `item` from a table; `used` tells afterwards whether that was needed."""
 
     def __init__(self, names: Names, item: Any) -> None:
         self.names, self.item = names, None if item is None else text_of(item).strip()

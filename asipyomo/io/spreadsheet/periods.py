@@ -60,7 +60,7 @@ def _counts(labels: list[str], unit: str | None, where: Where) -> list[Counted]:
 
 
 def _check_week_53(counted: Counted, order: list[int], where: Where) -> None:
-    """Only a warning, since not every calendar is the ISO one."""
+    """Test a week 53 against the ISO calendar, and only warn, since there are others."""
     for one, other in pairwise(order) if counted.unit == "week" else ():
         (year, week), first = counted.keys[one], counted.keys[other][1] == 1
         if first and week == 52 and year and 1900 < year < 9999 and _weeks_in(year) == 53:
@@ -83,7 +83,7 @@ def _require_distinct(keys: list[Any], labels: list[str], where: Where) -> None:
 
 
 def _best_order(readings: list[Counted], labels: list[str], where: Where) -> list[int]:
-    """That of the first reading without a fault; if all have one, the first one's fault."""
+    """The order of the first reading without a fault; if there is none, the first fault."""
     faults = []
     for reading in readings:
         try:
@@ -136,7 +136,7 @@ def _by_count(counted: Counted, labels: list[str], where: Where) -> list[int]:
 
 
 def _one_reading(readings: list[list[datetime]], where: Where) -> list[datetime]:
-    """Day and month may be either way round, as long as that leaves one sensible order."""
+    """Settle whether day or month comes first, which must leave one sensible order."""
     in_order = [dates for dates in readings if dates == sorted(dates)]
     orders = {tuple(sorted(range(len(dates)), key=dates.__getitem__)) for dates in readings}
     if not in_order and len(orders) > 1:
@@ -150,7 +150,7 @@ def _one_reading(readings: list[list[datetime]], where: Where) -> list[datetime]
 
 
 def _by_date(dates: list[datetime], labels: list[str], where: Where) -> list[int]:
-    """A jump is only a warning, since working days skip weekends and holidays."""
+    """Order by date. A jump is only a warning, since working days skip weekends and holidays."""
     _require_distinct(dates, labels, where)
     order = sorted(range(len(dates)), key=dates.__getitem__)
     gaps = [dates[other] - dates[one] for one, other in pairwise(order)]

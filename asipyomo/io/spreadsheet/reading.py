@@ -46,7 +46,7 @@ def read_table(
 
 @contextmanager
 def _without_collections() -> Iterator[None]:
-    """Each pass of the garbage collector would walk through all rows read so far."""
+    """Pause the garbage collector, whose every pass would walk through all rows so far."""
     was_on = gc.isenabled()
     gc.disable()
     try:
@@ -191,7 +191,7 @@ class _Reading:
         )
 
     def _checked(self, key: str, values: list[Any]) -> list[Any]:
-        """Each value is tested here, so that an error can name its cell."""
+        """Test each value here, so that an error can name its cell."""
         if not self.names.is_column(key):
             return values
         if None in values:

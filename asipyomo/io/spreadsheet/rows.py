@@ -51,7 +51,7 @@ def take_units(table: Table, period: int | None, places: list[int]) -> list[Any]
 
 
 def check_empty_lines(table: Table) -> None:
-    """Without names for the periods, an empty line may be a period whose cells are missing."""
+    """Test for empty lines, which may be missing periods where the periods have no names."""
     numbers = [table.header[0], *(number for number, _ in table.body)]
     steps = [(later - earlier, earlier + 1) for earlier, later in pairwise(numbers)]
     if len(steps) > 2 and len({step for step, _ in steps}) == 1:  # evenly spaced

@@ -39,7 +39,7 @@ class Values:
     def read(
         self, key: str, label: str, cells: list[Any], where: Callable[[int], str]
     ) -> list[Any]:
-        """Each cell as a number, a table, a word or None. `label` is the header, with any unit."""
+        """Read each cell as a number, a table, a word or None. `label` is the whole header."""
         marks = {self.decimal} if self.decimal else self._marks(cells) or self._marks_in_file
         kind = self.names.kinds.get(key)
         share, in_percent = bool(kind and kind.share), "%" in label

@@ -84,7 +84,7 @@ def _thinned(search: Search, judge: Judge, duals: Array) -> Array:
 
 
 def _needs_zeros(search: Search, rooms: Sequence[Room], used: Array) -> bool:
-    """Rows with a limit of 0 take part without a dual. False if the others conflict alone."""
+    """Whether the conflict needs the rows with a limit of 0, which take part without a dual."""
     if not used.any() or not search.rows.at_zero.any():
         return not used.any()
     others = Search(

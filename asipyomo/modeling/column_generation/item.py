@@ -29,7 +29,7 @@ _TREE_NAMES = ("nodes", "order", "setup", "inventory", "on_hand", "backlog", "lo
 
 
 class _NoNodes(UnsupportedError, AttributeError):
-    """Also an AttributeError, so that ``hasattr`` keeps working."""
+    """The error for a tree's component. It is an AttributeError too, for ``hasattr``."""
 
 
 def refuse_nodes(block: Any, name: str) -> None:
@@ -71,7 +71,7 @@ class Item:
 
     @property
     def room(self) -> Room:
-        """That of the present ``order_bound``, which a user may have changed."""
+        """The room for orders under the present ``order_bound``, which a user may change."""
         bound = float(self.block.order_bound.value)
         given = self.built.given or bound != self.built.bound
         return Room(self.problem, argument("order_bound", bound), given)

@@ -79,7 +79,7 @@ class LocalSolution:
 
 
 class Local:
-    """`unit` is about the size of the objective, and `radius` is by row.
+    """The local model. `unit` is about the size of the objective, and `radius` is by row.
 
     Attributes
     ----------
@@ -152,7 +152,7 @@ class Local:
         self._lp.set_bounds(self._shares[changes], lower, upper)
 
     def _limits(self, margin: float) -> tuple[Array, Array]:
-        """Each row of an item is kept `margin` inside its limits, if it has the room."""
+        """The limits of the rows, moved inwards by `margin` for an item's row that has room."""
         left, inside = self._left, np.zeros(len(self._rows))
         inside[self._rows.on_items] = margin
         inside = np.minimum(inside * ~self._rows.at_zero, (left.row_upper - left.row_lower) / 2)

@@ -41,7 +41,7 @@ class Candidates(NamedTuple):
 def candidates(
     tables: Sequence[OptionTable], bests: Sequence[BestActions], masses: Sequence[Array]
 ) -> Candidates:
-    """`masses` are the chances of each group's states, at each level of its period."""
+    """Find the local changes. `masses` are the chances of each group's states, by level."""
     width, counts = max(mass.shape[1] for mass in masses), [len(mass) for mass in masses]
 
     def joined(arrays: Sequence[Array | None], fill: float, kind: type) -> Array:
@@ -161,7 +161,7 @@ def changed(
 
 
 def _changed_rule(table: OptionTable, best: BestActions, changes: Sequence[Sequence[Any]]) -> Rule:
-    """Toggles come first. A shift then acts on the share of each level that is left as it was."""
+    """Apply the toggles, and then each shift to the share of a level that is left as it was."""
     assert best.second is not None
     action, left, random = best.action.copy(), np.ones(best.action.shape), []
     for option, old, new, state, first, last, share in changes:

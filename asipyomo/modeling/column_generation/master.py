@@ -62,7 +62,7 @@ class Master:
         self._lp = Growing(solver, program, unit / 1000)
 
     def add(self, columns: Sequence[Column]) -> bool:
-        """One for each item. False if all of them are known."""
+        """Add a column for each item, and say whether any of them is new."""
         keys = [(item, column.outcome.tobytes()) for item, column in enumerate(columns)]
         new = [(item, columns[item]) for item, key in enumerate(keys) if key not in self._seen]
         self._seen.update(keys)
@@ -73,7 +73,7 @@ class Master:
         return bool(new)
 
     def solve(self) -> Outcome:
-        """While no mix is `feasible`, the bound is the sum of the slacks, and the duals are its."""
+        """Solve the master. While no mix is `feasible`, it minimises the sum of the slacks."""
         outcome = self._lp.solve()
         if outcome.x is None or outcome.duals is None:
             return outcome
@@ -89,7 +89,7 @@ class Master:
         return self.solve()
 
     def mix(self, outcome: Outcome) -> Mix | None:
-        """None unless it meets the rows when they are worked out again."""
+        """The solution as a mix; None unless it meets the rows when they are worked out again."""
         if outcome.x is None:
             return None
         own = outcome.x[: len(self.rows.own.cost)]

@@ -93,7 +93,7 @@ def _program(rows: Constraints, networks: Sequence[StateLP]) -> Program:
 
 
 def _with_one_arc_a_state(program: Program, network: StateLP, first: int) -> Program:
-    """With a binary z for each arc: its flow is at most z, and a state's z sum to at most 1.
+    """Add a binary z for each arc: its flow is at most z, and a state's z sum to at most 1.
 
     The network's flows begin at column `first`.
     """

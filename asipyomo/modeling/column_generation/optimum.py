@@ -156,7 +156,7 @@ class _Attempt:
             self.found.notes.append(f"The search needed a wider grid. {error}")
 
     def _note(self, obstacles: tuple[list[int], bool]) -> bool:
-        """True if there are none."""
+        """Record what stands in the way of a proof, and return True if nothing does."""
         self.found.pressed, stockouts = obstacles
         self.found.notes += [REWARDED] * stockouts
         return not any(obstacles)
@@ -166,7 +166,7 @@ class _Attempt:
     def _search(
         self, rows: Constraints, start: Array | None = None, *, optimise: bool = True
     ) -> Search:
-        """It is returned even if it was cut short."""
+        """Generate columns, and return the search even if it was cut short."""
         share = 1 if all(self.may_mix) and not rows.own.integer.any() else _FOR_THE_BOUND
         while True:
             search = Search(

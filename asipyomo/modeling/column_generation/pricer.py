@@ -16,7 +16,7 @@ from asipyomo.modeling.column_generation.truncations import TruncatedMDP, Trunca
 
 
 class Regridded(Exception):
-    """A wider grid has another step, so the earlier columns cannot be mixed with later ones."""
+    """Raised when a wider grid has another step, so that earlier columns are of no use."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ class Pricer:
         self._guess: tuple[TruncatedMDP, Occupation] | None = None  # at where the best mix will be
 
     def solve(self, prices: Array, slack: float, *, margins: bool = False) -> Subsolution:
-        """The levels are widened until the policy costs at most `slack` more than the bound.
+        """Solve at `prices`, on levels so wide that the policy is within `slack` of the bound.
 
         Only a solution with `margins` has `changes`.
         """
@@ -83,7 +83,7 @@ class Pricer:
             self._widen(followed, gap, size)
 
     def changes(self, sub: Subsolution, rows: Array) -> Columns:
-        """As `changes_with_effects`, at the chances of the last policy that took changes."""
+        """The local changes and their effects, at the chances of the last changed policy."""
         mdp = sub.column.mdp
         if self._guess is None or self._guess[0] is not mdp:
             self._guess = mdp, follow(mdp, changed(mdp, sub.solution, None), keep=True)

@@ -41,7 +41,7 @@ class BestActions(NamedTuple):
 
 @dataclass(frozen=True)
 class PricingSolution:
-    """`value` is a lower bound, unless the prices reward something that lies off the levels."""
+    """The best actions. `value` is a lower bound, unless a reward lies off the levels."""
 
     value: float
     best: list[list[BestActions | None]]  # by period and group; None if a group has no choice
@@ -53,7 +53,7 @@ class PricingSolution:
 def solve_at(
     mdp: TruncatedMDP, prices: Array, zeros: Array | None = None, *, margins: bool = False
 ) -> PricingSolution:
-    """`zeros` marks, like an outcome, the measures of stock that must be exactly 0.
+    """Solve the pricing problem. `zeros` marks the measures of stock that are fixed at zero.
 
     The value is infinite if no policy keeps to that. The levels must then be complete.
     """
@@ -162,7 +162,7 @@ class _Recorder:
 
 
 def _best(choices: Sequence[Choice], count: int, noise: float, margins: bool) -> BestActions:
-    """`count` is the number of options by which actions are numbered."""
+    """The best action among the `choices`, numbered for `count` options."""
     cost, index = choices[0].cost, np.arange(choices[0].cost.shape[1], dtype=np.int32)
     action = second = np.zeros(cost.shape, dtype=np.int32)
     second_cost: Array | float = np.inf

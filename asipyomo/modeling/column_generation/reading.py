@@ -19,7 +19,7 @@ from asipyomo.modeling.solver.to_arrays import Transfer
 
 @dataclass(frozen=True)
 class Reading:
-    """`rows` begin with those of the `transfer`; the others are bounds on measures.
+    """A user's model as `rows`: first those of the `transfer`, then the bounds on measures.
 
     Attributes
     ----------
@@ -51,7 +51,7 @@ def read(model: Any, items: Sequence[Item]) -> Reading:
 
 
 def on_outcomes(transfer: Transfer, items: Sequence[tuple[Problem, Mapping[int, Any]]]) -> Reading:
-    """Each item has its variables by the place in an outcome at which they begin."""
+    """Restate the rows on outcomes. An item's variables are keyed by their first place in one."""
     program, count = transfer.program, len(transfer.variables)
     selections, taken = [], np.zeros(count, dtype=bool)
     for problem, variables in items:

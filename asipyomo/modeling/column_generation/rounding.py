@@ -57,7 +57,7 @@ def _by_prices(search: Search, here: Round) -> Round | None:
 
 
 def _by_changes(search: Search, here: Round, safe: Round | None) -> None:
-    """From the local model's solution at the best round, or from a round that is `safe`."""
+    """Round by local changes, from the local model's solution or from a `safe` round."""
     for pricer in search.pricers if safe else ():
         pricer.forget_guess()
     rows, local = search.rows, local_model(search, safe or here, _LENGTH)
@@ -98,7 +98,7 @@ def _by_changes(search: Search, here: Round, safe: Round | None) -> None:
 
 
 class _Descent:
-    """Arrays by row have a first axis for the lower and the upper limit.
+    """A local search. Arrays by row have a first axis for the lower and the upper limit.
 
     `hard` marks the limits that must be met. The others only cost their penalty. No move may
     change a row by more than `largest`.

@@ -23,7 +23,7 @@ from asipyomo.modeling.solver.program import Program, power_of_two
 
 @dataclass(frozen=True)
 class Constraints:
-    """`own` has the rows' limits and the columns z. Each row has been divided by its `size`."""
+    """The expectation constraints, each divided by its `size`. `own` has the limits and z."""
 
     own: Program
     items: Sequence[sparse.csr_array]
@@ -74,7 +74,7 @@ class Constraints:
         return [cost - matrix.T @ duals for matrix, cost in zip(self.items, self.costs)]
 
     def signed(self, duals: Array) -> Array:
-        """Without the noise that would price a limit which a row does not have."""
+        """The duals without the noise that would price a limit which a row does not have."""
         lower, upper = np.isfinite(self.own.row_lower), np.isfinite(self.own.row_upper)
         return np.where(np.where(duals > 0, lower, upper), duals, 0.0)
 
@@ -135,7 +135,7 @@ class Constraints:
 
     @cached_property
     def zeros(self) -> list[Array]:
-        """For each item, the measures of stock in those rows, marked like an outcome."""
+        """For each item, the measures of stock that are fixed at zero, marked as in an outcome."""
         marks = [abs(matrix).T @ (1.0 * self.at_zero) > 0 for matrix in self.items]
         for own in marks:
             by_measure(own)[: OF_STOCK.start] = False

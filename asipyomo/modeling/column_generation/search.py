@@ -37,7 +37,7 @@ class Stuck(Exception):
 
 @dataclass(frozen=True)
 class Round:
-    """`value` is the bound at these duals, for the items' grids and their bounds on orders."""
+    """Each item's best policy at some duals, and the bound `value` for its grid and room."""
 
     duals: Array
     value: float
@@ -46,7 +46,7 @@ class Round:
 
 
 class Search:
-    """After `run`, or wherever that is cut short, the attributes hold the best that is known.
+    """The search for columns. Wherever `run` ends, the attributes hold the best that is known.
 
     Attributes
     ----------
@@ -109,7 +109,7 @@ class Search:
     def run(
         self, start: Array | None = None, improve: Callable[["Search"], None] | None = None
     ) -> None:
-        """From the duals `start`, taking turns with `improve`.
+        """Generate columns from the duals `start`, taking turns with `improve`.
 
         Without that, the search ends with the first feasible mix.
         """
@@ -162,7 +162,7 @@ class Search:
         self.record(first, "the start")
 
     def record(self, found: Round, source: str) -> bool:
-        """True if the round brought the master a new column."""
+        """Record a round, and say whether it brought the master a new column."""
         self.rounds += 1
         if found.value == math.inf:  # its policies break a limit of 0, if too rarely to show it
             self.ray = found
@@ -192,7 +192,7 @@ class Search:
         return True
 
     def consider(self, columns: Sequence[Column]) -> Mix | None:
-        """These policies as a solution, one for each item, if they meet the rows."""
+        """Make a solution of these policies, one for each item, if they meet the rows."""
         outcomes = [column.outcome for column in columns]
         if (own := own_values(self.rows, self.solver, outcomes)) is None:
             return None
@@ -210,7 +210,7 @@ class Search:
             self.rounded = mix
 
     def _by_the_master(self, rounds: int, *, until_feasible: bool) -> bool:
-        """False if its duals have nothing more to give."""
+        """Run a round from the master's duals. False if they have nothing more to give."""
         assert self.master is not None
         free, center = self.free, None
         for _ in range(rounds):

@@ -49,7 +49,7 @@ class TruncatedMDP(MeasuredMDP):
 
 
 class Truncations:
-    """With `surplus`, orders go as far as their options let them."""
+    """An item's truncated processes. With `surplus`, orders go as far as their options allow."""
 
     def __init__(self, mdp: InventoryMDP, *, surplus: bool = False) -> None:
         self.mdp, self.extent = mdp, Extent(mdp, Request(), surplus=surplus)
@@ -86,7 +86,7 @@ class Truncations:
         return truncation
 
     def _with_capacities(self, low: Array, high: Array) -> list[Levels]:
-        """Orders are followed below the levels too, so more capacities must join the step."""
+        """Let the capacities that bind below the levels join the step, as orders go on there."""
         sizes: set[float] = set()
         while True:
             levels = levels_between(self.extent, low, high, also=sizes)

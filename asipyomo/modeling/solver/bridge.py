@@ -121,14 +121,14 @@ class _Attempts:
         return self._with_conflicts(infeasible, limit)
 
     def _in_full(self, found: Result) -> Result:
-        """Now that the model is known to have a solution, it gets all the time that is left."""
+        """Solve a model that is known to have a solution, with all the time that is left."""
         result = self.attempt()[1]
         if result.objective is None:  # the model still holds the earlier answer
             return found
         return result
 
     def _with_conflicts(self, infeasible: ScaledPass, seconds: float) -> Result:
-        """Each question of the search may take so many `seconds`."""
+        """Add the conflicting rows to a result. Each test of the search may take `seconds`."""
         is_feasible = partial(infeasible.is_feasible, seconds=seconds)
         needed = conflicts(infeasible.transfer, self.blocks, is_feasible)
         result = Result(status="infeasible", conflicts=tuple(needed))

@@ -23,7 +23,7 @@ _AGAIN: tuple[dict[str, Any], ...] = (
 
 
 class Growing:
-    """Costs are given and duals returned in true units; HiGHS sees them divided by `unit`."""
+    """An LP that grows by columns. Costs and duals are in true units; HiGHS's are in `unit`."""
 
     def __init__(self, solver: Solver, program: Program, unit: float) -> None:
         self._highs, self._unit, self.columns = solver.new_highs(), unit, len(program.cost)
@@ -48,7 +48,7 @@ class Growing:
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), *bounds)
 
     def set_limits(self, lower: Array, upper: Array) -> None:
-        """Those of the first rows."""
+        """Set the limits of the first rows."""
         self._highs.changeRowsBounds(
             len(lower), np.arange(len(lower), dtype=np.int32), lower, upper
         )

@@ -47,7 +47,7 @@ def retry_seconds(first: float) -> float:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`stopped` may come with or without a solution `x`, and with HiGHS's status as `reason`."""
+    """How a run ended. `stopped` may come with a solution `x`, and has a `reason`."""
 
     status: Literal["optimal", "stopped", "infeasible", "unbounded"]
     x: Array | None = None
@@ -207,7 +207,7 @@ class Solver:
         return first if first.status == "stopped" else second
 
     def _unbounded_or_infeasible(self, job: Job, end: float, stop: list[bool]) -> Outcome:
-        """HiGHS may leave that open. The program is unbounded only if it has a solution."""
+        """Decide what HiGHS left open: a program is unbounded only if it has a solution."""
         free = job.program.with_cost(np.zeros_like(job.program.cost))
         found = self._once(Job(free, what=f"{job.what}, without costs"), end, stop)
         if found.x is not None:
@@ -217,7 +217,7 @@ class Solver:
     def _once(
         self, job: Job, end: float, stop: list[bool], again: Mapping[str, Any] | None = None
     ) -> Outcome:
-        """`again` holds the options with which a program is solved a second time."""
+        """Run HiGHS once. `again` holds the options for solving a program a second time."""
         if stop[0] or time.monotonic() >= end:
             return Outcome("stopped")
         highs = self.new_highs()

@@ -47,12 +47,12 @@ class Program:
         )
 
     def fixing(self, columns: Array, x: Array) -> "Program":
-        """With the masked `columns` held at their values in `x`."""
+        """This program with the masked `columns` held at their values in `x`."""
         lower, upper = np.where(columns, x, self.lower), np.where(columns, x, self.upper)
         return replace(self, lower=lower, upper=upper)
 
     def with_rows(self, matrix: sparse.sparray, lower: Array, upper: Array) -> "Program":
-        """With more rows; columns that `matrix` has beyond this program's are new binaries."""
+        """This program with more rows. Any further columns of `matrix` are new binaries."""
         new = matrix.shape[1] - len(self.cost)
         old = self.matrix
         padded = sparse.csr_array(
@@ -70,7 +70,7 @@ class Program:
         )
 
     def with_columns(self, matrix: sparse.sparray, cost: Array, upper: float) -> "Program":
-        """With more columns, which range from 0 to `upper`."""
+        """This program with more columns, which range from 0 to `upper`."""
         return replace(
             self,
             cost=np.append(self.cost, cost),
@@ -103,7 +103,7 @@ class Program:
         return excess > RULE_SLACK * (abs(self.matrix) @ np.abs(x) + self.row_range()[0])
 
     def scaled(self, unit: Array) -> tuple["Program", Array]:
-        """In x / `unit`, with rows of about size 1; also returns what each row was divided by.
+        """This program in x / `unit` with rows of about size 1, and each row's divisor.
 
         HiGHS has absolute tolerances and drops tiny entries. A row weighted by probabilities
         spans many magnitudes, and is scaled up so that its small terms and its limit count.

@@ -37,7 +37,7 @@ class Pairs:
         return replace(program, upper=upper)
 
     def enforce(self, program: Program, chosen: Array) -> Program:
-        """With a binary z for each chosen pair: under <= most z, and over <= most (1 - z)."""
+        """Add a binary z for each chosen pair: under <= most z, and over <= most (1 - z)."""
         count, width = len(chosen), len(program.cost)
         rows, binary = np.arange(2 * count), np.tile(width + np.arange(count), 2)
         parts = np.append(self.under[chosen], self.over[chosen])

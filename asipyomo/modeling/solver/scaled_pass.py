@@ -153,7 +153,7 @@ class ScaledPass:
         )
 
     def _with_true_shortages(self, x: Array) -> Array | None:
-        """A binary for a stockout may be 1 without a backlog. None if some row needs it to be."""
+        """Set each stockout binary from the backlog. None if some row needs a false one."""
         true, program = self.shortages.made_true(x), self.program
         if true is x or (
             closed(program, true, program.objective(x)) and not program.broken_rows(true).any()
@@ -198,7 +198,7 @@ class ScaledPass:
         return x / self.transfer.unit
 
     def _cheapest_on_average(self, x: Array) -> Array:
-        """Pure CVaR is blind to the good paths; among its optima, take the least expected cost."""
+        """Among the optima of pure CVaR, which ignores good paths, find the least mean cost."""
         program = self.program
         size = np.abs(program.cost).max() or 1.0
         row = sparse.csr_array(program.cost[None] / size)

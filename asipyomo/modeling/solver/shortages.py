@@ -23,7 +23,7 @@ class Shortages:
         ]
 
     def relaxing(self, program: Program) -> Program:
-        """Without the binaries that no row of the user's needs. `made_true` gives their values."""
+        """Relax the binaries that no row of the user's needs. `made_true` gives their values."""
         transfer, integer = self._transfer, program.integer.copy()
         used = program.cost != 0
         used[program.matrix[np.flatnonzero(transfer.rows_with("user", "limit"))].indices] = True
@@ -34,7 +34,7 @@ class Shortages:
         return replace(program, integer=integer)
 
     def made_true(self, x: Array) -> Array:
-        """`x` is in the transfer's units."""
+        """Set the binaries from the backlog in `x`, which is in the transfer's units."""
         unit, true = self._transfer.unit, x.copy() if self._parts else x
         for own, backlog in self._parts:
             short, columns = (self._transfer.columns(v) for v in (backlog, own.beyond + own.within))

@@ -30,7 +30,7 @@ def forget(model: Any) -> None:
 
 
 def fill(model: Any, transfer: Transfer, duals: Array, *, reduced_costs: bool = True) -> None:
-    """`duals` belong to the rows of `transfer.program`, which minimises."""
+    """Fill the model's suffixes from the `duals` of `transfer.program`, which minimises."""
     for suffix in imported(model, "dual")[:1]:
         constraints = (row for group in transfer.groups for row in group.constraints)
         rows = zip(constraints, (transfer.sense * duals).tolist())

@@ -254,7 +254,7 @@ class Transfer:
         return column
 
     def _check_numbers(self, objective: str) -> None:
-        """HiGHS would drop every row for one huge entry, and let a NaN pass."""
+        """Refuse a huge entry, for which HiGHS would drop every row, and a NaN."""
         program = self.program
         bad = np.isnan(program.row_lower) | np.isnan(program.row_upper)
         entries = np.flatnonzero(~(np.abs(program.matrix.data) < LARGEST))

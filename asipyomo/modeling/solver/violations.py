@@ -12,7 +12,7 @@ from asipyomo.modeling.solver.program import Program
 
 @dataclass(frozen=True)
 class Violation:
-    """A row or a bound is missed by `size`, relative to its terms but to no less than 1.
+    """A row or a bound that is missed by `size`, relative to its terms or at least to 1.
 
     For an integer, `size` is the distance to a whole number.
     """

@@ -51,7 +51,7 @@ class Shortage:
     within: list[Any] = field(default_factory=list)
 
     def true_values(self, backlog: Array) -> Array:
-        """Those of `beyond` and then of `within`, given the backlog by node."""
+        """The values of `beyond` and then of `within`, given the backlog by node."""
         own = backlog[self.nodes]
         return np.append(own > self.amount, np.minimum(own, self.amount)[: len(self.within)])
 

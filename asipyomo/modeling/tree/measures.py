@@ -36,7 +36,7 @@ class Expected(ScalarBlock):
 
 
 def add_expected(block: Any, periods: int, make: Callable[[Any, str], None]) -> None:
-    """`make` adds the measure of a name to the block ``expected``."""
+    """Add the block ``expected``, to which `make` adds the measure of a name."""
     block.expected = Expected(concrete=True, doc="Expectations by period: " + ", ".join(MEASURES))
     block.expected.periods = pyo.RangeSet(periods, doc="The periods, from 1")
     block.expected._make = make

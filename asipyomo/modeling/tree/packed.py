@@ -28,7 +28,7 @@ class PackedConstraint(IndexedConstraint):
         return None if self._waiting is None or "_data" in vars(self) else self._waiting[0]
 
     def pack(self, rows: Rows, index: Array) -> None:
-        """`index` has a number or a row of numbers for each of the `rows`."""
+        """Hold `rows` packed, each under a number or a row of numbers from `index`."""
         if _keeps_rows_in_data(self):
             self._waiting = rows, index
             del self._data
@@ -36,7 +36,7 @@ class PackedConstraint(IndexedConstraint):
             self._write(rows, index)
 
     def is_reference(self) -> bool:
-        """Pyomo's own answer would unpack the rows."""
+        """Answer without unpacking the rows, as Pyomo's own method would."""
         return False
 
     def _write(self, rows: Rows, index: Array) -> None:
@@ -57,11 +57,11 @@ class PackedConstraint(IndexedConstraint):
         return self._data
 
     def _create_objects_for_deepcopy(self, memo: Any, component_list: Any) -> Any:
-        """A clone stays packed."""
+        """Prepare a clone that stays packed."""
         kind = IndexedConstraint if self.packed is None else Component
         return kind._create_objects_for_deepcopy(self, memo, component_list)
 
 
 def _keeps_rows_in_data(constraint: PackedConstraint) -> bool:
-    """False under a Pyomo that stores the rows of a constraint in some other way."""
+    """Whether this Pyomo stores the rows of a constraint in ``_data``."""
     return type(vars(constraint).get("_data")) is dict

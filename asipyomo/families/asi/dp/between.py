@@ -89,7 +89,7 @@ class Between:
         return value + self.price[t - 1] * asked, slope + self.price[t - 1]
 
     def orders(self, t: int, left: Array, info: Array, level: Array) -> Array:
-        """Where ordering beats waiting."""
+        """Whether ordering beats waiting, in each state."""
         window = window_index(info[:, 1:])
         result = self._sure_to_order(t, left, window, level)
         rest = np.flatnonzero(~result)

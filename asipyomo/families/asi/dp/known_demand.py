@@ -83,7 +83,7 @@ class Recursion:
         return np.where(np.abs(net) > self.noise, slope * net, 0.0), slope
 
     def _using_an_order(self, cost: Array) -> Array:
-        """Under `max_orders`, an order leads to the layer with one order fewer."""
+        """The values after an order, which under `max_orders` are those with one fewer left."""
         return np.concatenate([np.full_like(cost[:1], np.inf), cost[:-1]]) if self.limited else cost
 
     # What keeps a window of 20 periods within memory

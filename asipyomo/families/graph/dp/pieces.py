@@ -22,7 +22,7 @@ class Pieces(NamedTuple):
 
     @classmethod
     def hinge(cls, left: float, right: float) -> "Pieces":
-        """With one corner, at the origin."""
+        """A function with one corner, at the origin."""
         return cls(np.zeros(1), np.zeros(1), np.array([left, right]))
 
     def at(self, x: Array) -> tuple[Array, Array]:

@@ -50,7 +50,7 @@ class ReadyMade(SideConstraint):
 def limit_rows(
     layout: Layout, doc: str, rows: dict[Any, Any], per_unit: float | None = None
 ) -> None:
-    """`per_unit` is how far each row's limit moves with the constraint's, for its price."""
+    """Add a limit's rows. For its price, `per_unit` is how far each row moves with it."""
     add_rows(layout, "limit", doc, rows, role="limit")._per_unit = per_unit
 
 
