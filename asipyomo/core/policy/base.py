@@ -69,7 +69,7 @@ class Policy(ABC):
     periods: int
     problem: Any = None  # the problem that it was made for, once `solve` has returned it
     _helpers: Helpers  # `attach` gives both
-    randomizes = False  # then a state can have several `choices`
+    tosses_coins = False  # then a state can have several `choices`
     rule_name: str = REORDER_RULE
     rule_text: str = (
         "When supply is available and inventory (with any goods on order) is strictly below "
@@ -84,6 +84,11 @@ class Policy(ABC):
         "from inventory_from to inventory_to, when supply is available. It gives either the "
         "quantity to order, or the level to order up to."
     )
+
+    @property
+    def randomizes(self) -> bool:
+        """`tosses_coins` by its usual name. A subclass sets that one."""
+        return self.tosses_coins
 
     @abstractmethod
     def decide(self, period: int, seen: Columns) -> Columns:

@@ -156,7 +156,7 @@ class ListedPolicy(Policy):
     )
 
     def __init__(self, tables: Sequence[_Table], *, randomized: bool) -> None:
-        self._tables, self.periods, self.randomizes = tables, len(tables), randomized
+        self._tables, self.periods, self.tosses_coins = tables, len(tables), randomized
 
     @classmethod
     def of(cls, rules: Iterable[TabularRule], *, randomized: bool) -> "ListedPolicy":
@@ -175,10 +175,10 @@ class ListedPolicy(Policy):
 
     def describe(self, period: int | None = None, *, compact: bool = False) -> str:
         by_range = compact or self._tables[0].levels is None
-        return (self.compact_text if by_range else self.state_text) + (
-            " Where a state has several rows, draw one of them by its probability."
-            * self.randomizes
-        )
+        text = self.compact_text if by_range else self.state_text
+        if self.randomizes:
+            text += " Where a state has several rows, draw one of them by its probability."
+        return text
 
     def choices(self, period: int, seen: Columns) -> tuple[Array, Columns, Array]:
         table, x = self._tables[period - 1], seen["inventory"]

@@ -47,8 +47,9 @@ def _states_of_grid(problem: GraphProblem) -> float:
 
 
 def on_grid(problem: GraphProblem) -> Result:
-    def require_state(period: int, seen: Columns) -> None:
-        parameters = Parameters(problem, {"state": np.unique(seen["state"])})
-        parameters.windows[period - 1].require(period, seen)
+    return policy.optimum(partial(compile_problem, problem), partial(_require_state, problem))
 
-    return policy.optimum(partial(compile_problem, problem), require_state)
+
+def _require_state(problem: GraphProblem, period: int, seen: Columns) -> None:
+    parameters = Parameters(problem, {"state": np.unique(seen["state"])})
+    parameters.windows[period - 1].require(period, seen)
