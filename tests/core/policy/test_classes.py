@@ -33,7 +33,7 @@ def test_a_pickled_policy_answers_as_before_on_its_grid_and_off_it(keys, route):
     assert (copy.form, copy.describe()) == (policy.form, policy.describe())
     seen = {"supply_ahead": "1"} if "info_horizon" in keys and "model" not in keys else {}
     if keys.get("model") == "graph":
-        seen = {"state": "calm"}
+        seen = {"state": "calm", "states_ahead": "tight"}
     for inventory in (-500, 3, 500):
         assert copy.order(1, inventory, **seen) == policy.order(1, inventory, **seen)
 
