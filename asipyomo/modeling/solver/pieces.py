@@ -6,6 +6,7 @@ import numpy as np
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.tolerances import (
+    AGREEMENT,
     INTEGRAL,
     PROVEN_GAP,
     RESOLUTION,
@@ -79,12 +80,16 @@ def _with_capped_rates(
         again = optimise(solver, relaxation, urgent=urgent)
         if again.x is None:
             break
+        x, bound = min(again.x, x, key=program.objective), max(bound, again.bound)
         if again.status == "optimal" and closed(program, again.x, again.bound):
-            return again
-        x, bound = min(x, again.x, key=program.objective), max(bound, again.bound)
-    if not closed(program, x, bound) or RESOLUTION * largest > abs(program.objective(x)):
+            return again if x is again.x else replace(first, x=x, bound=again.bound)
+    if value := program.objective(x):
+        proven = closed(program, x, bound) and RESOLUTION * largest <= abs(value)
+    else:  # 0 has no digits, so what may be overlooked is compared with the smallest rate
+        proven = RESOLUTION * largest <= AGREEMENT * np.abs(program.cost[program.cost != 0]).min()
+    if not proven:
         return Outcome("stopped", x, bound)
-    return replace(first, x=x, bound=min(first.bound, program.objective(x)))
+    return replace(first, x=x, bound=min(first.bound, value))
 
 
 def _by_pieces(
