@@ -5,6 +5,7 @@ have a row for each state and a column for each level. They are worked on in blo
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,6 +16,7 @@ from asipyomo.core.dp.boundary import Boundary, Choice, Values
 from asipyomo.core.dp.convolution import Demand
 from asipyomo.core.dp.discretization import GridGroup, GridOption, GridStage
 from asipyomo.core.dp.kernels import best_order
+from asipyomo.core.mdp.form import ByState
 from asipyomo.core.runtime.threads import each
 from asipyomo.core.tolerances import LAST_DIGITS
 
@@ -22,7 +24,7 @@ _BLOCK = 2**17  # states handled at a time, few enough to stay in the processor'
 _LONGEST_PAIR = 500_000  # levels; up to here the Fourier transform takes two rows as fast as one
 
 # Is told, for a block of a group's states, each option's choice and the noise in their costs
-Observer = Callable[[int, slice, GridGroup, Sequence[Choice], float], None]
+Observer = Callable[[int, slice, GridGroup, Sequence[Choice], ByState], None]
 T = TypeVar("T")
 
 
@@ -105,7 +107,7 @@ class Recursion:
             group = group if own.stop - own.start == len(group.states) else group.of_states(own)
             choices = [self._choice(x, g, stage.y, bool(observe)) for x in group.options]
             if observe:
-                price = max(float(np.abs(option.unit).max()) for option in group.options)
+                price = reduce(np.maximum, (np.abs(x.unit) for x in group.options))  # by state
                 noise = g.noise + LAST_DIGITS * price * max(-stage.y[0], stage.y[-1])
                 observe(number, own, group, choices, noise)
             for choice in choices[1:]:

@@ -151,7 +151,7 @@ class Boundary:
         return self._straight_slopes(choices, slopes, g.noise, y[: self.lot])
 
     def _straight_slopes(
-        self, choices: Sequence[Choice], of_g: Sequence[Array], noise: float, y: Array
+        self, choices: Sequence[Choice], of_g: Sequence[Array], noise: Array | float, y: Array
     ) -> Array:
         """The slope of the best option at the lowest levels `y`; sets `bent` unless it lasts.
 
@@ -167,7 +167,7 @@ class Boundary:
                 by_lot = by_remainder(ends, self.lot, np.inf) if self.lot > 1 else ends[:, None]
                 bound = by_lot.min(axis=-1) + (option.fixed - option.unit * y)
                 line, own = -option.unit, np.maximum(own, -option.unit)
-                noise = noise + LAST_DIGITS * float(np.abs(option.unit * y).max())
+                noise = noise + LAST_DIGITS * np.abs(option.unit) * np.abs(y).max()
             wins = cheaper(cost, best, noise)
             best, slope = np.where(wins, cost, best), np.where(wins, line, slope)
             bounds.append((bound, own))

@@ -12,11 +12,11 @@ from asipyomo.core.tolerances import TIE
 _LONG_ROW = 2000  # levels; from here on it pays to look for the part of a row that needs a search
 
 
-def cheaper(cost: Array, than: Array, noise: float = 0.0) -> Array:
+def cheaper(cost: Array, than: Array, noise: Array | float = 0.0) -> Array:
     """Where `cost` is lower by more than rounding noise, of which `noise` is the absolute part."""
     raised = TIE * np.abs(cost)
     raised += cost
-    return (raised + noise if noise else raised) < than
+    return (raised + noise if np.any(noise) else raised) < than
 
 
 def shortfall(levels: Array, demand: Distribution) -> Array:

@@ -16,7 +16,7 @@ from asipyomo.core.dp.stock_cost import expected_cost
 from asipyomo.core.dp.truncation import End, Truncation, levels_between, truncated
 from asipyomo.core.grid.span import Span, TooNarrow, agreeing, trusted, widening
 from asipyomo.core.limits import limits
-from asipyomo.core.mdp.form import InventoryMDP
+from asipyomo.core.mdp.form import ByState, InventoryMDP
 from asipyomo.core.policy.decision_rule import DecisionRule
 from asipyomo.core.policy.grid_policy import Request
 from asipyomo.core.policy.ranges import Ranges
@@ -166,7 +166,7 @@ class Run:
         parts: list[tuple[Array, Ranges]] = []
 
         def record(
-            _: int, __: slice, group: GridGroup, own: Sequence[Choice], noise: float
+            _: int, __: slice, group: GridGroup, own: Sequence[Choice], noise: ByState
         ) -> None:
             if self.truncation.above is End.PROVEN:
                 self._prove_top(t, stage, own, noise)
@@ -185,7 +185,7 @@ class Run:
             stage.stage.axes, stage.levels, {"order": orders}, low, high, lot, convex
         )
 
-    def _orders(self, stage: GridStage, choices: Sequence[Choice], noise: float) -> Ranges:
+    def _orders(self, stage: GridStage, choices: Sequence[Choice], noise: ByState) -> Ranges:
         """The best orders as ranges. The levels above the last that orders take no work."""
         y, first, last = stage.y, choices[0].cost, 0
         for choice in choices[1:]:
@@ -199,7 +199,9 @@ class Run:
             best = np.where(wins, cost[used], best) if choices[2:] else best
         return Ranges.of(y, order, stage.levels.grid.noise, lone_up_to=not max(self.extent.lots))
 
-    def _prove_top(self, t: int, stage: GridStage, choices: Sequence[Choice], noise: float) -> None:
+    def _prove_top(
+        self, t: int, stage: GridStage, choices: Sequence[Choice], noise: ByState
+    ) -> None:
         """By K-convexity, no order goes past a level that costs K more than the best below it."""
         if stage.stage.stock_cost and stage.y[-1] < self.extent.enough[t - 1]:
             for option, _, _, ends in choices:

@@ -20,6 +20,7 @@ from asipyomo.core.dp.boundary import Below, Boundary, Choice
 from asipyomo.core.dp.discretization import GridGroup, GridStage, PeriodCost
 from asipyomo.core.dp.extent import highest, lowest, marginal_values
 from asipyomo.core.dp.kernels import cheaper
+from asipyomo.core.mdp.form import ByState
 from asipyomo.core.measures import OF_STOCK, ON_HAND, ORDER, SETUP, STOCKOUT, by_measure
 from asipyomo.core.runtime.progress import on_time
 from asipyomo.core.tolerances import SAME_COST
@@ -152,7 +153,7 @@ class _Recorder:
         self._blocks: list[dict[int, BestActions]] = [{} for _ in stage.groups]
 
     def __call__(
-        self, number: int, block: slice, _: GridGroup, choices: Sequence[Choice], noise: float
+        self, number: int, block: slice, _: GridGroup, choices: Sequence[Choice], noise: ByState
     ) -> None:
         if (count := len(self._groups[number].options)) > 1:
             self._blocks[number][block.start] = _best(choices, count, noise, self._margins)
@@ -161,7 +162,7 @@ class _Recorder:
         return [_joined([own[start] for start in sorted(own)]) for own in self._blocks]
 
 
-def _best(choices: Sequence[Choice], count: int, noise: float, margins: bool) -> BestActions:
+def _best(choices: Sequence[Choice], count: int, noise: ByState, margins: bool) -> BestActions:
     """The best action among the `choices`, numbered for `count` options."""
     cost, index = choices[0].cost, np.arange(choices[0].cost.shape[1], dtype=np.int32)
     action = second = np.zeros(cost.shape, dtype=np.int32)

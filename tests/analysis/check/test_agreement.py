@@ -86,7 +86,7 @@ def test_a_graph_in_which_stock_is_free(in_state):
     assert asipyomo.check(problem).verdict == "agree"
 
 
-@pytest.mark.parametrize("seed", [*range(60), 127, 199, 1372, 1381, 1399, 2002])
+@pytest.mark.parametrize("seed", [*range(60), 127, 199, 1372, 1381, 1399, 2002, 2695])
 def test_a_slice_of_the_sweep(seed):
     verdict, reason = agreement.outcome(seed)
     assert verdict not in agreement.FAULTS, reason
