@@ -1,7 +1,7 @@
 """The commands that run many solves: bench and sweep."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from asipyomo.cli import options as o
-from asipyomo.cli.instance_names import instance_files
+from asipyomo.cli.instance_names import read_all
 from asipyomo.cli.output import say, show_json, show_table
 from asipyomo.core.errors import InputError, TooLargeError
 from asipyomo.core.route import AUTO
@@ -29,6 +29,8 @@ Workers = Annotated[int, typer.Option(help="Local runs at a time.")]
 Dask = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 DaskWait = Annotated[float, typer.Option(help="Seconds to wait while Dask has no worker.")]
 _MOST_CELLS = 100_000
+_TEXTS = {"instance", "message", "options", "run", "fault", "violated"}
+_TEXTS |= {"solver", "solver_version", "binary", "binary_hash"}
 
 Out = Annotated[Path, typer.Option(help="The CSV file of rows; the same command resumes it.")]
 
@@ -40,7 +42,7 @@ def _resumable(out: Path) -> Iterator[None]:
     try:
         yield
     except RunsFailed as failure:
-        kept = f" The finished runs are in {out}; the same command resumes." * out.exists()
+        kept = f" The finished runs are in {out}; the same command resumes." if out.exists() else ""
         say(f"Error: {failure}{kept}", error=True)
         raise typer.Exit(4) from None
     except KeyboardInterrupt:
@@ -48,23 +50,13 @@ def _resumable(out: Path) -> Iterator[None]:
         raise
 
 
-def _typed(rows: list[dict[str, str]]) -> list[dict[str, Any]]:
-    texts = (
-        "instance",
-        "message",
-        "options",
-        "solver_version",
-        "run",
-        "solver",
-        "fault",
-        "violated",
-        "binary",
-        "binary_hash",
-    )
-    return [
-        {k: v if k in texts else parse_value(v) if v else None for k, v in row.items()}
-        for row in rows
-    ]
+def _typed(rows: list[dict[str, str]], names: Iterable[str] = ()) -> list[dict[str, Any]]:
+    """The rows with their numbers read; only the columns with these `names`, if any are given."""
+    return [{name: _value(name, row[name]) for name in names or row} for row in rows]
+
+
+def _value(column: str, cell: str) -> Any:
+    return cell if column in _TEXTS else parse_value(cell) if cell else None
 
 
 def bench(
@@ -106,10 +98,7 @@ def bench(
 
     settings = Settings(out, time_limit, hard_limit, memory_limit, workers, dask, dask_wait)
     plot = output_path(plot or out.with_suffix(".png"), canvas.ENDINGS)
-    problems = {
-        name: o.read(path, changes)
-        for name, path in instance_files(instances or ["trivial"]).items()
-    }
+    problems = read_all(instances or ["trivial"], changes)
     sets = [o.option_set(text) for text in option_sets or [""]]
     with _resumable(out):
         rows = benchmark.bench(
@@ -121,24 +110,15 @@ def bench(
     if as_json:
         show_json({"runs": _typed(rows), "summary": benchmark.summary(rows)})
     else:
-        shown = (
-            "instance",
-            *benchmark.CONFIGURATION,
-            "seed",
-            "status",
-            "objective",
-            "error",
-            "nodes",
-            "solve_seconds",
-        )
-        brief = [{key: row[key] for key in shown} for row in _typed(rows)]
+        figures = ("status", "objective", "error", "nodes", "solve_seconds")
+        brief = _typed(rows, ("instance", *benchmark.CONFIGURATION, "seed", *figures))
         show_table([{**row, "error": row["error"] and f"{row['error']:.1e}"} for row in brief])
         say(f"\nGeometric means of solve time, shifted by {benchmark.SHIFT:g} s:")
         show_table(benchmark.summary(rows))
         for row in wrong:
             fault = row["fault"] or f"it says {row['status']}; the optimum is {row['optimum']}"
             say(f"WRONG: {row['solver']} on {row['instance']} ({row['formulation']}): {fault}.")
-    say(f"Wrote {out}" + f" and {plot}" * bool(times) + ".", error=True)
+    say(f"Wrote {out} and {plot}." if times else f"Wrote {out}.", error=True)
     raise typer.Exit(int(bool(wrong)))
 
 
@@ -183,14 +163,9 @@ def sweep(
         log.info(f"reading cell {len(problems) + 1:,} of {cells:,}")
         problems.append((point, load(file, **o.assignments(changes) | point)))
     with _resumable(out):
-        rows = _typed(sweeping.sweep(problems, settings, method, formulation))
+        rows = sweeping.sweep(problems, settings, method, formulation)
     if as_json:
-        show_json(rows)
+        show_json(_typed(rows))
     else:
-        show_table(
-            [
-                {key: row[key] for key in (*axes, "status", "objective", "first_order", "message")}
-                for row in rows
-            ]
-        )
+        show_table(_typed(rows, (*axes, "status", "objective", "first_order", "message")))
     say(f"Wrote {out}.", error=True)

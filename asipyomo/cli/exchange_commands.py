@@ -7,9 +7,9 @@ import typer
 
 from asipyomo.analysis import models
 from asipyomo.cli import options as o
-from asipyomo.cli.instance_names import instance_files
+from asipyomo.cli.instance_names import read_all
 from asipyomo.cli.output import say, show_json
-from asipyomo.core.errors import InputError, naming
+from asipyomo.core.errors import InputError, counted, naming
 from asipyomo.core.numbers import argument
 from asipyomo.core.route import LATTICE
 from asipyomo.core.runtime.files import output_path
@@ -34,14 +34,13 @@ def export(
     from asipyomo.analysis.bench import solu, suite
     from asipyomo.modeling import export as files
 
-    paths = instance_files(instances)
     to_file = out.name.lower().endswith(MODEL_ENDINGS)
     one_file = len(instances) == 1 and Path(instances[0]).is_file()
     if one_file and out.suffix and not out.is_dir():  # a mistyped ending is no folder
         output_path(out, MODEL_ENDINGS)
-    if to_file and len(paths) > 1:
-        raise InputError(f"{len(paths)} instances do not fit into {out}. Give a folder.")
-    problems = {name: o.read(path, changes) for name, path in paths.items()}
+    problems = read_all(instances, changes)
+    if to_file and len(problems) > 1:
+        raise InputError(f"{len(problems)} instances do not fit into {out}. Give a folder.")
     if to_file:
         ((name, problem),) = problems.items()
         output_path(out)
@@ -54,7 +53,7 @@ def export(
         say(f"Wrote {out}.", error=True)
     else:
         count = solu.export_folder(problems, out, formulation)
-        say(f"Wrote {count} model{'s' * (count > 1)} and {solu.SOLU} into {out}.", error=True)
+        say(f"Wrote {counted(count, 'model')} and {solu.SOLU} into {out}.", error=True)
 
 
 def verify(
@@ -80,19 +79,16 @@ def verify(
     exported = instance.lower().endswith(MODEL_ENDINGS)
     if exported and (changes or formulation):
         raise InputError("An exported model is judged as it is. Remove --set and --formulation.")
-    if not exported and len(paths := instance_files([instance])) > 1:
-        raise InputError(
-            f"{instance} stands for {len(paths)} instances. Name the one that was solved."
-        )
+    problems = [] if exported else list(read_all([instance], changes).values())
+    if (count := len(problems)) > 1:
+        raise InputError(f"{instance} stands for {count} instances. Name the one that was solved.")
     with naming(solution):
         read = solution_files.parse(decode(read_bytes(solution, _LARGEST_SOLUTION)))
     if exported:
         verdict = verifying.verify_file(Path(instance), read)
     else:
-        problem = o.read(next(iter(paths.values())), changes)
-        verdict = verifying.verify_problem(
-            problem, read, formulation, argument("time_limit", time_limit)
-        )
+        seconds = argument("time_limit", time_limit)
+        verdict = verifying.verify_problem(problems[0], read, formulation, seconds)
     if as_json:
         show_json(verdict.to_dict())
     else:

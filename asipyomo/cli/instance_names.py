@@ -2,21 +2,24 @@
 
 from pathlib import Path
 
+from asipyomo.cli.options import read
 from asipyomo.core.errors import InputError, suggestion
+from asipyomo.core.problem.base import Problem
 from asipyomo.core.runtime.files import bundled
 from asipyomo.io.instances import MODEL_ENDINGS
 
 
-def instance_files(given: list[str]) -> dict[str, Path]:
+def read_all(given: list[str], changes: list[str] | None) -> dict[str, Problem]:
+    """By name, the problems that these words stand for, each with the `changes` of ``--set``."""
+    return {name: read(path, changes) for name, path in _files(given).items()}
+
+
+def _files(given: list[str]) -> dict[str, Path]:
     """A word of the suite wins over a folder of that name, unless the folder holds instances."""
     found: dict[str, Path] = {}
     for entry in given:
         path = Path(entry)
-        inside = (
-            [f for f in sorted(path.glob("*")) if f.suffix in (".toml", ".json")]
-            if path.is_dir()
-            else []
-        )
+        inside = [file for file in sorted(path.glob("*")) if file.suffix in (".toml", ".json")]
         if entry.lower().endswith(MODEL_ENDINGS) and not inside:
             raise InputError(
                 f"{entry} is a model for a solver, which only `verify` takes. Give instance files "

@@ -69,7 +69,7 @@ def main(arguments: Sequence[str] | None = None, name: str = "asipyomo") -> int:
         say(f"Error: cannot write the output: {failure.cause}. Send it elsewhere.", error=True)
         return 2
     except OSError as error:
-        place = f" ({error.filename})" * bool(error.filename)
+        place = f" ({error.filename})" if error.filename else ""
         say(f"Error: {error.strerror or error}{place}.", error=True)
         return 2
     except SystemExit as ending:

@@ -1,7 +1,7 @@
-"""The exceptions and the warning that asipyomo raises."""
+"""The exceptions and the warning that asipyomo raises, and words for their messages."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 
@@ -46,6 +46,17 @@ def suggestion(word: object, choices: Iterable[str]) -> str:
     options = list(choices)
     close = closest(word, options)
     return f"Did you mean '{close}'?" if close else f"Choose from: {', '.join(options)}."
+
+
+def counted(number: int, noun: str) -> str:
+    """A number with its noun, as in "1 period" and "2 periods"."""
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+
+
+def first_few(words: Sequence[str], most: int) -> str:
+    """List the first `most` words, and say how many more there are."""
+    more = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + more
 
 
 @contextmanager

@@ -80,7 +80,7 @@ class ModelFile:
     def judge(self, values: dict[str, float]) -> tuple[float, list[Violation]]:
         """The objective of these values, and their worst violations."""
         if unknown := self.unknown(values):
-            more = f", nor {len(unknown) - 1:,} of the others" * (len(unknown) > 1)
+            more = f", nor {len(unknown) - 1:,} of the others" if unknown[1:] else ""
             raise InputError(
                 f"The solution has {unknown[0]!r:.60}, but the model has no such variable{more}. "
                 f"The model's own are such as {self.columns[0]!r} and {self.columns[-1]!r}."

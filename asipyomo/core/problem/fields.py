@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from pydantic_core import core_schema
 
+from asipyomo.core.errors import InputError
 from asipyomo.core.numbers import is_list, number
 from asipyomo.core.process.distribution import Distribution
 from asipyomo.core.process.distribution_forms import (
@@ -143,6 +144,12 @@ def random(*, whole: bool = False) -> Kind:
     ]
     schema = {"anyOf": [known.schema, {"type": "object", "anyOf": tables}]}
     return Kind(read, schema, rounded=True, check_list=check_list)
+
+
+def require_short(lead_time: int) -> None:
+    """Refuse a long lead time, in a model whose process runs on until the last order arrives."""
+    if lead_time > 1000:
+        raise InputError(f"lead_time is {lead_time}; use longer periods to get under 1,000.")
 
 
 def _yes_or_no(value: Any) -> bool:

@@ -22,8 +22,7 @@ def require_keys(
     except TooLargeError:
         if not others:
             raise
-    if others:
-        raise UnsupportedError(f"{who} does not cover {', '.join(others)}.")
+    refuse(who, dict.fromkeys(others, True))
 
 
 def refuse(who: str, reasons: Mapping[str, object]) -> None:

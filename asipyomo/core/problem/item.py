@@ -24,10 +24,12 @@ from asipyomo.core.problem.fields import (
 )
 from asipyomo.core.process.tree import ScenarioTree
 
+STOCK_KEYS = (
+    *("demand_step", "demand_branches", "discount", "initial_inventory", "lead_time"),
+    *("holding_cost", "backorder_cost", "fixed_cost", "unit_cost", "final_backlog_cost"),
+)
 ITEM_KEYS = (
-    *("demand", "demand_step", "demand_branches"),
-    *("holding_cost", "backorder_cost", "lost_sale_cost", "fixed_cost", "unit_cost", "discount"),
-    *("initial_inventory", "lead_time", "open_orders", "final_backlog_cost"),
+    *(*STOCK_KEYS, "demand", "lost_sale_cost", "open_orders"),
     "service_from",  # without a limit on service it changes nothing, so no route need refuse it
 )
 SERVICE_INSTEAD = "With a limit on service as a key, such as min_fill_rate, neither is needed."
@@ -37,15 +39,12 @@ BOTH_PENALTIES = (
 )
 
 
-class ItemProblem(Problem):
-    """The keys that hold for the whole horizon."""
+class StockProblem(Problem):
+    """The keys on stock and demand that ``adi`` shares with these two."""
 
     discount: Discount = Field(default=1.0, description="Period n is weighted discount^(n-1)")
     initial_inventory: Real = Field(default=0.0, description="Net stock at the start")
     lead_time: Count = Field(default=0, description="Periods from an order to its arrival")
-    open_orders: Annotated[tuple[float, ...], list_of(AMOUNT)] = Field(
-        default=(), description="Paid orders that arrive at the start of periods 1, 2, ..."
-    )
     final_backlog_cost: Amount = Field(
         default=0.0, description="Cost of a unit still owed after the last period"
     )
@@ -54,6 +53,14 @@ class ItemProblem(Problem):
     )
     demand_branches: DemandBranches = Field(
         default=None, description="Each distribution is replaced by at most this many values"
+    )
+
+
+class ItemProblem(StockProblem):
+    """The keys that hold for the whole horizon."""
+
+    open_orders: Annotated[tuple[float, ...], list_of(AMOUNT)] = Field(
+        default=(), description="Paid orders that arrive at the start of periods 1, 2, ..."
     )
     min_fill_rate: Annotated[float | None, optional(SHARE)] = Field(
         default=None, description="Least share of all demand that stock serves at once"

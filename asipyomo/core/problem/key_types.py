@@ -40,3 +40,20 @@ class SupplyKeys(ProblemKeys, total=False):
     recovery_probability: float | None
     false_alarm: float
     missed_outage: float
+
+
+class StockKeys(ProblemKeys, total=False):
+    discount: float
+    initial_inventory: float
+    lead_time: int
+    final_backlog_cost: float
+    demand_step: float | None
+    demand_branches: int | None
+
+
+class ItemKeys(StockKeys, total=False):
+    periods: int
+    open_orders: ByPeriod
+    min_fill_rate: float | None
+    service_from: int
+    randomized_policy: bool

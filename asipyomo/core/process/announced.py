@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, window_text
-from asipyomo.core.errors import InputError
+from asipyomo.core.errors import InputError, counted
 from asipyomo.core.limits import UNCOUNTED
 from asipyomo.core.process.distribution import Distribution
 from asipyomo.core.process.information import Draw, Process, Uniform
@@ -44,7 +44,7 @@ class AnnouncedSupply(Process):
         return self.supply.advance(t, info)
 
     def count_next(self, t: int, info: Array) -> int:
-        return self.supply.first_count() if t == 1 else 2 * len(info)
+        return next(self.supply.histories()) if t == 1 else 2 * len(info)
 
     def sample(self, t: int, info: Array, uniform: Uniform) -> Array:
         return self.supply.sample(t, info, uniform)
@@ -93,11 +93,11 @@ class AnnouncedSupply(Process):
             text = "".join(map(str, supply.known[1 : 1 + width]))
         if not isinstance(text, str) or len(text) != width or set(text) - {"0", "1"}:
             found = "missing" if text is None else repr(text)
-            cut = ", as the window ends with the horizon" * (width < supply.window)
+            cut = ", as the window ends with the horizon" if width < supply.window else ""
             mend = f"Write 1 for supply and 0 for an outage, as in {('0' + '1' * width)[:width]!r}."
             raise InputError(
-                f"supply_ahead is {found}, but in period {t} the supply of {width} later "
-                f"period{'s' * (width != 1)} is announced{cut}. "
+                f"supply_ahead is {found}, but in period {t} the supply of "
+                f"{counted(width, 'later period')} is announced{cut}. "
                 + (mend if width else "Leave it out.")
             )
         return text

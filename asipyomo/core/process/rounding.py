@@ -35,11 +35,9 @@ def rounding_note(
     table = tables[worst]
     assert table.origin is not None
     given, mean, sd, step = table.origin
-    where = f" in {places[worst] if places else f'entry {worst + 1}'}" * (len(tables) > 1)
-    others = (
-        f" {len(moved) - 1} more of its {'states' if places else 'entries'} move by over 1 %."
-        * (len(moved) > 1)
-    )
+    place, kind = (places[worst], "states") if places else (f"entry {worst + 1}", "entries")
+    where = f" in {place}" if tables[1:] else ""
+    others = f" {len(moved) - 1} more of its {kind} move by over 1 %." if moved[1:] else ""
     if _below_zero(given, mean, sd) > NOTICEABLE / 4:
         cause = "Counting negative demand as 0"
         mend = "Use gamma or negative_binomial, which are never negative."

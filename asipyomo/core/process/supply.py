@@ -211,10 +211,6 @@ class Supply:
 
     # Counting
 
-    def first_count(self) -> int:
-        """How many values the information state of period 1 can take."""
-        return next(self.histories())
-
     def histories(self) -> Iterator[int]:
         """For each period, how many histories of states have a positive probability."""
         past: dict[frozenset[int], int] = {frozenset([1]): 1}  # by the truths still possible

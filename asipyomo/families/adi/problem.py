@@ -14,18 +14,15 @@ from asipyomo.core.problem.fields import (
     AMOUNT,
     PERIODS,
     Amount,
-    Count,
-    DemandBranches,
-    DemandStep,
-    Discount,
     Quantity,
     Real,
     list_of,
     random,
+    require_short,
     word_or,
 )
-from asipyomo.core.problem.item import refuse_unbounded
-from asipyomo.core.problem.key_types import ByPeriod, Random, SupplyKeys
+from asipyomo.core.problem.item import STOCK_KEYS, StockProblem, refuse_unbounded
+from asipyomo.core.problem.key_types import ByPeriod, Random, StockKeys, SupplyKeys
 from asipyomo.core.problem.supply_keys import SUPPLY_KEYS, SupplyProblem
 from asipyomo.core.process.announced import AnnouncedSupply
 from asipyomo.core.process.distribution import Distribution, total
@@ -33,42 +30,21 @@ from asipyomo.core.process.tree import ScenarioTree
 from asipyomo.core.tolerances import LEAST_WEIGHT, TIE
 
 # What every exact route of the family honours. A new key is listed by each route that takes it up.
-MODEL_KEYS = (
-    "demand_by_lead",
-    "observed_demand",
-    "demand_step",
-    "demand_branches",
-    "holding_cost",
-    "backorder_cost",
-    "fixed_cost",
-    "unit_cost",
-    "discount",
-    "initial_inventory",
-    "lead_time",
-    "salvage_value",
-    "final_backlog_cost",
-    *SUPPLY_KEYS,
-)
+MODEL_KEYS = (*STOCK_KEYS, "demand_by_lead", "observed_demand", "salvage_value", *SUPPLY_KEYS)
 
 
-class AdiKeys(SupplyKeys, total=False):
+class AdiKeys(StockKeys, SupplyKeys, total=False):
     periods: int | Literal["infinite"]
     demand_by_lead: Required[Random]
     holding_cost: Required[float]
     backorder_cost: Required[float]
     fixed_cost: float
     unit_cost: float
-    lead_time: int
-    discount: float
-    initial_inventory: float
     observed_demand: ByPeriod
     salvage_value: float
-    final_backlog_cost: float
-    demand_step: float | None
-    demand_branches: int | None
 
 
-class AdiProblem(SupplyProblem):
+class AdiProblem(StockProblem, SupplyProblem):
     """Customers book ahead. In the paper's symbols, `demand_by_lead` is D(t, t) ... D(t, t + N).
 
     Raises
@@ -89,22 +65,10 @@ class AdiProblem(SupplyProblem):
     backorder_cost: Amount = Field(description="Cost of a unit short at a period's end")
     fixed_cost: Amount = Field(default=0.0, description="Cost of placing an order")
     unit_cost: Amount = Field(default=0.0, description="Price of a unit")
-    lead_time: Count = Field(default=0, description="Periods from an order to its arrival")
-    discount: Discount = Field(default=1.0, description="Period n is weighted discount^(n-1)")
-    initial_inventory: Real = Field(default=0.0, description="Net stock at the start")
     observed_demand: Annotated[tuple[float, ...], list_of(replace(AMOUNT, rounded=True))] = Field(
         default=(), description="Already booked for periods 1, 2, ..."
     )
     salvage_value: Real = Field(default=0.0, description="Credit for a unit left at the end")
-    final_backlog_cost: Amount = Field(
-        default=0.0, description="Cost of a unit still owed after the last period"
-    )
-    demand_step: DemandStep = Field(
-        default=None, description="All demand is rounded to multiples of this"
-    )
-    demand_branches: DemandBranches = Field(
-        default=None, description="Each distribution is replaced by at most this many values"
-    )
 
     if TYPE_CHECKING:
 
@@ -113,10 +77,7 @@ class AdiProblem(SupplyProblem):
     def _validate(self) -> None:
         if not self.demand_by_lead:
             raise InputError("demand_by_lead is empty; give at least the demand for lead 0.")
-        if self.lead_time > 1000:
-            raise InputError(
-                f"lead_time is {self.lead_time}; use longer periods to get under 1,000."
-            )
+        require_short(self.lead_time)
         if self.endless:
             self._check_endless()
         self._check_supply(self._supply_periods)

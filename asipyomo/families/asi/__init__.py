@@ -16,11 +16,7 @@ from asipyomo.modeling.column_generation.route import policy_mix_route
 from asipyomo.modeling.state_lp.route import state_lp_route
 from asipyomo.modeling.tree.route import lot_sizing_routes
 
-_BY_STATE = (
-    *MODEL_KEYS,
-    *ORDER_RULES,
-    "randomized_policy",
-)  # without limits it has no effect
+_BY_STATE = (*MODEL_KEYS, *ORDER_RULES, "randomized_policy")  # the last matters only with limits
 _PAPER = (*BASIC_KEYS, "fixed_cost")
 
 

@@ -4,6 +4,8 @@ import textwrap
 from collections.abc import Iterable
 from typing import Any
 
+from asipyomo.core.errors import counted
+
 _WIDTH = 96
 
 
@@ -15,18 +17,20 @@ def in_words(figures: dict[str, Any]) -> str:
     ]
     lines += _by_gap(figures) if figures["rule"] == "K(w)" else _by_algorithm_a(figures)
     periods = f"periods {n} to {n + covered - 1}" if covered > 1 else f"period {n}"
-    total = f"{_sum(figures['demand'])} = " * (covered > 1) + _number(figures["order_up_to"])
-    cover = _count(covered, "period")
+    total = _number(figures["order_up_to"])
+    if covered > 1:
+        total = f"{_sum(figures['demand'])} = {total}"
+    cover = counted(covered, "period")
     lines += ["", f"Cover {cover}: order up to the demand of {periods}, {total}."]
     return "\n".join(
-        textwrap.fill(line, _WIDTH, subsequent_indent="      " * line.startswith(" "))
+        textwrap.fill(line, _WIDTH, subsequent_indent="      " if line.startswith(" ") else "")
         for line in lines
     )
 
 
 def _by_gap(figures: dict[str, Any]) -> list[str]:
     n, gap = figures["period"], figures["gap"]
-    outages = _count(gap, "outage")
+    outages = counted(gap, "outage")
     lines = [f"Supply is announced for period {n + gap + 1}, after l = {outages}, so K(w) decides."]
     if not gap:
         return [*lines, "The next period can order for itself, so nothing is bought ahead."]
@@ -49,7 +53,7 @@ def _by_algorithm_a(figures: dict[str, Any]) -> list[str]:
     lines = [
         "No supply is announced, so Algorithm A decides.",
         "",
-        f"Step 1. With no supply announced, period {n + 1} covers {_count(later, 'period')}. "
+        f"Step 1. With no supply announced, period {n + 1} covers {counted(later, 'period')}. "
         f"So j runs from 1 to {later}.",
         "",
         f"Step 2. P(i) is the chance of no supply in the i periods after period {n}.",
@@ -63,7 +67,7 @@ def _by_algorithm_a(figures: dict[str, Any]) -> list[str]:
         j, h, b = test["j"], _number(figures["h"]), _number(figures["b"])
         q = ", ".join(f"Q({i},{j})={_number(x)}" for i, x in enumerate(test["Q"], start=1))
         pays = j < figures["periods_covered"]
-        lines += ["", f"j = {j}", *[f"  {q}"] * bool(q)]
+        lines += ["", f"j = {j}", f"  {q}"] if q else ["", f"j = {j}"]
         lines.append(f"  left:  {b} x {_number(sum(p[j - 1 :]))} = {_number(test['saved'])}")
         lines.append(f"  right: {h} x ({_sum([1, *test['Q']])}) = {_number(test['paid'])}")
         lines.append(
@@ -74,10 +78,6 @@ def _by_algorithm_a(figures: dict[str, Any]) -> list[str]:
 
 def _verdict(pays: bool, period: int) -> str:
     return f"period {period} is {'' if pays else 'not '}covered."
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
 
 
 def _number(value: float) -> str:

@@ -11,7 +11,7 @@ from asipyomo.core.errors import InputError
 from asipyomo.core.problem.base import ORDER_RULES
 from asipyomo.core.problem.fields import AMOUNT, COUNT, Costs, Demands, Real, by_period, optional
 from asipyomo.core.problem.item import BOTH_PENALTIES, ITEM_KEYS, ItemProblem, refuse_unbounded
-from asipyomo.core.problem.key_types import ByPeriod, Random, SupplyKeys
+from asipyomo.core.problem.key_types import ByPeriod, ItemKeys, Random, SupplyKeys
 from asipyomo.core.problem.supply_keys import SUPPLY_KEYS, SupplyProblem
 from asipyomo.core.process.announced import AnnouncedSupply
 from asipyomo.core.tolerances import TIE
@@ -22,26 +22,15 @@ MODEL_KEYS = (*ITEM_KEYS, "max_orders", "salvage_value", *SUPPLY_KEYS)
 _Penalty = Annotated[float | tuple[float, ...] | None, optional(by_period(AMOUNT))]
 
 
-class AsiKeys(SupplyKeys, total=False):
-    periods: int
+class AsiKeys(ItemKeys, SupplyKeys, total=False):
     demand: Required[Random]
     holding_cost: Required[ByPeriod]
     backorder_cost: ByPeriod | None
     lost_sale_cost: ByPeriod | None
     fixed_cost: ByPeriod
     unit_cost: ByPeriod
-    discount: float
-    initial_inventory: float
     max_orders: int | None
-    lead_time: int
     salvage_value: float
-    final_backlog_cost: float
-    open_orders: ByPeriod
-    demand_step: float | None
-    demand_branches: int | None
-    min_fill_rate: float | None
-    service_from: int
-    randomized_policy: bool
 
 
 class AsiProblem(ItemProblem, SupplyProblem):

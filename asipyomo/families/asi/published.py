@@ -26,7 +26,7 @@ _LIMIT = 3.5  # standard errors; with 270 cells, a chance mismatch stays unlikel
 
 
 class PrintedRecursion(ClosedForm):
-    """Algorithm A with Q as the appendix prints it: the set of step i is barred at every step."""
+    """Algorithm A with Q as the appendix prints it: the set of step i stands in at every step."""
 
     _margin = 1 - TIE  # inequality (6) as printed, which a tie satisfies
 
@@ -106,15 +106,10 @@ def table_6_levels() -> Iterator[Cell]:
         tied = covered != printed and _is_optimal(
             problem, row["supply_ahead"], sum(demand[:printed])
         )
-        name = (
-            "A={fixed_cost} scenario {scenario} pattern {pattern} window '{supply_ahead}'".format(
-                **row
-            )
-        )
-        tie = abs(covered - printed) if tied else 0
-        yield Cell(
-            "Table 6, levels", name + " (a tie)" * bool(tie), printed, covered, tolerance=tie
-        )
+        name = "A={fixed_cost} scenario {scenario} pattern {pattern} window '{supply_ahead}'"
+        name = name.format(**row) + (" (a tie)" if tied else "")
+        tolerance = abs(covered - printed) if tied else 0
+        yield Cell("Table 6, levels", name, printed, covered, tolerance)
 
 
 def table_6_values() -> Iterator[Cell]:

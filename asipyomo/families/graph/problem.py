@@ -10,10 +10,10 @@ import numpy as np
 from pydantic import Field
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.errors import InputError
+from asipyomo.core.errors import InputError, counted, first_few
 from asipyomo.core.problem.fields import PERIODS, Count, Quantity, optional
 from asipyomo.core.problem.item import BOTH_PENALTIES, ITEM_KEYS, SERVICE_INSTEAD, ItemProblem
-from asipyomo.core.problem.key_types import ByPeriod, ProblemKeys, Random
+from asipyomo.core.problem.key_types import ItemKeys, Random
 from asipyomo.core.process.distribution import Distribution
 from asipyomo.core.process.information import Draw
 from asipyomo.core.process.rounding import rounding_note
@@ -30,10 +30,9 @@ _Rate = Annotated[float | None, optional(RATE)]
 _MOST_NAMED = 5
 
 
-class GraphKeys(ProblemKeys, total=False):
+class GraphKeys(ItemKeys, total=False):
     states: Required[Mapping[Any, Mapping[str, Any]]]
     start: Any
-    periods: int
     demand: Random
     holding_cost: float
     backorder_cost: float
@@ -41,16 +40,6 @@ class GraphKeys(ProblemKeys, total=False):
     fixed_cost: float
     unit_cost: float
     info_horizon: int
-    discount: float
-    initial_inventory: float
-    lead_time: int
-    open_orders: ByPeriod
-    final_backlog_cost: float
-    demand_step: float | None
-    demand_branches: int | None
-    min_fill_rate: float | None
-    service_from: int
-    randomized_policy: bool
 
 
 class GraphProblem(ItemProblem):
@@ -136,9 +125,8 @@ class GraphProblem(ItemProblem):
         graph = self._whole_graph
         if not self.periods:
             if cycle := graph.cycle:
-                path = " -> ".join(map(repr, cycle[:_MOST_NAMED])) + " ..." * (
-                    len(cycle) > _MOST_NAMED
-                )
+                path = " -> ".join(map(repr, cycle[:_MOST_NAMED]))
+                path += " ..." if cycle[_MOST_NAMED:] else ""
                 raise InputError(
                     f"periods is missing, and the graph has the cycle {path}, so it has no end of "
                     "its own. Give the number of periods."
@@ -189,11 +177,11 @@ class GraphProblem(ItemProblem):
     def _warnings(self) -> tuple[str, ...]:
         if not (idle := [name for name in self.states if name not in self._graph.number]):
             return super()._warnings()
-        more = f" and {len(idle) - _MOST_NAMED:,} more" * (len(idle) > _MOST_NAMED)
+        states, play = ("States", "play") if idle[1:] else ("State", "plays")
         note = (
-            f"State{'s' * (len(idle) > 1)} {', '.join(map(repr, idle[:_MOST_NAMED]))}{more} cannot "
-            f"be reached within {self.periods} period{'s' * (self.periods > 1)}, and so "
-            f"play{'s' * (len(idle) == 1)} no part. Check start, periods and each next."
+            f"{states} {first_few([*map(repr, idle)], _MOST_NAMED)} cannot be reached within "
+            f"{counted(self.periods, 'period')}, and so {play} no part. Check start, periods and "
+            "each next."
         )
         return (note, *super()._warnings())
 

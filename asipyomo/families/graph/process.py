@@ -14,7 +14,7 @@ from typing import Any, Self
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, distinct
-from asipyomo.core.errors import InputError
+from asipyomo.core.errors import InputError, counted
 from asipyomo.core.grid.steps import common_step
 from asipyomo.core.limits import UNCOUNTED
 from asipyomo.core.numbers import is_list
@@ -155,7 +155,8 @@ class GraphProcess(Process):
     def read(self, t: int, given: Mapping[str, Any]) -> Array:
         graph, possible = self.graph, self.reached[t - 1]
         if "state" not in given and len(possible) > 1:
-            names = ", ".join(graph.names[k] for k in possible[:6]) + ", ..." * (len(possible) > 6)
+            names = ", ".join(graph.names[k] for k in possible[:6])
+            names += ", ..." if len(possible) > 6 else ""
             raise InputError(f"state is missing. Give that of period {t}: one of {names}.")
         state = self._number(given["state"]) if "state" in given else int(possible[0])
         if state not in possible and not (
@@ -187,7 +188,7 @@ class GraphProcess(Process):
             example = _joined([names[k] for k in self._path_from(state, width, np.argmax)[1:]])
             raise InputError(
                 f"states_ahead is {'missing' if given is None else repr(given)}, but in period {t} "
-                f"the states of {width} later period{'s' * (width != 1)} are announced. "
+                f"the states of {counted(width, 'later period')} are announced. "
                 + (f"Give them in order, as in {example!r}." if width else "Leave it out.")
             )
         path = [state, *map(self._number, listed)]

@@ -17,6 +17,7 @@ from asipyomo.core.problem.fields import (
     WholeDemands,
     list_of,
     random,
+    require_short,
 )
 from asipyomo.core.problem.key_types import ByPeriod, ProblemKeys, Random
 from asipyomo.core.process.announced import AnnouncedSupply
@@ -86,23 +87,16 @@ class PipelineProblem(Problem):
 
     def _check_length(self, key: str) -> None:
         value = getattr(self, key)
-        if not (
-            key == "demand"
-            and isinstance(value, tuple)
-            and len(value) == self.periods + self.lead_time
-        ):
+        covers_lead_time = isinstance(value, tuple) and len(value) == self.periods + self.lead_time
+        if not (key == "demand" and covers_lead_time):
             super()._check_length(key)
 
     def _validate(self) -> None:
-        if self.lead_time > 1000:
-            raise InputError(
-                f"lead_time is {self.lead_time}; use longer periods to get under 1,000."
-            )
+        require_short(self.lead_time)
         if self.info_delay > self.lead_time:
             raise InputError(
                 f"info_delay is {self.info_delay}, above lead_time {self.lead_time}, but an "
-                "order's "
-                "size is known once it arrives. Lower info_delay or raise lead_time."
+                "order's size is known once it arrives. Lower info_delay or raise lead_time."
             )
         if self.pipeline_orders and len(self.pipeline_orders) != self.info_delay:
             raise InputError(

@@ -69,10 +69,8 @@ def value(subject: Subject) -> Picture:
     bars = axes.bar(
         [str(row[name]) for row in rows], [row["cost"] for row in rows], color=BLUE, width=0.6
     )
-    labels = [
-        short(row["cost"]) + f"\n{0 - row['cumulative_percent']:+.1f} %" * (row is not rows[0])
-        for row in rows
-    ]
+    labels = [short(rows[0]["cost"])]
+    labels += [f"{short(row['cost'])}\n{0 - row['cumulative_percent']:+.1f} %" for row in rows[1:]]
     axes.bar_label(bars, labels, padding=3, fontsize=9 if len(rows) < 10 else 7)
     axes.margins(y=0.16)
     return figure
@@ -107,7 +105,7 @@ def demand(subject: Subject) -> Picture:
     periods = np.arange(1, len(draws) + 1)
     random = any(len(draw) > 1 for own in draws for draw in own.values())
     title = "What each period brings" if len(names) > 1 else "Demand"
-    title += ": the mean, and the band from 5 to 95 %" * random
+    title += ": the mean, and the band from 5 to 95 %" if random else ""
     figure, axes = canvas(title, "period", "units", (8, 3.6))
     for name, colour in zip(names, cycle([BLUE, ORANGE, "#009E73", "#CC79A7", GREY])):
         tables = [own[name] for own in draws if name in own]

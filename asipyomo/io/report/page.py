@@ -107,8 +107,8 @@ def _states(states: Mapping[str, Mapping[str, Any]]) -> str:
 def _answer(problem: Problem, result: Result) -> str:
     """The cost, the service that it buys, and what to do now."""
     assert result.policy is not None and result.expected_cost is not None
-    proven = result.status == "optimal"
-    figures = {"expected cost" + ", not proven optimal" * (not proven): result.expected_cost}
+    name = "expected cost" if result.status == "optimal" else "expected cost, not proven optimal"
+    figures = {name: result.expected_cost}
     if result.objective is not None and problem.cvar_weight:
         figures["objective, with the risk term"] = result.objective
     cards = {name: amount(float(f"{value:.6g}")) for name, value in figures.items()}
@@ -181,10 +181,11 @@ def page(problem: Problem, report: CheckReport, title: str, time_limit: float | 
     sections["The check"] = _table(report.shown_rows()) + "".join(map(_aside, remarks))
     sections["The problem"] = _problem(problem)
     body = "".join(f"<h2>{heading}</h2>{html}" for heading, html in sections.items())
+    kind = "verdict ok" if report.ok else "verdict"
     html = (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<title>{escape(title)}</title><style>{_STYLE}</style></head><body><h1>{escape(title)}</h1>"
-        f'<p class="verdict{" ok" * report.ok}">{escape(verdict)}</p>{body}</body></html>\n'
+        f'<p class="{kind}">{escape(verdict)}</p>{body}</body></html>\n'
     )
     return re.sub(r"`([\w -]+)`", r"<code>\1</code>", html)

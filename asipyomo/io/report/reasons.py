@@ -12,7 +12,7 @@ from asipyomo.core.policy.compact import rows_for
 from asipyomo.core.policy.listed import ListedPolicy
 from asipyomo.core.problem.base import SIDE_KEYS
 from asipyomo.core.problem.item import ItemProblem
-from asipyomo.io.report.wording import amount, meaning_of_inventory, situation
+from asipyomo.io.report.wording import amount, meaning_of_inventory, situation, with_chance
 
 
 def position_in_words(problem: Any, decision: Decision) -> str | None:
@@ -31,25 +31,19 @@ def position_in_words(problem: Any, decision: Decision) -> str | None:
 def explained(policy: Policy, decision: Decision, *, optimal: bool) -> str:
     orders = {name: size for name, size in decision.actions.items() if name.endswith("order")}
     placed = {name: size for name, size in orders.items() if size}
+    second = " in the second order" if len(orders) > 1 else ""
     named = [
-        f"{amount(size)} unit{'s' * (size != 1)}"
-        + _MODES.get(name, " in the second order" * (len(orders) > 1))
+        f"{amount(size)} {'unit' if size == 1 else 'units'}{_MODES.get(name, second)}"
         for name, size in placed.items()
     ]
     what = f"Order {' and '.join(named)}." if placed else "Order nothing."
     if not decision.state["supply"]:
-        where = (
-            f"State {decision.state['state']}"
-            if "state" in decision.state
-            else f"Period {decision.period}"
-        )
+        state = decision.state.get("state")
+        where = f"Period {decision.period}" if state is None else f"State {state}"
         return f"{what} {where} has no supply."
     around = situation({"period": decision.period, **decision.words})
     if decision.choices:
-        odds = [
-            f"{amount(size) if size else 'nothing'} with a chance of {100 * p:.3g} %"
-            for size, p in decision.choices
-        ]
+        odds = [with_chance(size, p) for size, p in decision.choices]
         reason = f"a coin chose between {', '.join(odds[:-1])} and {odds[-1]}"
     elif isinstance(policy, ListedPolicy):
         stock, size = decision.state["inventory"], sum(placed.values())
@@ -59,7 +53,7 @@ def explained(policy: Policy, decision: Decision, *, optimal: bool) -> str:
         reason = _reason(policy, decision, sum(placed.values()))
     else:
         reason = "that is the rule's choice, which is not proven optimal"
-    return f"{what} In period {decision.period}{f', when {around}' * bool(around)}, {reason}."
+    return f"{what} In period {decision.period}{f', when {around}' if around else ''}, {reason}."
 
 
 _MODES = {"fast_order": " fast", "slow_order": " slow", "first_order": " before the season"}
@@ -85,7 +79,7 @@ def _reason(policy: Policy, decision: Decision, size: float) -> str:
     if not size:
         if point is not None and stock >= point:
             return f"{own} is not below the reorder point of {amount(point)}"
-        allowed = " that the rules allow" * bool(problem.given(SIDE_KEYS))
+        allowed = " that the rules allow" if problem.given(SIDE_KEYS) else ""
         return f"no order{allowed} from {own} saves more than it costs"
     if point is not None and stock < point:
         return (
@@ -95,12 +89,9 @@ def _reason(policy: Policy, decision: Decision, size: float) -> str:
     for key in ["order_capacity"] * problem.limits_orders + problem.given(("min_order",)):
         if math.isclose(size, problem.by_info(key, t, decision.info).item()):
             return f"it pays to raise {own} to {amount(end)}, by {limits[key]} that {key} allows"
-    best = (
-        "is the best that the rules allow"
-        if problem.given(SIDE_KEYS)
-        else "has the lowest expected cost"
-    )
-    return f"raising {own} to {amount(end)} {best}"
+    if problem.given(SIDE_KEYS):
+        return f"raising {own} to {amount(end)} is the best that the rules allow"
+    return f"raising {own} to {amount(end)} has the lowest expected cost"
 
 
 def _reorder_point(policy: Policy, decision: Decision) -> float | None:

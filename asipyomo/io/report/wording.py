@@ -19,6 +19,12 @@ def amount(number: float) -> str:
     return f"{number:,.10g}" if abs(number) < 1e9 else f"{number:,.0f}"
 
 
+def with_chance(size: float, chance: float) -> str:
+    """An order, with its chance if a randomised policy may place another."""
+    order = amount(size) if size else "nothing"
+    return f"{order} with a chance of {100 * chance:.3g} %" if chance < 1 else order
+
+
 def meaning_of_inventory(problem: Problem) -> str | None:
     """What a policy's inventory stands for; None if it is just the net stock."""
     parts = parts_at_start(system_of(problem))
@@ -60,8 +66,9 @@ def situation(row: dict[str, Any]) -> str:
     if window := row.get("supply_ahead"):
         outages = [str(row["period"] + k) for k, flag in enumerate(window, start=1) if flag == "0"]
         last = row["period"] + len(window)
+        noun = "periods" if outages[1:] else "period"
         parts.append(
-            f"an outage is announced for period{'s' * (len(outages) > 1)} {', '.join(outages)}"
+            f"an outage is announced for {noun} {', '.join(outages)}"
             if outages
             else f"supply is announced up to period {last}"
         )
@@ -94,16 +101,9 @@ def _advice_at(stock: float, rows: list[dict[str, Any]]) -> str | None:
     orders = []
     for row in (row for row in rows if row["inventory_from"] <= stock <= row["inventory_to"]):
         size = row["order"] if row["order"] >= 0 else row["order_up_to"] - stock
-        chance = row.get("probability", 1)
-        orders.append(
-            (amount(size) if size else "nothing")
-            + f" with a chance of {100 * chance:.3g} %" * (chance < 1)
-        )
-    return (
-        f"from the starting inventory of {amount(stock)}, order {' or '.join(orders)}"
-        if orders
-        else None
-    )
+        orders.append(with_chance(size, row.get("probability", 1)))
+    choice = " or ".join(orders)
+    return f"from the starting inventory of {amount(stock)}, order {choice}" if orders else None
 
 
 def _telling(table: Columns, most: int) -> list[list[dict[str, Any]]]:

@@ -97,7 +97,7 @@ def name_unused(table: Table, names: Names, places: list[int]) -> None:
             unused.append(f"number {place + 1}")
     if unused:
         kind = "rows" if table.lines else "columns"
-        more = f" and {len(places) - len(unused):,} more" * (len(places) > _LISTED * 50)
+        more = f" and {len(places) - len(unused):,} more" if len(places) > _LISTED * 50 else ""
         warn(f"These {kind} were not used: {', '.join(dict.fromkeys(unused))}{more}.")
 
 
@@ -114,7 +114,6 @@ def candidates(table: Table, names: Names, key: str, places: list[int]) -> str:
     found.sort(key=lambda name: names.resembling(name) != key)
     if not found:
         return ""
-    others = f" The others with numbers are {', '.join(map(repr, found[1:_LISTED]))}." * (
-        len(found) > 1
-    )
+    listed = ", ".join(map(repr, found[1:_LISTED]))
+    others = f" The others with numbers are {listed}." if listed else ""
     return f" If {found[0]!r} holds it, say so with {flag(f'{key}_column', found[0])}.{others}"

@@ -1,11 +1,11 @@
 """One plan out of several tables, or out of one table with several items."""
 
 import shlex
-from collections.abc import Iterable
 from dataclasses import replace
+from itertools import accumulate
 from typing import Any
 
-from asipyomo.core.errors import InputError
+from asipyomo.core.errors import InputError, first_few
 from asipyomo.io.spreadsheet.contents import Table, filled, first_filled
 from asipyomo.io.spreadsheet.labels import text_of
 from asipyomo.io.spreadsheet.names import Names, squeezed
@@ -16,12 +16,6 @@ _LISTED = 6
 def flag(key: str, value: Any) -> str:
     """How to give a key on the command line."""
     return f"--set {shlex.quote(f'{key}={value}')}"
-
-
-def _listed(names: Iterable[str]) -> str:
-    shown = list(names)
-    more = f" and {len(shown) - _LISTED:,} more" * (len(shown) > _LISTED)
-    return ", ".join(shown[:_LISTED]) + more
 
 
 class Picker:
@@ -61,10 +55,10 @@ class Picker:
             if self._matches(title) or self._matches(str(k)):
                 self.used = True
                 return table
-        places = (f"{title!r} in row {table.header[0]}" for title, table in zip(titles, joined))
+        places = [f"{title!r} in row {table.header[0]}" for title, table in zip(titles, joined)]
         raise InputError(
-            f"there are {len(joined)} tables: {_listed(places)}. {self._no_such()}Pick one, as "
-            f"with {flag('item', titles[0])}."
+            f"there are {len(joined)} tables: {first_few(places, _LISTED)}. {self._no_such()}"
+            f"Pick one, as with {flag('item', titles[0])}."
         )
 
     def _no_such(self) -> str:
@@ -115,20 +109,16 @@ class Picker:
         place = next(iter(varying))
         raise InputError(
             f"{table.where(table.body[named.index(items[1])][0], place, str(header[place]))}: the "
-            f"table holds {len(items):,} items: {_listed(map(repr, items))}. {self._no_such()}Pick "
-            f"one, as with {flag('item', items[0])}; or if they are one plan, use --set "
-            "item_column=none."
+            f"table holds {len(items):,} items: {first_few([*map(repr, items)], _LISTED)}. "
+            f"{self._no_such()}Pick one, as with {flag('item', items[0])}; or if they are one "
+            "plan, use --set item_column=none."
         )
 
 
 def _filled_down(cells: list[Any]) -> list[str]:
     """An empty cell belongs to the item above it, as under a merged cell."""
-    texts, last = [], ""
-    for cell in cells:
-        texts.append(
-            last := last if cell is None else cell if isinstance(cell, str) else text_of(cell)
-        )
-    return texts
+    texts = (cell if cell is None or isinstance(cell, str) else text_of(cell) for cell in cells)
+    return list(accumulate(texts, lambda above, own: own or above, initial=""))[1:]
 
 
 def _explaining_repeats(table: Table, period: int | None, spare: list[int]) -> dict[int, list[str]]:

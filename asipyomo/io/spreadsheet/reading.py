@@ -99,7 +99,7 @@ class _Reading:
                     self.picker.one_table(plan.tables), plan.sheet, cells
                 )
             except InputError as error:
-                raise InputError(f"{plan.sheet.prefix * (len(sheets) > 1)}{error}") from None
+                raise InputError(f"{plan.sheet.prefix if sheets[1:] else ''}{error}") from None
         else:
             values = Values(self.names, cells, self.options.get("decimal"), sheets[0].delimiter)
             self.advice = partial(self._without_header, sheets)

@@ -76,7 +76,7 @@ class Job:
         if low < high:
             scale += f" to {high:.10g}, by independent part"
         size = f"{rows:,} rows, {columns:,} columns"
-        return f"{self.what}{', asked again' * again}; {size}; scale: {scale}"
+        return f"{self.what}{', asked again' if again else ''}; {size}; scale: {scale}"
 
 
 class Solver:
