@@ -46,12 +46,12 @@ class OutOfReach(Caveat):
 class _Best:
     """A measure by period under the best policy, and how far every policy passes some limit.
 
-    To come that close, a policy `may_need_coins`.
+    To come that close, a policy `may_need_randomizing`.
     """
 
     by_period: Array
     excess: float
-    may_need_coins: bool = False
+    may_need_randomizing: bool = False
 
 
 def out_of_reach(source: Any, result: Result, solve: Solve, seconds: float | None) -> list[str]:
@@ -120,7 +120,7 @@ def _best(free: Problem, limits: Sequence[Limit], solve: Solve, seconds: float) 
 
     formulation = _formulation(free)
     one_by_one = len(limits) > 1 and bool(free.given(_TRADE_OFFS))
-    if with_coins := one_by_one and formulation is not None:
+    if randomized := one_by_one and formulation is not None:
         free = free.replace(randomized_policy=True)
     model = build_model(free, formulation)
     measure = getattr(model.expected, limits[0].measure)
@@ -141,9 +141,9 @@ def _best(free: Problem, limits: Sequence[Limit], solve: Solve, seconds: float) 
         model.objective.expr = model.excess
         if solve(model, seconds).status != "optimal":
             return None
-        with_coins &= model.excess.value < excess - RULE_SLACK
+        randomized &= model.excess.value < excess - RULE_SLACK
         excess = model.excess.value if model.excess.value > RULE_SLACK else 0.0
-    return _Best(by_period, excess, with_coins)
+    return _Best(by_period, excess, randomized)
 
 
 def _status(problem: Problem, solve: Solve, seconds: float) -> str | None:
@@ -159,7 +159,7 @@ def _formulation(problem: Problem) -> FormulationName | None:
 
 def _excess(by_period: Array, limit: Limit) -> float:
     """How far the limit is passed; 0 if by no more than the solvers' noise."""
-    excess = float(by_period[limit.periods.start - 1 : limit.periods[-1]].sum()) - limit.most
+    excess = limit.total(by_period) - limit.most
     return excess if excess > RULE_SLACK * limit.most + PROBABILITY_SLACK else 0.0
 
 
@@ -222,8 +222,8 @@ def _chance(problem: ItemProblem, limits: Sequence[Limit], best: _Best) -> str:
     else:
         least = _rounded_up(limits[0].most + best.excess)
         level = f"The lowest limit that can be met is {least:.10g}"
-    coins = ", perhaps only with randomized_policy" if best.may_need_coins else ""
-    return f"{where}. {level}{coins}."
+    caveat = ", perhaps only with randomized_policy" if best.may_need_randomizing else ""
+    return f"{where}. {level}{caveat}."
 
 
 def _rounded_up(value: float) -> float:

@@ -1,30 +1,23 @@
 """The published tables of all sources, beside what the package computes."""
 
-from collections.abc import Callable, Iterable
 from typing import Any
 
 from asipyomo.analysis.routes import families
 from asipyomo.analysis.solving import solve
 from asipyomo.core.errors import InputError, suggestion
-from asipyomo.core.published import Cell
 from asipyomo.core.runtime.progress import log
-
-
-def sources() -> dict[str, Callable[[], Iterable[Cell]]]:
-    return {
-        name: target for family in families().values() for name, target in family.tables.items()
-    }
 
 
 def reproduce(names: list[str]) -> list[dict[str, Any]]:
     """A row for each printed figure of the named sources, or of all."""
+    sources = {name: own for family in families().values() for name, own in family.tables.items()}
     for name in names:
-        if name not in sources():
-            raise InputError(f"Unknown source {name!r}. {suggestion(name, sources())}")
+        if name not in sources:
+            raise InputError(f"Unknown source {name!r}. {suggestion(name, sources)}")
     rows = []
-    for name in names or sorted(sources()):
+    for name in names or sorted(sources):
         log.info(f"reproducing {name}")
-        for cell in sources()[name]():
+        for cell in sources[name]():
             verdict, second = cell.judged(solve)
             rows.append(
                 {

@@ -1,6 +1,6 @@
 """The choice between a tree and ``policy-mix``, for a problem with limits on service.
 
-A tree proves the best policy without coins, but only a small one does so soon. ``policy-mix`` is
+A tree proves the best deterministic policy, but only a small one does so soon. ``policy-mix`` is
 quick at any horizon, and proves a bound.
 """
 

@@ -32,8 +32,7 @@ def read_bytes(path: Path, most: float = MOST_BYTES) -> bytes:
     if len(data) > most:
         raise TooLargeError(
             f"the file is larger than the limit of {most / 1e6:g} MB. Keep only the plan's own "
-            "rows "
-            "and columns."
+            "rows and columns."
         )
     return data
 

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import tomllib
+from collections import Counter
 from collections.abc import Mapping
 from itertools import product
 from pathlib import Path
@@ -17,6 +18,7 @@ from asipyomo.io.digraph import is_graph, keys_of
 
 MODEL_ENDINGS = (".mps", ".lp", ".mps.gz", ".lp.gz")
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
+_TOML_FORM = "key = value, with lists in [brackets] and text in quotes"
 _TABLE_KEYS = {
     "table": {
         "type": "string",
@@ -127,14 +129,8 @@ def _read_keys(path: Path) -> dict[str, Any]:
     try:
         keys = json.loads(text, object_pairs_hook=_unique) if is_json else _toml(text)
     except (ValueError, RecursionError) as error:
-        form = (
-            '{"key": value}'
-            if is_json
-            else "key = value, with lists in [brackets] and text in quotes"
-        )
-        raise InputError(
-            f"this is not valid {'JSON' if is_json else 'TOML'}: {error}. Write {form}."
-        ) from None
+        name, form = ("JSON", '{"key": value}') if is_json else ("TOML", _TOML_FORM)
+        raise InputError(f"this is not valid {name}: {error}. Write {form}.") from None
     if not isinstance(keys, dict):
         raise InputError('an instance is one object of keys, as in {"demand": [5, 10]}.')
     if "format_version" in keys and keys.get("instance"):
@@ -173,12 +169,10 @@ def _unquoted(value: Any) -> Any:
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    result: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in result:
+    for key, count in Counter(key for key, _ in pairs).items():
+        if count > 1:
             raise InputError(f"{key} is given twice. Keep one.")
-        result[key] = value
-    return result
+    return dict(pairs)
 
 
 def parse_value(text: str) -> Any:
@@ -198,9 +192,8 @@ def to_toml(problem: Problem) -> str:
     """The problem as an instance file."""
     states = (keys := problem.to_dict()).pop("states", {})
     lines = [f"{key} = {toml_value(value)}" for key, value in keys.items()]
-    lines += ["\n[states]"] * bool(states) + [
-        toml_value({k: own})[1:-1] for k, own in states.items()
-    ]
+    if states:
+        lines += ["\n[states]", *(toml_value({name: own})[1:-1] for name, own in states.items())]
     return "\n".join(lines) + "\n"
 
 

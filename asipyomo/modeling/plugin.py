@@ -75,12 +75,8 @@ class InventoryBlockData(BlockData):
                     zip(keys, shared_trees(p.process() for p in items.values()))
                 )
             tree = component._trees[self.index()]
-        options: dict[str, Any] = {
-            "constraints": constraints,
-            "order_bound": order_bound,
-            "tree": tree,
-        }
-        fill(self, items[self.index()], formulation, **options)
+        own = items[self.index()]
+        fill(self, own, formulation, constraints=constraints, order_bound=order_bound, tree=tree)
 
     def policy(self) -> Policy:
         """This item's decisions after a solve."""

@@ -1,7 +1,7 @@
 """A model whose own rows are all on expectations, written again in another formulation."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -55,7 +55,7 @@ class Statement:
         def total(own_part: np.ndarray, parts: Sequence[np.ndarray]) -> Any:
             terms = [linear(own_part.tolist(), model.own.values())]
             for block, prices in zip(model.item.values(), parts):
-                terms += [float(prices[0]) * block.expected_cost] * bool(prices[0])
+                terms += [float(prices[0]) * block.expected_cost] if prices[0] else []
                 for k, t in np.argwhere(by_measure(prices)).tolist():
                     measure = getattr(block.expected, list(MEASURES)[k])
                     terms.append(float(by_measure(prices)[k, t]) * measure[t + 1])
@@ -104,11 +104,8 @@ def statement_of(model: Any) -> Statement | None:
 
 def _measures_in(layout: Layout) -> list[str]:
     expected = layout.block.component("expected")
-    return (
-        [name for name in expected.component_map() if name in MEASURES]
-        if hasattr(expected, "_make")
-        else []
-    )
+    made = expected.component_map() if hasattr(expected, "_make") else ()
+    return [name for name in made if name in MEASURES]
 
 
 def _as_built(model: Any, blocks: Sequence[Layout]) -> bool:
@@ -124,16 +121,9 @@ def _as_built(model: Any, blocks: Sequence[Layout]) -> bool:
         np.flatnonzero(~transfer.rows_with("user")), np.flatnonzero(transfer.own)
     )
     matrix = sparse.block_diag([part.matrix for part in parts], format="csr")
-    return (
-        matrix.shape == now.matrix.shape
-        and (matrix != now.matrix).nnz == 0
-        and all(
-            np.array_equal(
-                getattr(now, name), np.concatenate([getattr(part, name) for part in parts])
-            )
-            for name in ("row_lower", "row_upper", "lower", "upper", "integer")
-        )
-    )
+    names = ("row_lower", "row_upper", "lower", "upper", "integer")
+    limits: Any = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+    return now.same_as(replace(now, matrix=matrix, **limits))
 
 
 def _with_stand_ins(layout: Layout) -> dict[int, Any]:

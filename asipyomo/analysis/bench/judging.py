@@ -16,14 +16,12 @@ def excess(value: float, over: float) -> float:
 
 def of_solution(objective: float, found: Sequence[Violation]) -> Row:
     """The columns that say what a solution's values really are."""
-    worst = found[0] if found else None
+    broken = found[0] if found and not found[0].is_allowed else None
     return {
         "recomputed": objective if math.isfinite(objective) else None,
-        "violation": min(worst.size, 1e300) if worst else 0.0,
-        "violated": worst.name if worst and not worst.is_allowed else None,
-        "fault": f"the solution is infeasible: {worst.text}"
-        if worst and not worst.is_allowed
-        else None,
+        "violation": min(found[0].size, 1e300) if found else 0.0,
+        "violated": broken and broken.name,
+        "fault": broken and f"the solution is infeasible: {broken.text}",
     }
 
 
@@ -56,9 +54,7 @@ def _against(row: Row, reference: Reference) -> str | None:
     objective, bound, best = row["objective"], row["bound"], reference.best
     if reference.infeasible:
         return None if objective is None else "it gives a solution, but the model is infeasible"
-    known = (
-        f"{'the optimum' if reference.optimum is not None else 'the best known value'} {best:.10g}"
-    )
+    known = f"the {'best known value' if reference.optimum is None else 'optimum'} {best:.10g}"
     if row["status"] in ("infeasible", "unbounded"):
         return f"it says {row['status']}, against {known}"
     if objective is not None and excess(objective, reference.bound) < -AGREEMENT:

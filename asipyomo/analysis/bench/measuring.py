@@ -28,13 +28,11 @@ from asipyomo.modeling.solver.pieces import optimise
 from asipyomo.modeling.solver.to_arrays import Transfer
 from asipyomo.modeling.solver.violations import violations
 
-_STATUS = {
-    **dict.fromkeys(
-        ("convergencecriteriasatisfied", "optimal", "optimal solution found"), "optimal"
-    ),
-    **dict.fromkeys(("proveninfeasible", "infeasible", "infeasibleorunbounded"), "infeasible"),
-    **dict.fromkeys(("infeasible or unbounded", "primal infeasible or unbounded"), "infeasible"),
-    "gap limit reached": "optimal",
+_OPTIMAL = ("convergencecriteriasatisfied", "optimal solution found", "gap limit reached")
+_INFEASIBLE = ("proveninfeasible", "infeasibleorunbounded", "infeasible or unbounded")
+_STATUS = {  # by what the solvers say
+    **dict.fromkeys(("optimal", *_OPTIMAL), "optimal"),
+    **dict.fromkeys(("infeasible", "primal infeasible or unbounded", *_INFEASIBLE), "infeasible"),
     "unbounded": "unbounded",
 }
 
@@ -101,13 +99,10 @@ def _by_program(
         raise RuntimeError(f"its solution file cannot be read: {error}") from None
 
     def verified() -> Row:
+        if solution.values is None:
+            return {}
         try:
-            values = solution.values
-            return (
-                {}
-                if values is None
-                else of_solution(*ModelFile.read(folder / programs.MODEL).judge(values))
-            )
+            return of_solution(*ModelFile.read(folder / programs.MODEL).judge(solution.values))
         except InputError as error:
             return {"fault": str(error)}
 

@@ -1,9 +1,8 @@
 """Runs jobs on a Dask cluster, which may lose its workers or its scheduler on the way."""
 
-import logging
 import time
 from collections.abc import Generator, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, suppress
 from importlib.util import find_spec
 from typing import Any
 
@@ -20,8 +19,11 @@ def on_dask(
     if find_spec("distributed") is None:
         raise UnsupportedError("Dask is not installed. Install asipyomo with its extra: [dask].")
     import distributed
+    from pyomo.common.log import LoggingIntercept
 
-    with _silenced():
+    with ExitStack() as stack:
+        for name in ("distributed", "distributed.client", "tornado", "asyncio"):
+            stack.enter_context(LoggingIntercept(module=name))  # a traceback for each lost link
         try:
             client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -69,20 +71,3 @@ def _gathered(
             warn(f"The Dask scheduler has no workers. Waiting up to {wait:g} s for one.")
             told = True
         time.sleep(_POLL * bool(futures))
-
-
-@contextmanager
-def _silenced() -> Iterator[None]:
-    """Dask logs a traceback for each lost connection."""
-    loggers = [
-        logging.getLogger(name)
-        for name in ("distributed", "distributed.client", "tornado", "asyncio")
-    ]
-    before = [logger.level for logger in loggers]
-    for logger in loggers:
-        logger.setLevel(logging.CRITICAL + 1)
-    try:
-        yield
-    finally:
-        for logger, level in zip(loggers, before):
-            logger.setLevel(level)

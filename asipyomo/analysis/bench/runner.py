@@ -101,18 +101,15 @@ def run(jobs: Sequence[Job], settings: Settings, form: Format) -> list[dict[str,
         todo = {name: job for name, job in wanted.items() if name not in done}
         log.info(f"{len(done)} of {len(wanted)} runs done")
         remote = settings.dask and on_dask(todo, settings.dask, settings.dask_wait)
-        with closing(remote or _here(todo, settings.workers)) as rows:
-            for name, row in rows:
+        with closing(remote or _here(todo, settings.workers)) as finished:
+            for name, row in finished:
                 full = {**todo[name]["labels"], **row, "run": name, "format_version": form.version}
                 saved[name] = {column: cell_text(full.get(column)) for column in form.header}
                 earlier = [row for key, row in saved.items() if key not in wanted]
                 _write(path, form.header, earlier + [saved[key] for key in wanted if key in saved])
                 done.add(name)
                 log.info(f"{len(done)} of {len(wanted)} runs done")
-    return _unless_all_crashed([saved[name] for name in wanted])
-
-
-def _unless_all_crashed(rows: list[dict[str, str]]) -> list[dict[str, str]]:
+    rows = [saved[name] for name in wanted]
     tried = [row for row in rows if row["status"] not in ("unsupported", "too-large")]
     if tried and all(row["status"] == "crashed" for row in tried):
         raise RunsFailed(f"Every run crashed, the first with: {tried[0]['message'].rstrip('.')}.")

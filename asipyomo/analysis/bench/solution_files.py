@@ -21,14 +21,8 @@ from asipyomo.core.tolerances import SIX_DIGITS
 
 Line = tuple[int, str]
 
-_BEFORE_OBJECTIVE = (
-    "=obj=",
-    "objective",
-    "objective value:",
-    "# objective value =",
-    ".* - objective value",
-)
-_OBJECTIVE = re.compile(rf"(?im)^(?:{'|'.join(_BEFORE_OBJECTIVE)})[ \t]+([-+.\d]\S*)$")
+_BEFORE_OBJECTIVE = "=obj=|objective|objective value:|# objective value =|.* - objective value"
+_OBJECTIVE = re.compile(rf"(?im)^(?:{_BEFORE_OBJECTIVE})[ \t]+([-+.\d]\S*)$")
 _INFEASIBLE = re.compile(
     r"(?im)^(=infeas=|(solution status: |model status:?\s+|integer )?infeasible)( - .*)?[ \t]*$"
 )

@@ -65,7 +65,7 @@ def listed_reference(name: str) -> Reference:
 
 
 def as_modelled(problem: Problem, formulation: str) -> Problem:
-    """The problem whose optimum the model has. Another solver's flows on a lattice toss coins."""
+    """The problem whose optimum the model has. Another solver's flows may randomise."""
     if family_of(problem).formulation(formulation).name == LATTICE and problem.given(SERVICE_KEYS):
         return problem.replace(randomized_policy=True)
     return problem
@@ -107,8 +107,5 @@ def formulations_for(problem: Problem) -> list[str]:
                 form.require_model(problem)
             exact.append(name)
     trees = [name for name, form in forms.items() if form.on_tree]
-    return (
-        [name for name in exact if name in trees]
-        or [n for n in exact if n == LATTICE]
-        or trees[-1:]
-    )
+    exact_trees = [name for name in exact if name in trees]
+    return exact_trees or ([LATTICE] if LATTICE in exact else trees[-1:])

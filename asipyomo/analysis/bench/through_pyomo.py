@@ -100,9 +100,8 @@ def _old(solver: Solver, created: Any, model: Any, options: dict[str, Any], seco
     )
     loaded = bool(len(results.solution)) and ending in _WITH_VALUES
     claimed = _number(results.problem.upper_bound) if loaded or ending == "optimal" else None
-    loaded = loaded and (
-        claimed is not None or bool(results.solution(0).variable)
-    )  # or a blank one
+    if loaded and claimed is None:  # the solution may be a blank one
+        loaded = bool(results.solution(0).variable)
     if loaded:
         listed = [_number(own.get("Value")) for own in results.solution(0).objective.values()]
         results.solver.status = pyo.SolverStatus.ok

@@ -104,11 +104,8 @@ class Simulation:
 
     def to_dict(self) -> dict[str, Any]:
         """The figures, without the paths."""
-        return {
-            name: value
-            for name, value in vars(self).items()
-            if name not in ("costs", "_records", "_process")
-        }
+        by_path = ("costs", "_records", "_process")
+        return {name: value for name, value in vars(self).items() if name not in by_path}
 
     def summary(self) -> dict[str, str]:
         """The figures as text."""

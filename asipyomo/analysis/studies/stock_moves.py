@@ -1,5 +1,6 @@
 """How probability moves between inventory positions, period by period."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ def stock_moves(system: System[Any], policy: Policy, periods: int) -> tuple[list
         stock = np.array(run_paths(system, policy, KEPT, 0).positions[: periods + 1])
     width = next(round_steps(float(np.ptp(np.quantile(stock, [0.002, 0.998]))) / _BANDS or 1.0))
     rounded, chance = nearest_multiple(stock, width), np.full(KEPT, 1 / KEPT)
-    pairs = ({"origin": origin, "end": end} for origin, end in zip(rounded, rounded[1:]))  # noqa: RUF007
+    pairs = ({"origin": origin, "end": end} for origin, end in pairwise(rounded))
     return [_summed(pair, chance) for pair in pairs], width
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from asipyomo.core.arrays import Array, Columns, take
+from asipyomo.core.arrays import Array, Columns, stack, take
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.limits import count_text, require_size
 from asipyomo.core.process.information import NO_INFO, Process
@@ -52,7 +52,7 @@ def build_tree(process: Process, periods: int | None = None) -> ScenarioTree:
             }
         )
         previous, start = start + np.arange(len(decision)), start + len(decision)
-    joined = {name: np.concatenate([nodes[name] for nodes in by_period]) for name in by_period[0]}
+    joined = stack(by_period)
     drawn = {name: joined.pop(name) for name in names}
     return ScenarioTree(**joined, draws=drawn, flags=all_info, process=process)
 

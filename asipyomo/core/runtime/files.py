@@ -60,4 +60,4 @@ def shielded(text: str) -> str:
 
 
 def unshielded(text: str) -> str:
-    return text[1:] if text.startswith("'") else text
+    return text.removeprefix("'")

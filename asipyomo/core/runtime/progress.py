@@ -4,7 +4,7 @@ import logging
 import math
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
 log = logging.getLogger("asipyomo.progress")
@@ -23,6 +23,11 @@ def deadline(seconds: float | None) -> Iterator[None]:
         yield
     finally:
         _deadline.reset(token)
+
+
+def at_most(seconds: float) -> AbstractContextManager[None]:
+    """A deadline that is no later than the present one."""
+    return deadline(min(seconds, seconds_left()))
 
 
 def seconds_left() -> float:

@@ -36,7 +36,7 @@ _ROUTES = (
         HEURISTIC,
         "The myopic policy",
         MODEL_KEYS,
-        closed_form.require_heuristic,
+        closed_form.myopic_bounds,
         closed_form.heuristic,
         exact=False,
     ),

@@ -131,10 +131,6 @@ def _rule(pairs: list[tuple[float, float]], period: int) -> Columns:
     return {"reorder_point": np.array([low]), "order_up_to": np.array([high])}
 
 
-def require_heuristic(problem: AdiProblem) -> None:
-    myopic_bounds(problem)
-
-
 def heuristic(problem: AdiProblem) -> Result:
     """Order up to S^m whenever the position is at or below s^m."""
     bounds = myopic_bounds(problem)

@@ -5,7 +5,6 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from asipyomo.core.errors import suggestion
 from asipyomo.core.numbers import is_list
 from asipyomo.core.problem import key_advice
 from asipyomo.core.problem.fields import AMOUNT, SHARE, Kind, random
@@ -127,7 +126,7 @@ def _state(keys: Any, tables: dict[str, Any]) -> Frozen:
     result = {}
     for key, value in keys.items():
         if key not in STATE_KEYS:
-            advice = key_advice.meant(str(key), STATE_KEYS) or suggestion(key, STATE_KEYS)
+            advice = key_advice.for_unknown(str(key), STATE_KEYS)
             raise ValueError(f"{key!r} is no key of a state. {advice}")
         empty = key == "next" and isinstance(value, Mapping) and not value
         if empty or (value is None and key != "order_capacity"):

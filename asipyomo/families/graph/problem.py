@@ -230,12 +230,8 @@ class GraphProblem(ItemProblem):
             self._graph, self.periods, window, supplied, {"demand": demand}, self.discount
         )
 
-    @property
-    def loses_sales(self) -> bool:
-        return self._loses_sales
-
     @cached_property
-    def _loses_sales(self) -> bool:
+    def loses_sales(self) -> bool:
         return self._first_with("lost_sale_cost") is not None
 
     @property

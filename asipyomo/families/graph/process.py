@@ -8,7 +8,7 @@ import io
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -192,7 +192,7 @@ class GraphProcess(Process):
                 + (f"Give them in order, as in {example!r}." if width else "Leave it out.")
             )
         path = [state, *map(self._number, listed)]
-        for before, after in zip(path, path[1:]):  # noqa: RUF007
+        for before, after in pairwise(path):
             if after not in (onward := self.graph.after(np.array([before]))[1]):
                 raise InputError(
                     f"states_ahead has {names[after]!r} after {names[before]!r}, which has no "

@@ -22,11 +22,18 @@ import pyomo.environ as pyo
 from asipyomo.core.arrays import Array
 from asipyomo.core.process.distribution import Distribution
 from asipyomo.families.pipeline.problem import PipelineProblem
-from asipyomo.modeling.tree.components import add_rows, add_variable
+from asipyomo.modeling.tree.components import add_binary, add_named_rows, add_variable
 from asipyomo.modeling.tree.costs import linear
 from asipyomo.modeling.tree.layout import Deliveries, Layout
 from asipyomo.modeling.tree.orders import add_needs_setup, add_order, add_order_bound, add_setup
 from asipyomo.modeling.tree.stock import add_balance, add_stock, charge_stock
+
+_MEANINGS = {
+    "parts": "An order is the sum of its segments",
+    "first": "The first segment keeps to its width",
+    "filled": "A full segment has its whole width",
+    "started": "A segment starts only after a full one",
+}
 
 
 @dataclass(frozen=True)
@@ -81,38 +88,14 @@ def segments(layout: Layout) -> None:
         weight=weight,
     )
     index = [(u, k) for u in buyers for k in parts[:-1]]
-    full = add_variable(
+    full = add_binary(layout, "full", "y: 1 if the segment is full", index, weight=weight)
+    add_named_rows(
         layout,
-        "full",
-        "y: 1 if the segment is full",
-        index,
-        domain=pyo.Binary,
-        quantity=False,
-        weight=weight,
-    )
-    add_rows(
-        layout,
-        "parts",
-        "An order is the sum of its segments",
-        {u: layout.total[u] == sum(segment[u, k] for k in parts) for u in buyers},
-    )
-    add_rows(
-        layout,
-        "first",
-        "The first segment keeps to its width",
-        {u: segment[u, 0] <= widths[0] for u in buyers},
-    )
-    add_rows(
-        layout,
-        "filled",
-        "A full segment has its whole width",
-        {(u, k): widths[k] * full[u, k] <= segment[u, k] for u, k in index},
-    )
-    add_rows(
-        layout,
-        "started",
-        "A segment starts only after a full one",
-        {(u, k): segment[u, k + 1] <= widths[k + 1] * full[u, k] for u, k in index},
+        _MEANINGS,
+        parts={u: layout.total[u] == sum(segment[u, k] for k in parts) for u in buyers},
+        first={u: segment[u, 0] <= widths[0] for u in buyers},
+        filled={(u, k): widths[k] * full[u, k] <= segment[u, k] for u, k in index},
+        started={(u, k): segment[u, k + 1] <= widths[k + 1] * full[u, k] for u, k in index},
     )
     add_needs_setup(layout)
 

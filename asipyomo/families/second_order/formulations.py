@@ -21,7 +21,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from asipyomo.families.second_order.problem import SecondOrderProblem
-from asipyomo.modeling.tree.components import add_by_node, add_rows
+from asipyomo.modeling.tree.components import add_by_node, add_named_rows
 from asipyomo.modeling.tree.layout import Layout
 from asipyomo.modeling.tree.orders import add_needs_setup, add_order, add_order_bound, add_setup
 from asipyomo.modeling.tree.stock import add_split, add_stock, make_exclusive
@@ -100,6 +100,5 @@ def big_m(layout: Layout) -> None:
             rows["once"][v] = placed == 1
         if t == 1:
             rows["largest"][v] = start <= block.order_bound
-    for name, group in rows.items():
-        add_rows(layout, name, _MEANINGS[name], group)
+    add_named_rows(layout, _MEANINGS, **rows)
     add_needs_setup(layout)

@@ -80,8 +80,7 @@ class SecondOrderProblem(Problem):
             mend = f"Set timing to {last} or earlier, or shorten" if last >= 1 else "Shorten"
             raise InputError(
                 f"With lead_time {self.lead_time} and timing {self.timing!r} the second order "
-                "would "
-                f"arrive after the season of {self.periods} periods. {mend} lead_time."
+                f"would arrive after the season of {self.periods} periods. {mend} lead_time."
             )
         if self.speculative_order() == math.inf:
             raise InputError(

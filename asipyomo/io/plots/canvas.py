@@ -1,4 +1,4 @@
-"""What all plots share: the subject, the figure, and saving it."""
+"""What all plots share: the subject, the figure, its colours, and saving it."""
 
 import io
 from dataclasses import dataclass
@@ -19,6 +19,8 @@ from asipyomo.core.problem.base import Problem
 from asipyomo.core.runtime.files import PathLike, replacing
 
 ENDINGS = (".png", ".svg")
+# From Okabe and Ito's set, which colour-blind readers can tell apart
+BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#777777"
 
 
 @dataclass
@@ -69,3 +71,9 @@ def short(number: float) -> str:
 def save_figure(figure: Figure, path: PathLike) -> None:
     with replacing(path) as scratch:
         figure.savefig(scratch, format=Path(path).suffix.lower()[1:], dpi=130)
+
+
+def box(supplied: bool, pad: float) -> dict[str, Any]:
+    """The frame of a node or a state, in the colour of supply or of an outage."""
+    edge, face = (BLUE, "#E3F0F8") if supplied else (ORANGE, "#FBEADF")
+    return {"boxstyle": f"round,pad={pad}", "ec": edge, "fc": face}

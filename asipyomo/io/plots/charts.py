@@ -11,8 +11,16 @@ from asipyomo.analysis.studies.cost_curve import cost_curve
 from asipyomo.analysis.studies.value import window_rows
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.evaluation.by_sampling import KEPT, run_paths
-from asipyomo.io.plots.canvas import Picture, Subject, canvas, short, whole_ticks
-from asipyomo.io.plots.colours import BLUE, GREY, ORANGE
+from asipyomo.io.plots.canvas import (
+    BLUE,
+    GREY,
+    ORANGE,
+    Picture,
+    Subject,
+    canvas,
+    short,
+    whole_ticks,
+)
 
 
 def cost(subject: Subject) -> Picture:

@@ -19,8 +19,17 @@ from asipyomo.core.process.information import Process
 from asipyomo.core.process.tree import ScenarioTree
 from asipyomo.core.process.tree_building import build_tree
 from asipyomo.core.tolerances import PROBABILITY_SLACK
-from asipyomo.io.plots.canvas import Picture, Subject, canvas, short, whole_ticks
-from asipyomo.io.plots.colours import BLUE, GREY, ORANGE
+from asipyomo.io.plots.canvas import (
+    BLUE,
+    GREY,
+    ORANGE,
+    Picture,
+    Subject,
+    box,
+    canvas,
+    short,
+    whole_ticks,
+)
 
 _MOST_PERIODS, _MOST_ROWS, _MOST_NODES = 6, 18, 50_000
 
@@ -114,16 +123,11 @@ def tree(subject: Subject) -> Picture:
             "order 0" if "setup" in plan.actions and plan.actions["setup"][node] else "no order"
         )
         ahead = words[process.parts[-1]][node]
-        facts = [f"p = {chance[node]:.3g}"] + [f"ahead {ahead}"] * bool(ahead)
-        colour = BLUE if known["supply"] else ORANGE
-        box = {
-            "boxstyle": "round,pad=0.25",
-            "ec": colour,
-            "fc": "#E3F0F8" if known["supply"] else "#FBEADF",
-        }
-        label = f"{text if known['supply'] else 'outage'}\n{', '.join(facts)}"
+        facts = f"p = {chance[node]:.3g}" + (f", ahead {ahead}" if ahead else "")
+        frame = box(known["supply"], 0.25)
+        label = f"{text if known['supply'] else 'outage'}\n{facts}"
         label = f"{known['state']}: {label}" if "state" in known else label
-        axes.text(x, y, label, ha="center", va="center", fontsize=7.5, bbox=box)
+        axes.text(x, y, label, ha="center", va="center", fontsize=7.5, bbox=frame)
         if (parent := int(whole.parent[node])) >= 0:
             above = height[int(whole.decision[parent])]
             axes.plot([x - 1, x - 0.58, x - 0.58, x], [above, above, y, y], color=GREY, lw=0.8)

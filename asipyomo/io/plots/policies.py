@@ -10,25 +10,23 @@ from asipyomo.core.arrays import Array, Columns, take
 from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.policy.base import TreePolicy
 from asipyomo.core.policy.compact import rows_for
-from asipyomo.io.plots.canvas import Picture, Subject, canvas, short, whole_ticks
-from asipyomo.io.plots.colours import BLUE, GREY, ORANGE
+from asipyomo.io.plots.canvas import (
+    BLUE,
+    GREY,
+    ORANGE,
+    Picture,
+    Subject,
+    canvas,
+    short,
+    whole_ticks,
+)
 
 _LEVELS = ("reorder_point", "order_up_to", "fast_up_to", "slow_up_to")
 
 
-_NOT_STATE = (
-    *_LEVELS,
-    "period",
-    "inventory_from",
-    "inventory_to",
-    "gap",
-    "periods_covered",
-    "first_order",
-    "otherwise",
-    "action",
-    "setup",
-    "probability",
-)
+_RANGE = ("inventory_from", "inventory_to")
+_OF_A_RULE = ("gap", "periods_covered", "first_order", "otherwise", "action", "setup")
+_NOT_STATE = ("period", "probability", *_LEVELS, *_RANGE, *_OF_A_RULE)
 
 
 _MOST_ROWS = 16
@@ -72,7 +70,7 @@ def policy(subject: Subject) -> Picture:
 
 
 def _likeliest(table: Columns) -> Columns:
-    """Of the choices that a coin decides between, the likeliest."""
+    """Keep the likeliest of each state's randomised choices."""
     begins = (
         np.diff(np.floor(np.cumsum(table["probability"]) - table["probability"] / 2), prepend=-1)
         > 0
@@ -115,7 +113,7 @@ def _levels_by_state(table: Columns, states: list[str]) -> Picture:
                 )
     written = periods <= _MOST_WRITTEN
     title = "Policy: below s, order up to S" + (" (cells show s → S)" if written else "")
-    title += f"; {len(picked)} of {count} states" * (len(picked) < count)
+    title += f"; {len(picked)} of {count} states" if len(picked) < count else ""
     size = (min(max(0.85 * periods + 3, 7), 14) if written else 10, 0.33 * len(picked) + 2)
     figure, axes = canvas(title, "period", ", ".join(states), size)
     _heat(axes, high, "order-up-to level S")
@@ -124,27 +122,14 @@ def _levels_by_state(table: Columns, states: list[str]) -> Picture:
         [", ".join(_label(first[name][row]) for name in states) for row in picked],
     )
     for (place, t), level in np.ndenumerate(high if written else np.empty((0, 0))):
-        text = (
-            f"{low[place, t]:.3g} → {short(level)}"
-            if abs(low[place, t]) < 999
-            else f"{short(low[place, t])}\n→ {short(level)}"
-        )
-        dark = (
-            level > np.nanmin(high, initial=np.inf) + 0.6 * np.ptp(high[np.isfinite(high)])
-            if np.isfinite(level)
-            else False
-        )
-        if not np.isfinite(level):  # without a reorder point, the state cannot occur
-            text = "" if np.isnan(low[place, t]) else "never"
-        axes.text(
-            t + 1,
-            place,
-            text,
-            ha="center",
-            va="center",
-            fontsize=7.5,
-            color="white" if dark else "black",
-        )
+        point = low[place, t]
+        text, colour = "" if np.isnan(point) else "never", "black"  # no point: it cannot occur
+        if np.isfinite(level):
+            text = f"{point:.3g} " if abs(point) < 999 else f"{short(point)}\n"
+            text += f"→ {short(level)}"
+            if level > np.nanmin(high) + 0.6 * np.ptp(high[np.isfinite(high)]):
+                colour = "white"
+        axes.text(t + 1, place, text, ha="center", va="center", fontsize=7.5, color=colour)
     return figure
 
 
@@ -162,12 +147,10 @@ def _heat(axes: Axes, values: Array, label: str) -> None:
 def _orders_by_inventory(subject: Subject, table: Columns, states: list[str]) -> Picture:
     """For a policy without levels: the order against inventory, for a few periods and states."""
     names = [name for name in subject.system.orders if name in table and name != "first_order"]
-    title = (
-        "Policy: the order by inventory"
-        + "; where a coin decides, the likeliest" * subject.policy.randomizes
-    )
+    title = "Policy: the order by inventory"
+    title += "; where a coin decides, the likeliest" if subject.policy.randomizes else ""
     figure, axes = canvas(title, "inventory", "order", (8.5, 4.5))
-    last, shown = int(table["period"].max()), []
+    last, curves = int(table["period"].max()), {}
     for t in sorted({1, (1 + last) // 2, last}):
         own = take(table, table["period"] == t)
         ordering = np.flatnonzero(np.any([own[name] != 0 for name in names], axis=0))
@@ -180,9 +163,8 @@ def _orders_by_inventory(subject: Subject, table: Columns, states: list[str]) ->
                 f", {name} = {_label(own[name][end])}" for name in states if own[name][end] != ""
             )
             for name in names:
-                label = f"period {t}{state}" + f", {name.replace('_', ' ')}" * (len(names) > 1)
-                shown.append((label, *_corners(take(own, rows), name, table)))
-    curves = {label: (x, y) for label, x, y in shown}
+                which = f", {name.replace('_', ' ')}" if names[1:] else ""
+                curves[f"period {t}{state}{which}"] = _corners(take(own, rows), name, table)
     for (label, (x, y)), style in zip(curves.items(), cycle(["-", "--"] if states else ["-"])):
         axes.plot(x, y, ls=style, lw=1.4, alpha=0.85, label=label)
     stops = [x[y > 0].max() for x, y in curves.values() if (y > 0).any()]

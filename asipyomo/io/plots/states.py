@@ -8,8 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from asipyomo.core.errors import UnsupportedError
-from asipyomo.io.plots.canvas import Picture, Subject, canvas, short
-from asipyomo.io.plots.colours import BLUE, GREY, ORANGE
+from asipyomo.io.plots.canvas import GREY, Picture, Subject, box, canvas, short
 from asipyomo.io.report.wording import in_words
 
 _MOST_IN_A_RING, _MOST_COLUMNS, _MOST_ROWS = 10, 7, 10
@@ -36,11 +35,10 @@ def graph(subject: Subject) -> Picture:
     for name, place in places.items():
         keys = whole.nodes[name]
         closed = keys.get("order_capacity", whole.graph.get("order_capacity")) == 0
-        box = {"boxstyle": "round,pad=0.4", "lw": 2.4 if name in start else 1}
-        box |= {"ec": ORANGE, "fc": "#FBEADF"} if closed else {"ec": BLUE, "fc": "#E3F0F8"}
+        frame = box(not closed, 0.4) | {"lw": 2.4 if name in start else 1}
         text = _label(name, keys, start.get(name))
         boxes[name] = axes.text(
-            *place, text, ha="center", va="center", fontsize=8, bbox=box, zorder=3
+            *place, text, ha="center", va="center", fontsize=8, bbox=frame, zorder=3
         )
     x, y = np.array([*places.values()]).T
     margin = (0.9, 0.75) if ring else (0.55, 0.7)
@@ -111,11 +109,11 @@ def _arrow(
         side = -1 if outward and begin[1] < -0.1 else 1
         ends = [(0.5 + way * 0.15, 0.5 + side * 0.5) for way in (1, -1)]
         style["connectionstyle"] = f"arc3,rad={-1.5 * side}"
-        box = source.get_bbox_patch()
-        axes.annotate("", ends[0], ends[1], xycoords=box, textcoords=box, arrowprops=style)
-        height = 4 + 0.225 * box.get_window_extent().width * 72 / axes.figure.dpi
+        patch = source.get_bbox_patch()
+        axes.annotate("", ends[0], ends[1], xycoords=patch, textcoords=patch, arrowprops=style)
+        height = 4 + 0.225 * patch.get_window_extent().width * 72 / axes.figure.dpi
         where = {
-            "xycoords": box,
+            "xycoords": patch,
             "textcoords": "offset points",
             "va": "bottom" if side > 0 else "top",
         }

@@ -26,6 +26,7 @@ from asipyomo.io.plots.canvas import Subject
 from asipyomo.io.plots.states import has_graph
 from asipyomo.io.report.wording import amount, in_words, meaning_of_inventory, sentences
 from asipyomo.io.results.formats import rows_of, shown
+from asipyomo.io.spreadsheet.writing import meaning_of
 
 _MOST_ROWS, _MOST_SENTENCES, _PATHS = 500, 6, 10_000
 _STYLE = """
@@ -67,31 +68,21 @@ def _folded(label: str, html: str) -> str:
 
 
 def _problem(problem: Problem) -> str:
-    keys, fields = problem.to_dict(), type(problem).model_fields
+    keys = problem.to_dict()
     states = keys.pop("states", {})
-    listed = [
-        k
-        for k in ["period_labels", *problem.period_keys()]
-        if isinstance(keys.get(k), list) and keys[k]
-    ]
+    names = ("period_labels", *problem.period_keys())
+    listed = [key for key in names if isinstance(keys.get(key), list) and keys[key]]
     by_period = [
         {"period": t + 1, **{key: in_words(keys[key][t : t + 1]) for key in listed}}
         for t in range(max((len(keys[key]) for key in listed), default=0))
     ]
     single = (
-        {
-            "key": key,
-            "value": in_words(value),
-            "meaning": fields[key].description if key in fields else "The family",
-        }
+        {"key": key, "value": in_words(value), "meaning": meaning_of(problem, key)}
         for key, value in keys.items()
         if key not in listed
     )
-    return (
-        _table(single)
-        + (_folded("The data by period", _table(by_period)) if by_period else "")
-        + _states(states)
-    )
+    data = _folded("The data by period", _table(by_period)) if by_period else ""
+    return _table(single) + data + _states(states)
 
 
 def _states(states: Mapping[str, Mapping[str, Any]]) -> str:

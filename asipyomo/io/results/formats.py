@@ -12,6 +12,7 @@ import math
 import re
 from contextlib import suppress
 from dataclasses import fields
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -24,18 +25,12 @@ from asipyomo.core.policy import listed
 from asipyomo.core.policy.base import EDITED, Policy, TablePolicy
 from asipyomo.core.result import Result
 from asipyomo.core.route import DP, MIP
-from asipyomo.core.runtime.files import (
-    PathLike,
-    output_path,
-    replacing,
-    shielded,
-    unshielded,
-    write_text,
-)
+from asipyomo.core.runtime.files import PathLike, output_path, shielded, unshielded, write_text
 from asipyomo.io.decoding import decode, read_bytes
 from asipyomo.io.instances import load
 from asipyomo.io.results.additions import POLICY_SHEET, additions, csv_rows, objects_in
 from asipyomo.io.results.edits import WINDOW, checksums, edited_columns, with_leading_zeros
+from asipyomo.io.spreadsheet.writing import workbook
 
 FORMAT_VERSION = 2  # adds compact tables, with the column type "ceiling"
 ENDINGS = (".json", ".csv", ".xlsx")
@@ -146,11 +141,10 @@ def save(result: Result, path: PathLike) -> None:
     buffer = io.StringIO()
     writer = csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow([*_LEADING, *table, *(f"details_{k + 1}" for k in range(len(chunks)))])
+    leading = [details[key] for key in _LEADING]
     for number, row in enumerate(rows or [()]):
         cells = [shielded(cell) if isinstance(cell, str) else cell for cell in row]
-        writer.writerow(
-            [*(details[key] for key in _LEADING), *cells, *(c * (number == 0) for c in chunks)]
-        )
+        writer.writerow([*leading, *cells, *(chunk if number == 0 else "" for chunk in chunks)])
     write_text(target, buffer.getvalue(), "utf-8-sig")
 
 
@@ -172,12 +166,7 @@ def require_no_additions(path: Path) -> None:
 def _is_edited(about: dict[str, Any], cells: dict[str, Any]) -> bool:
     try:
         table, edited = _table(about, cells)
-    except (
-        InputError,
-        ValueError,
-        TypeError,
-        LookupError,
-    ):  # a word or a formula, or a column is gone
+    except (InputError, ValueError, TypeError, LookupError):  # a word, a formula or a lost column
         return True
     return length(table) != about["rows"] or bool(set(edited) - {WINDOW})
 
@@ -185,11 +174,7 @@ def _is_edited(about: dict[str, Any], cells: dict[str, Any]) -> bool:
 def _write_workbook(
     target: Path, result: Result, header: list[str], rows: list[Any], chunks: list[str]
 ) -> None:
-    from openpyxl import Workbook
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-
-    book = Workbook()  # its write-only mode cannot be left cleanly when a write fails
-    book.remove(book.active)
 
     def add(title: str, lines: list[Any]) -> None:
         page = book.create_sheet(title)
@@ -199,26 +184,18 @@ def _write_workbook(
             page.append(
                 [ILLEGAL_CHARACTERS_RE.sub(" ", x) if isinstance(x, str) else x for x in line]
             )
-        for cell in (
-            cell for row in page.iter_rows() for cell in row if isinstance(cell.value, str)
-        ):
-            cell.data_type = "s"  # never a formula
+        for cell in chain.from_iterable(page.iter_rows()):
+            if isinstance(cell.value, str):
+                cell.data_type = "s"  # never a formula
 
     figures = {k: v for k, v in plain(result.to_dict()).items() if isinstance(v, str | float)}
-    add(
-        "result",
-        [
-            ("format_version", FORMAT_VERSION),
-            *figures.items(),
-            *(("note", n) for n in result.notes),
-        ],
-    )
-    for part, start in enumerate(range(0, len(rows), _MOST_ROWS)):
-        add("policy" + f" {part + 1}" * bool(part), [header, *rows[start : start + _MOST_ROWS]])
-    add("details", [[chunk] for chunk in chunks])
-    with replacing(target) as scratch:
-        book.save(buffer := io.BytesIO())
-        scratch.write_bytes(buffer.getvalue())
+    notes = [("note", note) for note in result.notes]
+    with workbook(target) as book:
+        add("result", [("format_version", FORMAT_VERSION), *figures.items(), *notes])
+        for part, start in enumerate(range(0, len(rows), _MOST_ROWS), start=1):
+            title = "policy" if part == 1 else f"policy {part}"
+            add(title, [header, *rows[start : start + _MOST_ROWS]])
+        add("details", [[chunk] for chunk in chunks])
 
 
 def load_result(path: PathLike) -> Result:
@@ -285,10 +262,8 @@ def _read(ending: str, data: bytes) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def _restored(details: dict[str, Any], cells: dict[str, Any]) -> Result:
-    values = {field.name: details[field.name] for field in fields(Result) if field.name in details}
-    values = {
-        name: tuple(value) if isinstance(value, list) else value for name, value in values.items()
-    }
+    saved = {field.name: details[field.name] for field in fields(Result) if field.name in details}
+    values: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in saved.items()}
     values["problem"] = details["instance"] and load(details["instance"])
     if about := details["policy"]:
         table, changed = _table(about, cells)

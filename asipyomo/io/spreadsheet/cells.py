@@ -151,15 +151,11 @@ def _workbook_rows(page: Any) -> Iterator[tuple[int, list[Any]]]:
             raise TooLargeError(
                 f"the sheet has more than the limit of {_MOST_CELLS:,} cells. Trim it."
             )
-        yield (
-            number,
-            [
-                Share(cell.value)
-                if type(cell.value) in (int, float) and "%" in cell.number_format
-                else cell.value
-                for cell in cells
-            ],
-        )
+        yield number, [Share(cell.value) if _is_share(cell) else cell.value for cell in cells]
+
+
+def _is_share(cell: Any) -> bool:
+    return type(cell.value) in (int, float) and "%" in cell.number_format
 
 
 def _mark_formulas(rows: dict[str, dict[int, list[Any]]], book: Any, *, fresh: bool) -> None:

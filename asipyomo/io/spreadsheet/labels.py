@@ -146,9 +146,8 @@ def _worded_dates(labels: list[str]) -> list[list[datetime]] | None:
 def as_counts(labels: list[str], usual: str, unit: str | None) -> list[Counted]:
     """Every way to read labels of one shape as numbered periods, the likeliest first."""
     if usual == "#":
-        numbers = [
-            int(found[1]) for label in labels if (found := _WHOLE.fullmatch(label) or _first(label))
-        ]
+        found = (_WHOLE.fullmatch(label) or _DIGITS.search(label) for label in labels)
+        numbers = [int(own[own.lastindex or 0]) for own in found if own]
         readings = [Counted([(None, number) for number in numbers], unit, bare=True)]
         if all(190_000 < number < 220_000 and 1 <= number % 100 <= 53 for number in numbers):
             readings.insert(0, Counted([divmod(number, 100) for number in numbers], unit))
@@ -175,7 +174,3 @@ def as_counts(labels: list[str], usual: str, unit: str | None) -> list[Counted]:
         if all(own[1 - year] <= 366 for own in parts) and (is_year or any(words)):
             readings.append(Counted([(own[year], own[1 - year]) for own in parts], unit))
     return readings
-
-
-def _first(label: str) -> re.Match[str] | None:
-    return re.search(r"(\d{1,15})", label)

@@ -4,6 +4,7 @@ import gc
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -75,17 +76,16 @@ def _take_model(sheets: list[Sheet], given: Any) -> Any:
     return given or found or DEFAULT_MODEL
 
 
+@dataclass
 class _Reading:
-    def __init__(
-        self,
-        names: Names,
-        options: Mapping[str, Any],
-        given: Mapping[str, Any],
-        skip: Collection[str],
-    ) -> None:
-        self.names, self.options, self.given = names, options, given
-        self.skip = {*skip, *(f"{key}_sd" for key in skip)}
-        self.picker = Picker(names, options.get("item"))
+    names: Names
+    options: Mapping[str, Any]
+    given: Mapping[str, Any]
+    skip: Collection[str]
+
+    def __post_init__(self) -> None:
+        self.skip = {*self.skip, *(f"{key}_sd" for key in self.skip)}
+        self.picker = Picker(self.names, self.options.get("item"))
         self.places: dict[str, Callable[[int], str]] = {}  # by key, names the cell of an entry
         self.advice: Callable[[str], str] = lambda key: ""
 

@@ -11,7 +11,7 @@ from asipyomo.io.spreadsheet.cells import Share, Unsaved
 from asipyomo.io.spreadsheet.names import LEADING_LISTS, Names, squeezed
 from asipyomo.io.spreadsheet.notation import DASHES, meanings
 
-_FLAGS = {
+_SUPPLY_WORDS = {
     **dict.fromkeys(("yes", "y", "true", "ja", "wahr", "oui", "vrai", "si", "sim", "supply"), 1),
     **dict.fromkeys(
         ("no", "n", "false", "nein", "falsch", "non", "faux", "nee", "nao", "outage"), 0
@@ -43,11 +43,7 @@ class Values:
         marks = {self.decimal} if self.decimal else self._marks(cells) or self._marks_in_file
         kind = self.names.kinds.get(key)
         share, in_percent = bool(kind and kind.share), "%" in label
-        if (
-            len(cells) > _LONG
-            and sum(isinstance(x, str) and x[0] == "{" for x in set(cells)) > 1000
-        ):
-            raise InputError(f"{where(0)}: there are too many distributions. Use fewer periods.")
+        _require_few([x for x in cells if isinstance(x, str) and x[0] == "{"], len(cells), where)
         if _SCALED.search(label):
             warn(
                 f"The numbers under {label!r} were taken as they stand, and not multiplied. All "
@@ -94,19 +90,15 @@ class Values:
     def _text(self, key: str, cell: str, marks: set[str]) -> Any:
         if cell[0] in "{[":
             return tomllib.loads(f"value = {cell}")["value"]
-        if key == "known_supply" and squeezed(cell) in _FLAGS:
-            return _FLAGS[squeezed(cell)]
+        if key == "known_supply" and squeezed(cell) in _SUPPLY_WORDS:
+            return _SUPPLY_WORDS[squeezed(cell)]
         field = self.names.model.model_fields.get(key)
         if cell in DASHES and (key == "known_supply" or (field and field.default is None)):
             raise ValueError("a dash may mean 0 or no entry here; write the number")
         meaning = self._meanings(cell)
         if not meaning:
-            if (
-                field
-                and cell[0].isalpha()
-                and not self.names.is_column(key)
-                and key not in LEADING_LISTS
-            ):
+            is_list = self.names.is_column(key) or key in LEADING_LISTS
+            if field and cell[0].isalpha() and not is_list:
                 return cell.lower()  # a word such as "static"
             raise ValueError(f"{cell!r:.60} is not a number; write one, or remove the row")
         if len(meaning) == 2 and meaning["."] == meaning[","]:
@@ -136,7 +128,11 @@ def with_spread(means: Any, spreads: Any, where: Callable[[int], str]) -> Any:
                 f"{where(position)}: a standard deviation is a number, at least 0, and needs a "
                 "plain number as its mean. Correct it."
             )
-    if count > _LONG and len(set(pairs)) > 1000:
-        raise InputError(f"{where(0)}: there are too many distributions. Use fewer periods.")
+    _require_few(pairs, count, where)
     demands = [{"normal": [mean, sd]} if sd else mean for mean, sd in pairs]
     return demands if count else demands[0]
+
+
+def _require_few(distributions: list[Any], periods: int, where: Callable[[int], str]) -> None:
+    if periods > _LONG and len(set(distributions)) > 1000:
+        raise InputError(f"{where(0)}: there are too many distributions. Use fewer periods.")

@@ -5,6 +5,5 @@
 - `on_state_lp` solves the same rows as one linear program on the items' state-action LPs.
 - `rounding` finds a deterministic policy, and `conflict` the rows that cannot hold together.
 - `room` bounds the orders, and `judge` says what some prices prove.
-- `time_limits` ends the searches that only help or explain.
 - `optimum` puts these together, and `solving` writes the answer back into the model.
 """

@@ -7,14 +7,14 @@ import numpy as np
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import TooLargeError
-from asipyomo.core.runtime.progress import TimeUp
+from asipyomo.core.runtime.progress import TimeUp, at_most
 from asipyomo.core.tolerances import ROW_MET
 from asipyomo.modeling.column_generation.judge import Judge
+from asipyomo.modeling.column_generation.master import SEARCH_SECONDS, SIDE_SECONDS
 from asipyomo.modeling.column_generation.pricer import Pricer, Regridded
 from asipyomo.modeling.column_generation.room import Room
 from asipyomo.modeling.column_generation.rows import Constraints
 from asipyomo.modeling.column_generation.search import Search, Stuck
-from asipyomo.modeling.column_generation.time_limits import SEARCH_SECONDS, SIDE_SECONDS, at_most
 from asipyomo.modeling.solver.highs import Solver
 from asipyomo.modeling.solver.pieces import optimise
 

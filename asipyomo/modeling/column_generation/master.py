@@ -14,14 +14,18 @@ import numpy as np
 from scipy import sparse
 
 from asipyomo.core.arrays import Array
+from asipyomo.core.runtime.progress import at_most
 from asipyomo.core.tolerances import LEAST_CHANCE, ROW_MET
 from asipyomo.modeling.column_generation.pricer import Column
 from asipyomo.modeling.column_generation.rows import Constraints
-from asipyomo.modeling.column_generation.time_limits import SIDE_SECONDS, at_most
 from asipyomo.modeling.solver.growing import Growing
 from asipyomo.modeling.solver.highs import Outcome, Solver
 from asipyomo.modeling.solver.pieces import optimise
 from asipyomo.modeling.solver.program import Program
+
+# The work beside a solve must end, even if the user has set no time limit.
+SIDE_SECONDS = 5.0  # for one integer program that only helps, or only explains
+SEARCH_SECONDS = 60.0  # for all the runs that confirm a conflict, or that name its rows
 
 
 @dataclass(frozen=True)
@@ -128,10 +132,9 @@ def own_values(rows: Constraints, solver: Solver, outcomes: Sequence[Array]) -> 
     used = np.flatnonzero(np.diff(left.matrix.indptr))
     for slack in (0.0, ROW_MET):
         loose = replace(left, row_lower=left.row_lower - slack, row_upper=left.row_upper + slack)
-        if (
-            x := optimise(solver, loose.part(used, np.arange(len(left.cost))), urgent=True).x
-        ) is not None:
-            return x
+        found = optimise(solver, loose.part(used, np.arange(len(left.cost))), urgent=True)
+        if found.x is not None:
+            return found.x
     return None
 
 

@@ -5,7 +5,7 @@ each measure written out in flows, and each item's balance.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -67,13 +67,8 @@ def solve(
             return Outcome("stopped")
         items.append(found)
     bound = rows.rest(duals) + sum(item.least for item in items)
-    return Flows(
-        unit * outcome.bound + program.offset,
-        searched if program.integer.any() else bound,
-        duals,
-        own,
-        items,
-    )
+    objective = unit * outcome.bound + program.offset
+    return Flows(objective, searched if program.integer.any() else bound, duals, own, items)
 
 
 def _program(rows: Constraints, networks: Sequence[StateLP]) -> Program:
@@ -97,11 +92,9 @@ def _with_one_arc_a_state(program: Program, network: StateLP, first: int) -> Pro
 
     The network's flows begin at column `first`.
     """
-    (height, width), count = program.matrix.shape, network.arc_count
-    program = program.with_columns(sparse.csr_array((height, count)), np.zeros(count), 1.0)
+    width, count = len(program.cost), network.arc_count
     flow, binary = (sparse.eye_array(count, width + count, k=k) for k in (first, width))
     leaving = (network.program().matrix > 0) @ binary
     limits = np.append(np.zeros(count), np.ones(leaving.shape[0]))
     rows = sparse.vstack([flow - binary, leaving], format="csr")
-    program = program.with_rows(rows, np.full(len(limits), -np.inf), limits)
-    return replace(program, integer=np.append(program.integer[:width], np.ones(count, dtype=bool)))
+    return program.with_rows(rows, np.full(len(limits), -np.inf), limits)

@@ -12,19 +12,24 @@ from asipyomo.core.errors import TooLargeError, UnsupportedError
 from asipyomo.core.limits import limit, limits
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.problem.base import may_randomize
-from asipyomo.core.runtime.progress import TimeUp, deadline, seconds_left
+from asipyomo.core.runtime.progress import TimeUp, at_most, deadline, seconds_left
 from asipyomo.core.tolerances import AGREEMENT, PROVEN_GAP, SAME_COST, TIE
 from asipyomo.modeling.column_generation import newton, on_state_lp
 from asipyomo.modeling.column_generation.blend import blended
 from asipyomo.modeling.column_generation.conflict import own_rows_conflict
 from asipyomo.modeling.column_generation.judge import Judge
-from asipyomo.modeling.column_generation.master import Mix, best_choice, own_values
+from asipyomo.modeling.column_generation.master import (
+    SEARCH_SECONDS,
+    SIDE_SECONDS,
+    Mix,
+    best_choice,
+    own_values,
+)
 from asipyomo.modeling.column_generation.pricer import Regridded
 from asipyomo.modeling.column_generation.room import Room
 from asipyomo.modeling.column_generation.rounding import round_off
 from asipyomo.modeling.column_generation.rows import Constraints
 from asipyomo.modeling.column_generation.search import Round, Search, Stuck
-from asipyomo.modeling.column_generation.time_limits import SEARCH_SECONDS, SIDE_SECONDS, at_most
 from asipyomo.modeling.solver.highs import Solver
 from asipyomo.modeling.solver.shortages import REWARDED
 from asipyomo.modeling.state_lp.model import StateLP
@@ -77,10 +82,8 @@ class Optimum:
     def proven(self) -> bool:
         if self.answer is None:
             return False
-        return (
-            self.answer.objective - self.bound
-            <= PROVEN_GAP * abs(self.answer.objective) + self.noise
-        )
+        value = self.answer.objective
+        return value - self.bound <= PROVEN_GAP * abs(value) + self.noise
 
 
 def optimum(
@@ -107,19 +110,18 @@ def optimum(
     return found
 
 
+@dataclass
 class _Attempt:
     """One solve, within the rooms as they are."""
 
-    def __init__(
-        self,
-        rows: Constraints,
-        rooms: Sequence[Room],
-        solver: Solver,
-        networks: Sequence[StateLP] | None,
-    ) -> None:
-        self.rows, self.rooms, self.solver, self.networks = rows, rooms, solver, networks
-        self.may_mix = [may_randomize(room.problem) for room in rooms]
-        self.judge = Judge(rows, rooms)
+    rows: Constraints
+    rooms: Sequence[Room]
+    solver: Solver
+    networks: Sequence[StateLP] | None
+
+    def __post_init__(self) -> None:
+        self.may_mix = [may_randomize(room.problem) for room in self.rooms]
+        self.judge = Judge(self.rows, self.rooms)
         self.found = Optimum()
 
     def run(self) -> Optimum:
@@ -210,7 +212,7 @@ class _Attempt:
             key = tuple(whole[own.integer].tolist())
             if key not in tried and not self.solver.interrupted:
                 tried.add(key)
-                yield replace(rows, own=own.fixing(own.integer, whole).relaxed())
+                yield rows.with_integers_at(whole)
 
     def _round(self, search: Search) -> None:
         with self._stopping(), suppress(Regridded):
@@ -242,7 +244,7 @@ class _Attempt:
             self.judge.possible_obstacles() if whole.any() else self.judge.obstacles(judged)
         )
         if whole.any():  # then one set of prices does not speak for all values of the integers
-            rows = replace(rows, own=rows.own.fixing(whole, np.rint(flows.own)).relaxed())
+            rows = rows.with_integers_at(flows.own)
         if proves:
             found.bound, found.proof = flows.bound, None if whole.any() else judged
             found.converged = math.isclose(
@@ -297,9 +299,7 @@ class _Attempt:
             deterministic = [not may for may in self.may_mix]
             flows = on_state_lp.solve(self.rows, networks, self.solver, deterministic)
         if isinstance(flows, on_state_lp.Flows):
-            own = self.rows.own
-            rows = replace(self.rows, own=own.fixing(own.integer, np.rint(flows.own)).relaxed())
-            self.found.answer = self._answer_on_lps(rows, flows)
+            self.found.answer = self._answer_on_lps(self.rows.with_integers_at(flows.own), flows)
 
     def _confirm_conflict(self) -> None:
         """Handle infeasible LPs, whose solution may need stock beyond their levels."""

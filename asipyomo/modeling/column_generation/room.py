@@ -31,11 +31,7 @@ class Room:
         if bound is not None:
             return cls(problem, bound, True)
         need = problem.process().most_demand() + max(-vars(problem)["initial_inventory"], 0)
-        return cls(
-            problem,
-            2 * need + (problem.min_order or 0) + (problem.order_multiple or 0) or 1.0,
-            False,
-        )
+        return cls(problem, 2 * need + sum(_lots(problem)) or 1.0, False)
 
     @property
     def cuts_in(self) -> bool:
@@ -50,11 +46,7 @@ class Room:
     def _bounded(self) -> Problem:
         problem, bound = self.problem, self.bound
         if self.cuts_in:  # a whole number of steps keeps the grid as coarse as it was
-            sizes = [
-                problem.process().spacing(),
-                problem.min_order or 0,
-                problem.order_multiple or 0,
-            ]
+            sizes = [problem.process().spacing(), *_lots(problem)]
             bound = step * math.ceil(bound / step) if (step := common_step(sizes)) else bound
         elif not self.given:
             return problem
@@ -66,3 +58,7 @@ class Room:
 
     def network(self) -> StateLP:
         return family_of(self.problem).route(StateLPRoute).network(self._bounded(), self.surplus)
+
+
+def _lots(problem: Problem) -> tuple[float, float]:
+    return problem.min_order or 0, problem.order_multiple or 0

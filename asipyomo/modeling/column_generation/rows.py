@@ -5,7 +5,7 @@
 
 z are the user's own variables, and m_i is the outcome of item i: its cost and its measures. For
 any *duals* y, item i's prices are c_i - y A_i. The least that each item can cost at its prices,
-plus `Rows.rest(y)`, is a lower bound on the optimum (Lagrange).
+plus `Constraints.rest(y)`, is a lower bound on the optimum (Lagrange).
 """
 
 from collections.abc import Sequence
@@ -104,6 +104,10 @@ class Constraints:
 
     def relaxed(self) -> "Constraints":
         return replace(self, own=self.own.relaxed())
+
+    def with_integers_at(self, x: Array) -> "Constraints":
+        """The user's integer variables are fixed at the whole numbers nearest to `x`."""
+        return replace(self, own=self.own.fixing(self.own.integer, np.rint(x)).relaxed())
 
     def without(self, dropped: Array) -> "Constraints":
         """The masked rows lose their limits."""

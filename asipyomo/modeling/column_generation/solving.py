@@ -99,10 +99,8 @@ def _loaded(model: Any, items: Sequence[Item], reading: Reading, found: Optimum)
         if found.converged and not found.infeasible:
             duals = (proof.duals / rows.size)[: len(transfer.program.row_lower)]
             suffixes.fill(model, transfer, duals, reduced_costs=False)
-            prices = (
-                {} if zeros else shadow_prices(transfer, sense * duals)
-            )  # 0 has no finite price
-            result = replace(result, shadow_prices=prices)
+            if not zeros:  # a limit of 0 has no finite price
+                result = replace(result, shadow_prices=shadow_prices(transfer, sense * duals))
     transfer.unload()
     if answer is None:
         for item in items:

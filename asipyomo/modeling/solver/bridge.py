@@ -8,8 +8,8 @@ from functools import partial
 from typing import Any
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.result import Result
-from asipyomo.core.runtime.progress import deadline, seconds_left
+from asipyomo.core.result import Result, timings_since
+from asipyomo.core.runtime.progress import at_most, seconds_left
 from asipyomo.modeling.solver import suffixes
 from asipyomo.modeling.solver.conflicts import conflicts
 from asipyomo.modeling.solver.highs import Solver, retry_seconds
@@ -39,6 +39,7 @@ def solve_tree_model(
     since it was built, a default order bound is raised whenever it may be what limits the answer.
     """
     attempts = _Attempts(model, Solver(options), start or {}, unchanged=unchanged)
+    began = time.perf_counter()
     suffixes.forget(model)
     run, result = attempts.attempt(first=True)
     if result.status == "infeasible" or (result.objective is None and attempts.solver.troubled):
@@ -59,7 +60,7 @@ def solve_tree_model(
         result = replace(result, notes=(*result.notes, note))
     return replace(
         result,
-        timings=attempts.timings(),
+        timings=timings_since(began, attempts.transfer_seconds),
         interrupted=attempts.solver.interrupted,
         maximises=run.transfer.sense < 0,
     )
@@ -76,16 +77,9 @@ class _Attempts:
     ) -> None:
         self.model, self.solver, self.start, self.blocks = model, solver, start, layouts(model)
         self.change = None if unchanged else change_of(model)
-        self.adjustable = (
-            []
-            if unchanged or self.change
-            else [block for block in self.blocks if not is_set(block)]
-        )
-        self._began, self._transfer_seconds = time.perf_counter(), 0.0
-
-    def timings(self) -> dict[str, float]:
-        rest = time.perf_counter() - self._began - self._transfer_seconds
-        return {"build": 0.0, "transfer": self._transfer_seconds, "solve": rest}
+        as_it_is = unchanged or self.change
+        self.adjustable = [] if as_it_is else [own for own in self.blocks if not is_set(own)]
+        self.transfer_seconds = 0.0
 
     def attempt(self, *, first: bool = False) -> tuple[ScaledPass, Result]:
         began = time.perf_counter()
@@ -93,7 +87,7 @@ class _Attempts:
         if first and make_room(transfer, self.adjustable):
             transfer = Transfer(self.model)
         self.last = run = ScaledPass(transfer, self.blocks, self.solver, self.change)
-        self._transfer_seconds += time.perf_counter() - began
+        self.transfer_seconds += time.perf_counter() - began
         return run, run.solve(self.start)
 
     def find_room(self, infeasible: ScaledPass, first: Result) -> Result:
@@ -103,11 +97,12 @@ class _Attempts:
         for factor in (100, 10_000, 1_000_000) if before else ():
             for block, bound in zip(self.adjustable, before):
                 raise_to(block, factor * bound)
-            with deadline(min(limit, seconds_left())):
+            with at_most(limit):
                 result = self.attempt()[1]
                 timed_out = seconds_left() <= 0 and result.status in ("feasible", "no-solution")
             if result.objective is not None:
-                return self._in_full(result) if timed_out else result
+                full = self.attempt()[1] if timed_out else result  # with all the time that is left
+                return result if full.objective is None else full  # the model holds that answer
             if timed_out:
                 break
         for block, bound in zip(self.adjustable, before):
@@ -119,13 +114,6 @@ class _Attempts:
         if timed_out:
             return Result(status="no-solution", notes=(_ROOM_UNDECIDED,))
         return self._with_conflicts(infeasible, limit)
-
-    def _in_full(self, found: Result) -> Result:
-        """Solve a model that is known to have a solution, with all the time that is left."""
-        result = self.attempt()[1]
-        if result.objective is None:  # the model still holds the earlier answer
-            return found
-        return result
 
     def _with_conflicts(self, infeasible: ScaledPass, seconds: float) -> Result:
         """Add the conflicting rows to a result. Each test of the search may take `seconds`."""

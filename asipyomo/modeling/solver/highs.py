@@ -208,7 +208,7 @@ class Solver:
 
     def _unbounded_or_infeasible(self, job: Job, end: float, stop: list[bool]) -> Outcome:
         """Decide what HiGHS left open: a program is unbounded only if it has a solution."""
-        free = job.program.with_cost(np.zeros_like(job.program.cost))
+        free = job.program.without_cost()
         found = self._once(Job(free, what=f"{job.what}, without costs"), end, stop)
         if found.x is not None:
             return Outcome("unbounded")

@@ -54,19 +54,13 @@ class Program:
     def with_rows(self, matrix: sparse.sparray, lower: Array, upper: Array) -> "Program":
         """This program with more rows. Any further columns of `matrix` are new binaries."""
         new = matrix.shape[1] - len(self.cost)
-        old = self.matrix
-        padded = sparse.csr_array(
-            (old.data, old.indices, old.indptr), (old.shape[0], matrix.shape[1])
-        )
-        return Program(
-            np.append(self.cost, np.zeros(new)),
-            self.offset,
-            sparse.vstack([padded, matrix], format="csr"),
-            np.append(self.row_lower, lower),
-            np.append(self.row_upper, upper),
-            np.append(self.lower, np.zeros(new)),
-            np.append(self.upper, np.ones(new)),
-            np.append(self.integer, np.ones(new, dtype=bool)),
+        wide = self.with_columns(sparse.csr_array((len(self.row_lower), new)), np.zeros(new), 1.0)
+        return replace(
+            wide,
+            matrix=sparse.vstack([wide.matrix, matrix], format="csr"),
+            row_lower=np.append(self.row_lower, lower),
+            row_upper=np.append(self.row_upper, upper),
+            integer=np.append(self.integer, np.ones(new, dtype=bool)),
         )
 
     def with_columns(self, matrix: sparse.sparray, cost: Array, upper: float) -> "Program":
@@ -82,6 +76,9 @@ class Program:
 
     def with_cost(self, cost: Array) -> "Program":
         return replace(self, cost=cost)
+
+    def without_cost(self) -> "Program":
+        return replace(self, cost=np.zeros_like(self.cost))
 
     def relaxed(self) -> "Program":
         return replace(self, integer=np.zeros_like(self.integer))
@@ -142,15 +139,15 @@ class Pieces:
         free = whole.lower != whole.upper
         self.constants = np.where(free, 0.0, whole.lower)
         self.columns = np.flatnonzero(free)
-        matrix = whole.matrix[:, self.columns]
-        filled = np.diff(matrix.indptr) > 0
+        filled = np.diff(whole.matrix[:, self.columns].indptr) > 0
         self.rows = np.flatnonzero(filled)
         self.contradiction = bool(
             (whole.lower > whole.upper).any()
             or (whole.integer & (self.constants != np.rint(self.constants))).any()
             or (whole.broken_rows(self.constants) & ~filled).any()
         )
-        matrix, used = matrix[self.rows], (whole.matrix @ self.constants)[self.rows]
+        rest = whole.part(self.rows, self.columns)
+        matrix, used = rest.matrix, (whole.matrix @ self.constants)[self.rows]
         first = matrix.indices[matrix.indptr[:-1]]
         size = len(self.columns)
         links = (
@@ -161,19 +158,12 @@ class Pieces:
             sparse.coo_array(links, (size, size)), directed=False
         )
         self.of_row = self.of_column[first]
-        largest = self.largest(np.abs(whole.cost[self.columns]))
+        largest = self.largest(np.abs(rest.cost))
         self.cost_unit = power_of_two(np.where(largest > 0, largest, 1.0) / 4096)
         self.constant = whole.objective(self.constants)
-        self.program = Program(
-            whole.cost[self.columns] / self.cost_unit[self.of_column],
-            0.0,
-            matrix,
-            whole.row_lower[self.rows] - used,
-            whole.row_upper[self.rows] - used,
-            whole.lower[self.columns],
-            whole.upper[self.columns],
-            whole.integer[self.columns],
-        )
+        lower, upper = rest.row_lower - used, rest.row_upper - used
+        cost = rest.cost / self.cost_unit[self.of_column]
+        self.program = replace(rest, cost=cost, row_lower=lower, row_upper=upper)
 
     def largest(self, values: Array) -> Array:
         """By piece, the largest of the non-negative `values` of its columns."""

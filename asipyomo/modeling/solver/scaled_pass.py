@@ -15,7 +15,7 @@ from asipyomo.core.evaluation.on_tree import follow
 from asipyomo.core.family import system_of
 from asipyomo.core.policy.base import TreePolicy
 from asipyomo.core.result import Result
-from asipyomo.core.runtime.progress import deadline, seconds_left
+from asipyomo.core.runtime.progress import at_most, deadline
 from asipyomo.core.tolerances import AGREEMENT, RULE_SLACK, SCALED_ZERO, TIE
 from asipyomo.modeling.solver.conflicts import shadow_prices
 from asipyomo.modeling.solver.highs import UNBOUNDED, Outcome, Solver, retry_seconds
@@ -82,11 +82,8 @@ class ScaledPass:
         return self._has_solution(kept, seconds)
 
     def _has_solution(self, program: Program, seconds: float) -> bool | None:
-        free, unweighted = (
-            program.with_cost(np.zeros_like(program.cost)),
-            np.ones_like(program.cost),
-        )
-        with deadline(min(seconds, seconds_left())):
+        free, unweighted = program.without_cost(), np.ones_like(program.cost)
+        with at_most(seconds):
             outcome = solve_exactly(self.solver, free, unweighted, self.pairs)
         if outcome.status == "stopped" and outcome.x is None:
             return None
@@ -112,11 +109,8 @@ class ScaledPass:
         if outcome.x is None:
             return Result(status="no-solution", bound=bound)
         x, proven = outcome.x, outcome.status == "optimal"
-        if (
-            proven
-            and not self.change
-            and any(layout.risk and layout.risk.weight == 1 for layout in self.blocks)
-        ):
+        pure_cvar = any(layout.risk and layout.risk.weight == 1 for layout in self.blocks)
+        if proven and pure_cvar and not self.change:
             x = self._cheapest_on_average(x)
         x = np.where(np.abs(x) < SCALED_ZERO, 0.0, x)
         x = x if self.change else self._without_empty_setups(x)
@@ -223,9 +217,7 @@ class ScaledPass:
         wanted[entries.col[np.isfinite(limit)]] = True
         for layout in self.blocks:
             setup, order = self.transfer.columns(layout.setup), self.transfer.columns(layout.total)
-            x[order[(x[setup] == 0) & (x[order] < RULE_SLACK)]] = (
-                0  # what the row's tolerance let in
-            )
+            x[order[(x[setup] == 0) & (x[order] < RULE_SLACK)]] = 0  # within the row's tolerance
             x[setup[(x[order] == 0) & ~wanted[setup]]] = 0
         return x
 

@@ -42,6 +42,10 @@ def add_variable(
     return variable
 
 
+def add_binary(layout: Layout, name: str, doc: str, index: Iterable[Any], **options: Any) -> Any:
+    return add_variable(layout, name, doc, index, domain=pyo.Binary, quantity=False, **options)
+
+
 def add_by_node(layout: Layout, name: str, doc: str, **options: Any) -> ByNode:
     return list(add_variable(layout, name, doc, layout.block.nodes, **options).values())
 
@@ -68,6 +72,14 @@ def add_rows(
     for index, row in rows.items():
         constraint[index] = row
     return constraint
+
+
+def add_named_rows(
+    layout: Layout, meanings: Mapping[str, str], **families: Mapping[Any, Any]
+) -> None:
+    """`add_rows` for several families of rows, each under its keyword."""
+    for name, rows in families.items():
+        add_rows(layout, name, meanings[name], rows)
 
 
 def add_packed(

@@ -17,7 +17,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import ScalarBlock
 
 from asipyomo.core.measures import MEASURES
-from asipyomo.modeling.tree.components import add_rows, add_variable
+from asipyomo.modeling.tree.components import add_binary, add_rows, add_variable
 from asipyomo.modeling.tree.costs import linear
 from asipyomo.modeling.tree.layout import Layout, Shortage
 
@@ -75,7 +75,7 @@ def _on_tree(layout: Layout, expected: Any, name: str) -> None:
 def add_stockouts(layout: Layout, doc: str, nodes: list[int], backlog: Any) -> Any:
     """Add a binary for each of the `nodes`, without which it can have no `backlog`."""
     most = layout.splits[0].most_under
-    short = add_variable(layout, "short", doc, nodes, domain=pyo.Binary, quantity=False)
+    short = add_binary(layout, "short", doc, nodes)
     rows = {v: backlog[v] <= float(most[v]) * short[v] for v in nodes}
     add_rows(layout, "link", "There is no backlog unless the node is short", rows)
     return short
@@ -92,8 +92,7 @@ def _unmet(layout: Layout) -> dict[int, Any]:
     backlog, most = layout.splits[0].under, layout.splits[0].most_under.tolist()
     demand = layout.tree.draws["demand"].tolist()
     nodes = [v for v, d in enumerate(demand) if 0 < d < most[v]]
-    doc = "w: 1 if the backlog is more than the period's demand"
-    deep = add_variable(layout, "deep", doc, nodes, domain=pyo.Binary, quantity=False)
+    deep = add_binary(layout, "deep", "w: 1 if the backlog is more than the period's demand", nodes)
     part = add_variable(layout, "part", "u: the backlog, but no more than that demand", nodes)
     rows = {}
     for v in nodes:

@@ -7,7 +7,12 @@ import numpy as np
 import pyomo.environ as pyo
 
 from asipyomo.core.arrays import Array
-from asipyomo.modeling.tree.components import add_by_node, add_packed, add_rows, add_variable
+from asipyomo.modeling.tree.components import (
+    add_binary,
+    add_by_node,
+    add_packed,
+    add_rows,
+)
 from asipyomo.modeling.tree.costs import ByNode
 from asipyomo.modeling.tree.layout import Layout, Split
 from asipyomo.modeling.tree.sums import Sums
@@ -57,9 +62,7 @@ def make_exclusive(layout: Layout, split: Split, nodes: Array, suffix: str = "")
     if not chosen:
         return {}
     name, bound = f"{split.name}{suffix}", layout.block.order_bound
-    short = add_variable(
-        layout, f"{name}_short", "1 if it is short", chosen, domain=pyo.Binary, quantity=False
-    )
+    short = add_binary(layout, f"{name}_short", "1 if it is short", chosen)
     rows = {v: split.under[v] <= float(-split.idle[v]) * short[v] for v in chosen}
     add_rows(layout, f"{name}_under", "The negative part is 0 unless it is short", rows)
     rows = {v: split.over[v] <= int(split.orders[v]) * bound * (1 - short[v]) for v in chosen}

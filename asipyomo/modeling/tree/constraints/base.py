@@ -24,10 +24,6 @@ class ReadyMade(SideConstraint):
     def name(self) -> str:
         return self.keys[0]
 
-    @property
-    def _meaning(self) -> str:
-        return str(ItemProblem.model_fields[self.keys[0]].description)
-
     def as_keys(self) -> dict[str, Any]:
         own = [field for field in fields(self) if not field.kw_only]  # type: ignore[arg-type]
         return {key: getattr(self, field.name) for key, field in zip(self.keys, own)}
@@ -42,16 +38,14 @@ class ReadyMade(SideConstraint):
     @abstractmethod
     def _add(self, layout: Layout) -> None: ...
 
+    def _limit(self, layout: Layout, rows: dict[Any, Any], per_unit: Any = None) -> None:
+        """Add the limit's rows. For its price, `per_unit` is how far each row moves with it."""
+        doc = str(ItemProblem.model_fields[self.keys[0]].description)
+        add_rows(layout, "limit", doc, rows, role="limit")._per_unit = per_unit
+
     def _broken(self, where: Array, what: str) -> list[str]:
         found = np.flatnonzero(where)
         return [f"{self.name} is broken at {what} {found[0]}"] if len(found) else []
-
-
-def limit_rows(
-    layout: Layout, doc: str, rows: dict[Any, Any], per_unit: float | None = None
-) -> None:
-    """Add a limit's rows. For its price, `per_unit` is how far each row moves with it."""
-    add_rows(layout, "limit", doc, rows, role="limit")._per_unit = per_unit
 
 
 def by_node(limit: float | Sequence[float], period: Array) -> Array:

@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 from asipyomo.core.evaluation.dynamics import breaks
 from asipyomo.core.evaluation.on_tree import Plan
 from asipyomo.modeling.tree.components import add_variable
-from asipyomo.modeling.tree.constraints.base import ReadyMade, by_node, limit_rows
+from asipyomo.modeling.tree.constraints.base import ReadyMade, by_node
 from asipyomo.modeling.tree.layout import Layout
 
 
@@ -46,7 +46,7 @@ class OrderCapacity(_OrderRule):
     def _add(self, layout: Layout) -> None:
         limit = by_node(self.units, layout.tree.period).tolist()
         rows = {(u, name): order <= limit[u] for u, name, order in _open_orders(layout)}
-        limit_rows(layout, self._meaning, rows, per_unit=1.0)
+        self._limit(layout, rows, per_unit=1.0)
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class MinOrder(_OrderRule):
 
     def _add(self, layout: Layout) -> None:
         rows = {u: self.units * layout.setup[u] <= order for u, _, order in _open_orders(layout)}
-        limit_rows(layout, self._meaning, rows)
+        self._limit(layout, rows)
 
 
 @dataclass(frozen=True)
@@ -90,11 +90,7 @@ class OrderMultiple(_OrderRule):
             domain=pyo.NonNegativeIntegers,
             weight=layout.costs.decision_weight,
         )
-        limit_rows(
-            layout,
-            self._meaning,
-            {key: order == self.units * lots[key] for key, order in orders.items()},
-        )
+        self._limit(layout, {key: order == self.units * lots[key] for key, order in orders.items()})
 
 
 @dataclass(frozen=True)
@@ -116,7 +112,7 @@ class StorageCapacity(ReadyMade):
         room = np.maximum(self.units - demand, layout.deliveries.idle)
         net = [*map(operator.sub, layout.inventory, layout.lost)] or layout.inventory
         rows = {v: net[v] <= float(room[v]) for v in nodes.tolist()}
-        limit_rows(layout, self._meaning, rows, per_unit=1.0 * (room == self.units - demand)[nodes])
+        self._limit(layout, rows, per_unit=1.0 * (room == self.units - demand)[nodes])
 
     def violations(self, plan: Plan) -> list[str]:
         return self._broken(breaks(self.name, plan.stored, self.units), "node")
@@ -142,7 +138,7 @@ class Budget(ReadyMade):
             v: layout.costs.along_path(layout.costs.spending, v) for v in np.unique(last).tolist()
         }
         rows = {v: total <= self.amount for v, total in spent.items() if total.nargs() > 1}
-        limit_rows(layout, self._meaning, rows, per_unit=1.0)
+        self._limit(layout, rows, per_unit=1.0)
 
     def violations(self, plan: Plan) -> list[str]:
         return self._broken(

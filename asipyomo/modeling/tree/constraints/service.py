@@ -14,7 +14,7 @@ from asipyomo.core.problem.base import Problem
 from asipyomo.core.problem.service import limits_of
 from asipyomo.core.process.tree import ScenarioTree
 from asipyomo.core.tolerances import PROBABILITY_SLACK, RULE_SLACK
-from asipyomo.modeling.tree.constraints.base import ReadyMade, by_node, limit_rows
+from asipyomo.modeling.tree.constraints.base import ReadyMade, by_node
 from asipyomo.modeling.tree.costs import linear
 from asipyomo.modeling.tree.layout import Layout
 from asipyomo.modeling.tree.measures import add_stockouts
@@ -63,7 +63,7 @@ class MaxExpectedBackorders(_OnService):
         tree, backlog = layout.tree, layout.block.backlog
         nodes = np.flatnonzero(_counted(layout.problem, tree)).tolist()
         if self.units == 0:
-            limit_rows(layout, self._meaning, {v: backlog[v] <= 0 for v in nodes})
+            self._limit(layout, {v: backlog[v] <= 0 for v in nodes})
             return
         if self.units < RULE_SLACK * layout.unit:
             raise InputError(
@@ -72,7 +72,7 @@ class MaxExpectedBackorders(_OnService):
             )
         scale = max(1 / self.units, 1.0)  # so that no term that matters is tiny
         total = linear((scale * tree.probability[nodes]).tolist(), (backlog[v] for v in nodes))
-        limit_rows(layout, self._meaning, {0: total <= scale * self.units}, per_unit=scale)
+        self._limit(layout, {0: total <= scale * self.units}, per_unit=scale)
 
     def violations(self, plan: Plan) -> list[str]:
         total = float(plan.tree.probability @ (plan.backlog * self._counts(plan)))
@@ -107,7 +107,7 @@ class MaxStockoutProbability(_OnService):
             here = np.flatnonzero(may_fail & (tree.period == t))
             share = tree.probability[here] / limit[here]  # relative, so that no entry is dropped
             rows["period", t] = linear(share.tolist(), (short[v] for v in here.tolist())) <= 1
-        limit_rows(layout, self._meaning, rows)
+        self._limit(layout, rows)
 
     def violations(self, plan: Plan) -> list[str]:
         tree, first = plan.tree, int(plan.tree.period[plan.charged][0])
@@ -138,12 +138,12 @@ class MinFillRate(_OnService):
             make_exclusive(layout, layout.splits[0], np.flatnonzero(~counted))
         if limit.most == 0:
             nodes = np.flatnonzero(counted & (layout.tree.draws["demand"] > 0)).tolist()
-            limit_rows(layout, self._meaning, {v: _short(layout)[v] <= 0 for v in nodes})
+            self._limit(layout, {v: _short(layout)[v] <= 0 for v in nodes})
             return
         scale = max(1 / limit.most, 1.0)  # so that no term that matters is tiny
         total = scale * sum(layout.block.expected.unmet[t] for t in limit.periods)
         rows = {0: total <= scale * limit.most}
-        limit_rows(layout, self._meaning, rows, per_unit=scale * limit.per_unit)
+        self._limit(layout, rows, per_unit=scale * limit.per_unit)
 
     def violations(self, plan: Plan) -> list[str]:
         weight = plan.tree.probability * self._counts(plan)
