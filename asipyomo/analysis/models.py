@@ -7,8 +7,7 @@ from asipyomo.analysis.routes import naming_alternatives
 from asipyomo.core.errors import InputError
 from asipyomo.core.family import family_of
 from asipyomo.core.problem.base import Problem
-from asipyomo.core.process.tree import ScenarioTree
-from asipyomo.core.process.tree_building import build_tree, require_tree
+from asipyomo.core.process.tree import ScenarioTree, build_tree, require_tree
 from asipyomo.core.route import FormulationName
 from asipyomo.core.runtime.files import PathLike, output_path
 

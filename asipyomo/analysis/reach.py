@@ -159,7 +159,7 @@ def _formulation(problem: Problem) -> FormulationName | None:
 
 def _excess(by_period: Array, limit: Limit) -> float:
     """How far the limit is passed; 0 if by no more than the solvers' noise."""
-    excess = limit.total(by_period) - limit.most
+    excess = float(by_period[limit.span].sum()) - limit.most
     return excess if excess > RULE_SLACK * limit.most + PROBABILITY_SLACK else 0.0
 
 

@@ -66,6 +66,9 @@ class Family:
     theorems: Callable[[Any, Policy], Sequence[Finding]] = lambda problem, policy: ()
     tables: Mapping[str, Callable[[], Iterable[Cell]]] = field(default_factory=dict)
 
+    def register(self) -> None:
+        REGISTERED[self.problem.model] = self
+
     @property
     def formulations(self) -> Mapping[FormulationName, Route]:
         return {route.formulation: route for route in self.routes if route.formulation}
@@ -107,10 +110,6 @@ class Family:
                 return name
         self.formulation(last).require(problem)
         return last
-
-
-def register(family: Family) -> None:
-    REGISTERED[family.problem.model] = family
 
 
 def family_of(problem: Problem) -> Family:

@@ -1,7 +1,8 @@
 """Checks on single values from a user. Their ValueErrors get the key's name further up."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from decimal import Decimal
 from numbers import Real
 from typing import Any, cast
@@ -43,6 +44,15 @@ def number(
     if whole and not result.is_integer():
         raise ValueError(f"{result:g} is fractional; it must be a whole number")
     return result
+
+
+@contextmanager
+def prefixed(text: str) -> Iterator[None]:
+    """Let a ValueError begin with `text`, which says where the value stands."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{text} {error}") from None
 
 
 def argument(name: str, value: Any, low: float = 0, *, whole: bool = False) -> float:

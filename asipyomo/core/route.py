@@ -111,6 +111,13 @@ def dynamic_program(
     return Route(DP, "The dynamic program", keys, test, solve)
 
 
+def myopic_policy(
+    keys: Collection[str], test: Callable[[Any], object], solve: Callable[..., Result]
+) -> Route:
+    """The route ``heuristic`` of a family whose rule looks at one period's cost alone."""
+    return Route(HEURISTIC, "The myopic policy", keys, test, solve, exact=False)
+
+
 @dataclass(frozen=True)
 class Deferred:
     """A function of this package that is imported at its first call, since that may be slow."""

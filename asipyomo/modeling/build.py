@@ -15,8 +15,7 @@ from asipyomo.core.family import family_of
 from asipyomo.core.limits import limits
 from asipyomo.core.numbers import argument
 from asipyomo.core.problem.base import SERVICE_KEYS, Problem
-from asipyomo.core.process.tree import ScenarioTree
-from asipyomo.core.process.tree_building import build_tree
+from asipyomo.core.process.tree import ScenarioTree, build_tree
 from asipyomo.core.route import LATTICE
 from asipyomo.modeling.column_generation.item import Item, ItemModel
 from asipyomo.modeling.column_generation.room import Room

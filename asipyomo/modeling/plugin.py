@@ -10,8 +10,7 @@ from asipyomo.core.errors import NO_PROBLEM, InputError
 from asipyomo.core.family import family_of
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.problem.base import Problem
-from asipyomo.core.process.tree import ScenarioTree
-from asipyomo.core.process.tree_building import shared_trees
+from asipyomo.core.process.tree import ScenarioTree, shared_trees
 from asipyomo.modeling.build import Constraint, add_constraint, fill, listed
 from asipyomo.modeling.column_generation.item import Item, items_in, refuse_nodes
 from asipyomo.modeling.solver.scaled_pass import policy_of

@@ -15,8 +15,7 @@ from asipyomo.core.family import system_of
 from asipyomo.core.policy.base import TreePolicy
 from asipyomo.core.problem.base import TREE_KEYS, Problem
 from asipyomo.core.problem.honouring import refuse
-from asipyomo.core.process.tree import fan
-from asipyomo.core.process.tree_building import build_tree
+from asipyomo.core.process.tree import build_tree, fan
 from asipyomo.modeling.build import own_model
 from asipyomo.modeling.tree.constraints import from_keys
 
@@ -70,8 +69,9 @@ class Scenarios:
 
     def _path_model(self, leaf: int, order_bound: float | None) -> Any:
         tree, path = self._tree, self._tree.path(leaf)
-        info = [tree.flags[t][[v - tree.slice_of(t + 1).start]] for t, v in enumerate(path)]
-        alone = fan(tree.process, np.ones(1), info, take(tree.draws, np.array(path)))
+        alone = fan(
+            tree.process, np.ones(1), tree.info_along(path), take(tree.draws, np.array(path))
+        )
         return own_model(self._problem, self._formulation, tree=alone, order_bound=order_bound)
 
     def create(self, name: str) -> Any:

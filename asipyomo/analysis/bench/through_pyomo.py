@@ -94,10 +94,8 @@ def _old(solver: Solver, created: Any, model: Any, options: dict[str, Any], seco
         results, log = _solve_with_log(created, model, arguments)
     except subprocess.TimeoutExpired:
         return {"status": "out-of-time", "message": "It ran past its time limit, and was killed."}
-    ending, search = (
-        str(results.solver.termination_condition),
-        results.solver.statistics.branch_and_bound,
-    )
+    ending = str(results.solver.termination_condition)
+    search = results.solver.statistics.branch_and_bound
     loaded = bool(len(results.solution)) and ending in _WITH_VALUES
     claimed = _number(results.problem.upper_bound) if loaded or ending == "optimal" else None
     if loaded and claimed is None:  # the solution may be a blank one

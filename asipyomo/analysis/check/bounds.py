@@ -50,10 +50,7 @@ def _of_the_keys(problem: Problem, claimed: Array, with_cost: bool) -> tuple[lis
     prices[0] = with_cost
     for key in problem.given(SERVICE_KEYS):
         for limit in limits_of(problem, key):
-            place = (
-                list(MEASURES).index(limit.measure),
-                slice(limit.periods[0] - 1, limit.periods[-1]),
-            )
+            place = list(MEASURES).index(limit.measure), limit.span
             by_measure(prices)[place] = price = max(float(by_measure(claimed)[place].mean()), 0)
             rest -= price * limit.most
     return [prices], rest

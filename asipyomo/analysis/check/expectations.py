@@ -40,7 +40,7 @@ class RunOnExpectations(Run):
         own: str | None = None,
     ) -> None:
         """The routes without a tree. `bounds` are on orders, and None if all rows are keys."""
-        report, tosses = self.report, any(map(may_randomize, problems))
+        report, randomized = self.report, any(map(may_randomize, problems))
         for name in sorted(WITHOUT_TREE, key=lambda name: name != own):
             # HiGHS needs minutes for a state-action LP near the limit, and its arcs serve as well.
             share = 1 if name != LATTICE or own == name else _LP_SHARE / len(problems)
@@ -57,7 +57,7 @@ class RunOnExpectations(Run):
                 route.exact = route.result.status in ("optimal", "infeasible")
                 self.expressible += route.exact
         self._confirm_bound(problems, bounds)
-        if tosses:
+        if randomized:
             self._deterministic(problems, built)
 
     def _confirm_bound(

@@ -13,7 +13,7 @@ from asipyomo.core.route import Refusal
 from asipyomo.core.runtime.progress import TimeUp, deadline, log
 from asipyomo.core.tolerances import AGREEMENT
 
-_PRICING_SECONDS = 120.0  # verification gets at least this long, whatever the time limit
+_EVALUATION_SECONDS = 120.0  # verification gets at least this long, whatever the time limit
 
 
 class RouteNote(str):
@@ -122,7 +122,7 @@ class Run:
         return len({self.shares.get(r.name, r.name) for r in self.report.routes if r.proven})
 
     def _evaluation_seconds(self) -> float | None:
-        return None if self.time_limit is None else max(self.time_limit, _PRICING_SECONDS)
+        return None if self.time_limit is None else max(self.time_limit, _EVALUATION_SECONDS)
 
     def _exceeds(self, one: float, other: float) -> bool:
         return one - other > AGREEMENT * max(abs(one), abs(other))
@@ -139,19 +139,16 @@ class Run:
             )
         self._compare()
         for route in proven:
-            report.objective = (
-                route.result.objective if report.objective is None else report.objective
-            )
+            if report.objective is None:
+                report.objective = route.result.objective
             report.conflicts = report.conflicts or route.result.conflicts
             report.shadow_prices = report.shadow_prices or route.result.shadow_prices
         for route in report.routes:
-            if (
-                report.objective
-                and route.result.status == "feasible"
-                and route.result.objective is not None
-            ):
-                gap = (route.result.objective - report.objective) / abs(report.objective)
-                route.gap = gap if self._differ(route.result.objective, report.objective) else 0.0
+            value, optimum = route.result.objective, report.objective
+            if optimum and route.result.status == "feasible" and value is not None:
+                gap = (value - optimum) / abs(optimum)
+                route.gap = gap if self._differ(value, optimum) else 0.0
+        ends = [route.repriced for route in report.routes if route.repriced is not None]
         if report.failures:
             report.verdict, report.objective = "disagree", None
         elif report.interrupted:
@@ -165,14 +162,11 @@ class Run:
             report.infeasible or proven[0].repriced is not None
         ):
             report.verdict = "single-route"
-        elif not proven and self.confirmed is not None and (ends := self._verified_values()):
+        elif not proven and self.confirmed is not None and ends:
             sense = -1 if report.routes[0].result.maximises else 1
             low, high = sorted([self.confirmed, sense * min(sense * end for end in ends)])
             report.verdict, report.bracket = "bracket", (low, high)
         return report
-
-    def _verified_values(self) -> list[float]:
-        return [route.repriced for route in self.report.routes if route.repriced is not None]
 
     def _compare(self) -> None:
         """Test that no route's solution beats another's bound. An optimum is both."""

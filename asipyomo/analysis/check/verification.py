@@ -11,7 +11,7 @@ from asipyomo.core.family import system_of
 from asipyomo.core.policy.base import Policy, TreePolicy
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.problem.service import broken_limits
-from asipyomo.core.process.tree_building import build_tree
+from asipyomo.core.process.tree import build_tree
 from asipyomo.core.tolerances import ROW_SLACK
 
 

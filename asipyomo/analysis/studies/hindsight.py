@@ -14,8 +14,7 @@ from asipyomo.core.evaluation.on_tree import follow
 from asipyomo.core.family import family_of, system_of
 from asipyomo.core.policy.base import Policy
 from asipyomo.core.problem.base import TREE_KEYS, Problem
-from asipyomo.core.process.tree import ScenarioTree, fan
-from asipyomo.core.process.tree_building import build_tree
+from asipyomo.core.process.tree import ScenarioTree, build_tree, fan
 from asipyomo.core.route import Refusal
 from asipyomo.core.runtime.progress import TimeUp, seconds_left, tick
 

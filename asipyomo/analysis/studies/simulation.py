@@ -26,7 +26,7 @@ from asipyomo.core.problem.base import PATH_KEYS, TREE_KEYS, Problem
 from asipyomo.core.problem.honouring import refuse
 from asipyomo.core.problem.service import broken_limits
 from asipyomo.core.process.information import Process
-from asipyomo.core.process.tree_building import build_tree
+from asipyomo.core.process.tree import build_tree
 from asipyomo.core.result import ExpectationRow, Result, as_text, html_summary
 from asipyomo.core.route import CLOSED_FORM, DP, Refusal
 from asipyomo.core.runtime.progress import TimeUp, deadline
@@ -187,10 +187,8 @@ def simulate(
     (25.0, 10.0)
     """
     system = system_of(problem)
-    paths, seed = (
-        int(argument("paths", paths, 2, whole=True)),
-        int(argument("seed", seed, whole=True)),
-    )
+    paths = int(argument("paths", paths, 2, whole=True))
+    seed = int(argument("seed", seed, whole=True))
     require_memory("The simulation", paths, 24 * paths)
     best: Result | None = None
     if policy is None:

@@ -53,9 +53,7 @@ def _exact(system: System[Any], policy: Policy, periods: int) -> list[Columns]:
         else:
             tree = walk.plan.tree
             parents = tree.parent[tree.slice_of(t + 1)] - tree.slice_of(t).start
-            pairs, weight = (
-                {"origin": stock[t - 1][parents], "end": stock[t]},
-                tree.probability[tree.slice_of(t + 1)],
-            )
+            pairs = {"origin": stock[t - 1][parents], "end": stock[t]}
+            weight = tree.probability[tree.slice_of(t + 1)]
         by_period.append(_summed(pairs, weight))
     return by_period

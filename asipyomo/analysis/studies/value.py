@@ -18,7 +18,7 @@ from asipyomo.core.family import family_of, system_of
 from asipyomo.core.numbers import argument
 from asipyomo.core.policy.base import FunctionPolicy, TreePolicy
 from asipyomo.core.problem.base import SIDE_KEYS, TREE_KEYS, Problem
-from asipyomo.core.process.tree_building import build_tree
+from asipyomo.core.process.tree import build_tree
 from asipyomo.core.result import Result, caveats, html_summary
 from asipyomo.core.route import DP, Refusal
 from asipyomo.core.runtime.progress import TimeUp, deadline, log

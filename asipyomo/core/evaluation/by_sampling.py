@@ -19,13 +19,12 @@ from asipyomo.core.errors import InputError
 from asipyomo.core.evaluation.dynamics import TALLIES, System
 from asipyomo.core.limits import limits
 from asipyomo.core.policy.base import Policy, TreePolicy
-from asipyomo.core.process.information import NO_INFO, Process
-from asipyomo.core.process.tree import ScenarioTree, fan
-from asipyomo.core.process.tree_building import build_tree
+from asipyomo.core.process.information import NO_INFO, Process, Uniform
+from asipyomo.core.process.tree import ScenarioTree, build_tree, fan
 from asipyomo.core.runtime.progress import tick
 
 KEPT = 1000  # paths recorded in full
-SAMPLED_PATHS = 20_000  # for a cost whose states are too many to price
+SAMPLED_PATHS = 20_000  # for a cost whose states are too many to evaluate
 _BATCH = 50_000
 _FOREIGN = (
     "The policy's tree belongs to another problem, and lacks some of this one's histories. "
@@ -58,17 +57,11 @@ class Paths:
         return self.mean - half, self.mean + half
 
 
-class _Uniform:
-    def __init__(self, seed: int, batch: int, size: int) -> None:
-        self.key, self.size = [seed, batch], size
-
-    def __call__(self, what: str, period: int) -> Array:
-        return np.random.default_rng([*self.key, zlib.crc32(what.encode()), period]).random(
-            self.size
-        )
+def _uniform(seed: int, batch: int, size: int, what: str, period: int) -> Array:
+    return np.random.default_rng([seed, batch, zlib.crc32(what.encode()), period]).random(size)
 
 
-def _drawn(process: Process, t: int, info: Array, uniform: _Uniform) -> Columns:
+def _drawn(process: Process, t: int, info: Array, uniform: Uniform) -> Columns:
     draws = process.draws_in(t, info)
     return {name: draw.sample(partial(uniform, name, t)) for name, draw in draws.items()}
 
@@ -89,7 +82,7 @@ def run_paths(
     positions: list[Array] = []
     for batch, first in enumerate(range(0, count, _BATCH)):
         size = min(_BATCH, count - first)
-        uniform, nodes = _Uniform(seed, batch, size), np.full(size, -1)
+        uniform, nodes = partial(_uniform, seed, batch, size), np.full(size, -1)
         state = take({**system.start(), "info": NO_INFO}, np.zeros(size, dtype=int))
         for t in range(1, process.periods + 1):
             tick(f"simulating paths {first + 1:,} to {first + size:,}, period {t}")
@@ -179,7 +172,7 @@ def on_tree_of(system: System[Any], policy: TreePolicy) -> TreePolicy:
 
 def sampled_tree(process: Process, count: int, seed: int) -> ScenarioTree:
     """Random scenarios as separate paths of equal probability."""
-    uniform, info = _Uniform(seed, 0, count), [np.repeat(NO_INFO, count, axis=0)]
+    uniform, info = partial(_uniform, seed, 0, count), [np.repeat(NO_INFO, count, axis=0)]
     nothing = {name: np.zeros(count) for draws in process.marginals for name in draws}
     drawn = []
     for t in range(1, process.periods + 1):

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from asipyomo.core.arrays import Array, Columns, distinct, length, stack, take
+from asipyomo.core.arrays import Array, Columns, distinct, length, spread_over, stack, take
 from asipyomo.core.errors import TooLargeError, UnsupportedError
 from asipyomo.core.evaluation.by_position import PositionPass
 from asipyomo.core.evaluation.dynamics import PositionSystem, System, cost_of
@@ -60,15 +60,12 @@ class _Move:
 
     def forward(self, origin: Array, state: Array, mass: Array) -> Columns:
         """Push probability on, keeping apart the `origin` that each part came from."""
-        source = (
-            np.arange(len(self.target)).repeat(len(self.chance))
-            if self.source is None
-            else self.source
-        )
+        if self.source is None:
+            starts = np.arange(len(self.target) + 1) * len(self.chance)
+        else:
+            starts = np.append(0, np.cumsum(np.bincount(self.source)))
+        part, arc = spread_over(starts, state)
         chance = np.broadcast_to(self.chance, self.target.shape).ravel()
-        first, count = np.searchsorted(source, state), np.bincount(source)[state]
-        part = np.arange(len(state)).repeat(count)
-        arc = first[part] + np.arange(len(part)) - (np.cumsum(count) - count)[part]
         reached = {"origin": origin[part], "state": self.target.ravel()[arc]}
         rows, group = distinct(reached)
         return {**take(reached, rows), "mass": np.bincount(group, mass[part] * chance[arc])}
@@ -200,10 +197,8 @@ def _from_plan(system: System[Any], plan: Plan) -> Evaluation:
     to_go = totals / np.bincount(tree.decision, tree.conditional)[tree.decision]
     by_period = [to_go[tree.slice_of(t)] for t in range(1, tree.periods + 1)]
     outcome = empty_outcome(tree.periods)
-    outcome[0], events = (
-        plan.expected_cost,
-        {**plan.actions, "inventory": plan.inventory, "unmet": plan.unmet, "lost": plan.lost},
-    )
+    outcome[0] = plan.expected_cost
+    events = {**plan.actions, "inventory": plan.inventory, "unmet": plan.unmet, "lost": plan.lost}
     for t in range(1, tree.periods + 1):
         nodes = tree.slice_of(t)
         by_measure(outcome)[:, t - 1] = system.measures(

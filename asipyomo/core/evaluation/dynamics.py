@@ -39,9 +39,7 @@ class System(ABC, Generic[P]):
     keys: ClassVar[Collection[str]]  # those that it honours; it refuses a problem with any other
     orders: ClassVar[tuple[str, ...]] = ("order",)  # the decisions that are quantities
     whole: ClassVar[bool] = False  # orders are integers
-    assumed: ClassVar[
-        tuple[str, ...]
-    ] = ()  # parts of a state that a user may leave as at the start
+    assumed: ClassVar[tuple[str, ...]] = ()  # parts of a state that a user may leave out
 
     def __init__(self, problem: P) -> None:
         self.problem = problem

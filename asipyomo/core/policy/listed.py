@@ -79,10 +79,8 @@ class _Table:
         first = np.unique(np.concatenate(starts))
         first = first[~np.isin(first, np.setdiff1d(randomizing, starts[-1]))]
         last = np.append(first[1:], order.size) - 1
-        own, found = (
-            np.flatnonzero(~np.isin(first, randomizing)),
-            certain.find(*np.divmod(first, count)),
-        )
+        own = np.flatnonzero(~np.isin(first, randomizing))
+        found = certain.find(*np.divmod(first, count))
         random = take(random, np.isin(random["place"], first))
         placed = random["order"] > 0
         parts = [

@@ -1,14 +1,15 @@
 """The kinds of value that a key can take, each with its check and its JSON Schema."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 from pydantic_core import core_schema
 
 from asipyomo.core.errors import InputError
-from asipyomo.core.numbers import is_list, number
+from asipyomo.core.numbers import is_list, number, prefixed
 from asipyomo.core.process.distribution import Distribution
 from asipyomo.core.process.distribution_forms import (
     PARAMETERS,
@@ -62,10 +63,8 @@ def list_of(kind: Kind, entry: str = "entry") -> Kind:
             kind.check_list(values)
         result = []
         for position, value in enumerate(values, start=1):
-            try:
+            with prefixed(f"{entry} {position}:"):
                 result.append(kind.read(value))
-            except ValueError as error:
-                raise ValueError(f"{entry} {position}: {error}") from None
         return tuple(result)
 
     return Kind(read, {"type": "array", "items": kind.schema}, rounded=kind.rounded)
@@ -104,27 +103,29 @@ def word_or(kind: Kind, *words: str) -> Kind:
     return Kind(read, {"anyOf": [kind.schema, {"enum": list(words)}]})
 
 
+@contextmanager
+def advising_a_step(*, whole: bool = False) -> Iterator[None]:
+    """Add to the error for too long a table the step with which it would fit."""
+    try:
+        yield
+    except TooManyValues as error:
+        mend = "count in units of" if whole else "set demand_step ="
+        raise ValueError(f"{error}; {mend} {error.step:g}") from None
+
+
 def random(*, whole: bool = False) -> Kind:
     """A known quantity or a distribution. A model that counts in `whole` units has no step."""
     known = real(0, whole=whole)
 
-    def advised(error: TooManyValues) -> ValueError:
-        mend = "count in units of" if whole else "set demand_step ="
-        return ValueError(f"{error}; {mend} {error.step:g}")
-
     def check_list(values: Any) -> None:
-        try:
+        with advising_a_step(whole=whole):
             require_room(values)
-        except TooManyValues as error:
-            raise advised(error) from None
 
     def read(value: Any) -> float | Distribution:
         if not (isinstance(value, Mapping | Distribution) or hasattr(value, "cdf")):
             return known.read(value)
-        try:
+        with advising_a_step(whole=whole):
             table = parse_distribution(value)
-        except TooManyValues as error:
-            raise advised(error) from None
         if whole and (odd := table.x[table.x % 1 > 0]).size:
             raise ValueError(
                 f"among the distribution's values, {odd[0]:g} is fractional; this model counts in "

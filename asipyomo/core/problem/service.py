@@ -23,9 +23,10 @@ class Limit:
     per_unit: float = 1.0
     label: str = ""
 
-    def total(self, by_period: Array) -> float:
-        """The sum that is limited, from the measure in each period."""
-        return float(by_period[self.periods.start - 1 : self.periods[-1]].sum())
+    @property
+    def span(self) -> slice:
+        """The periods, as places in an array by period."""
+        return slice(self.periods.start - 1, self.periods[-1])
 
 
 def mean_demands(problem: Problem) -> Array:
@@ -51,7 +52,7 @@ def broken_limits(problem: Problem, outcome: Array) -> list[str]:
     measures, broken = dict(zip(MEASURES, by_measure(outcome))), {}
     for key in problem.given(SERVICE_KEYS):
         for limit in reversed(limits_of(problem, key)):
-            value = limit.total(measures[limit.measure])
+            value = float(measures[limit.measure][limit.span].sum())
             if value > limit.most * (1 + RULE_SLACK):
                 broken[key] = (
                     f"{key} is broken{limit.label}: the expected {limit.measure} is {value:.6g}, "

@@ -19,7 +19,7 @@ from asipyomo.core.arrays import Array
 from asipyomo.core.errors import suggestion
 from asipyomo.core.grid.steps import nearest_multiple, round_steps
 from asipyomo.core.limits import limit
-from asipyomo.core.numbers import is_list, number
+from asipyomo.core.numbers import is_list, number, prefixed
 from asipyomo.core.process.distribution import Distribution, Origin
 from asipyomo.core.process.scipy_forms import RandomVariable
 from asipyomo.core.tolerances import MISSING_MASS, PROBABILITY_SLACK, TAIL
@@ -134,10 +134,8 @@ def _width(given: Any) -> float:
 
 
 def _amounts(values: Any, what: str) -> tuple[float, ...]:
-    try:
+    with prefixed(f"among the distribution's {what},"):
         return tuple(number(value, 0) for value in values)
-    except ValueError as error:
-        raise ValueError(f"among the distribution's {what}, {error}") from None
 
 
 def _from_lists(values: Any, probabilities: Any, step: float | None) -> Distribution:

@@ -24,8 +24,7 @@ import numpy as np
 from asipyomo.core.arrays import Array, tidy
 from asipyomo.core.limits import count_text, limit, require_size
 from asipyomo.core.process.information import Process
-from asipyomo.core.process.tree import ScenarioTree
-from asipyomo.core.process.tree_building import build_tree, require_tree
+from asipyomo.core.process.tree import ScenarioTree, build_tree, require_tree
 
 _LAYERS_A_BUYER = 40  # on average, unless even the fewest are more
 

@@ -1,16 +1,17 @@
-"""The scenario tree, held in arrays."""
+"""The scenario tree of an information process, held in arrays; and how it is counted and built."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, stack, take
-from asipyomo.core.errors import InputError
+from asipyomo.core.errors import InputError, UnsupportedError
+from asipyomo.core.limits import count_text, require_size
 from asipyomo.core.process.announced import AnnouncedSupply
-from asipyomo.core.process.information import Process
+from asipyomo.core.process.information import NO_INFO, Process
 from asipyomo.core.process.supply import Supply
 from asipyomo.core.tolerances import SAME_PROBABILITY
 
@@ -104,12 +105,16 @@ class ScenarioTree:
             nodes.append(int(self.parent[nodes[-1]]))
         return nodes[::-1]
 
+    def info_along(self, steps: Iterable[Any]) -> list[Array]:
+        """The information states at some nodes of period 1, at some of period 2, and so on."""
+        return [
+            self.flags[t][np.ravel(v) - self.nodes_in(t + 1).start] for t, v in enumerate(steps)
+        ]
+
     def known(self, node: int) -> dict[str, Any]:
         """What the buyer knows when deciding at `node`."""
         *past, _ = path = self.path(node)
-        rows = (
-            f[[v - self.nodes_in(t).start]] for t, (f, v) in enumerate(zip(self.flags, path), 1)
-        )
+        rows = self.info_along(path)
         *before, now = (self.process.as_given(self.process.seen(info)) for info in rows)
         states = {"past_states": [own["state"][0] for own in before]} if "state" in now else {}
         return {
@@ -159,12 +164,9 @@ class ScenarioTree:
     def with_hindsight(self) -> "ScenarioTree":
         """One separate path for each scenario, so that every decision knows the whole future."""
         steps = [self.ancestor(k)[self.slice_of(self.periods)] for k in range(self.periods)][::-1]
-        info = [
-            f[nodes - self.slice_of(t).start]
-            for t, (f, nodes) in enumerate(zip(self.flags, steps), 1)
-        ]
+
         draws = take(self.draws, np.concatenate(steps))
-        return fan(self.process, self.probability[steps[-1]], info, draws)
+        return fan(self.process, self.probability[steps[-1]], self.info_along(steps), draws)
 
     def columns(self) -> Columns:
         """The tree as a table with a row for each node."""
@@ -216,3 +218,67 @@ def fan(process: Process, probability: Array, info: list[Array], draws: Columns)
         flags=info,
         process=process,
     )
+
+
+def require_tree(process: Process) -> int:
+    """The number of nodes, if a tree of that size may be built."""
+    if process.endless:
+        raise UnsupportedError("An infinite horizon has no scenario tree.")
+    nodes = sum(process.nodes_by_period())
+    require_size("max_nodes", nodes, f"The scenario tree has {count_text(nodes)} nodes")
+    return nodes
+
+
+def build_tree(process: Process, periods: int | None = None) -> ScenarioTree:
+    """Build the tree of every history of `process` that has a positive probability.
+
+    With `periods` the tree ends early, and the caller answers for its size.
+    """
+    if periods is None:
+        require_tree(process)
+    names = list(dict.fromkeys(name for draws in process.marginals for name in draws))
+    by_period: list[Columns] = []
+    all_info: list[Array] = []
+    info, previous, reach, start = NO_INFO, np.array([-1]), np.ones(1), 0
+    for t in range(1, (periods or process.periods) + 1):
+        rows, info, conditional = process.advance(t, info)
+        decision, values = np.arange(len(rows)), dict.fromkeys(names, np.zeros(len(rows)))
+        for name, draw in process.draws_in(t, info).items():
+            source, value, chance = replace(draw, which=draw.which[decision]).outcomes()
+            decision, conditional = decision[source], conditional[source] * chance
+            values = {**take(values, source), name: value}
+        info, reach = info[decision], reach[rows[decision]] * conditional
+        all_info.append(info)
+        by_period.append(
+            {
+                "period": np.full(len(decision), t),
+                "parent": previous[rows[decision]],
+                "conditional": conditional,
+                "probability": reach,
+                "decision": start + np.searchsorted(decision, decision),
+                **values,
+            }
+        )
+        previous, start = start + np.arange(len(decision)), start + len(decision)
+    joined = stack(by_period)
+    drawn = {name: joined.pop(name) for name in names}
+    return ScenarioTree(**joined, draws=drawn, flags=all_info, process=process)
+
+
+def shared_trees(processes: Iterable[Process]) -> list[ScenarioTree]:
+    """One tree for several items with the same supply and independent demands.
+
+    Each item gets a view with the common nodes and its own draws.
+    """
+    items = list(processes)
+    if (joint := items[0].together(items)) is None:
+        raise InputError(
+            "Items on one tree need the same periods and the same supply keys. Make them equal, "
+            "or pass share_tree=False to give each item a tree of its own."
+        )
+    tree = build_tree(joint)
+    views: list[Columns] = [{} for _ in items]
+    for label, values in tree.draws.items():
+        item, name = label.split(":")
+        views[int(item)][name] = values
+    return [replace(tree, draws=view, process=item) for view, item in zip(views, items)]

@@ -1,10 +1,16 @@
 """Advance demand information: Gallego and Özer (2001)."""
 
-from asipyomo.core.family import Family, register
+from asipyomo.core.family import Family
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.problem.supply_keys import SUPPLY_KEYS
 from asipyomo.core.process.distribution import total
-from asipyomo.core.route import CLOSED_FORM, HEURISTIC, Deferred, Route, dynamic_program
+from asipyomo.core.route import (
+    CLOSED_FORM,
+    Deferred,
+    Route,
+    dynamic_program,
+    myopic_policy,
+)
 from asipyomo.families.adi import closed_form, dp
 from asipyomo.families.adi.problem import MODEL_KEYS, AdiProblem, net_demand
 from asipyomo.families.adi.system import AdiSystem
@@ -32,24 +38,15 @@ _ROUTES = (
     Route(CLOSED_FORM, "The myopic base stock", MODEL_KEYS, closed_form.require, closed_form.solve),
     dynamic_program(MODEL_KEYS, dp.require, dp.solve),
     *lot_sizing_routes(MODEL_KEYS, "families.adi.formulations", net_demand),
-    Route(
-        HEURISTIC,
-        "The myopic policy",
-        MODEL_KEYS,
-        closed_form.myopic_bounds,
-        closed_form.heuristic,
-        exact=False,
-    ),
+    myopic_policy(MODEL_KEYS, closed_form.myopic_bounds, closed_form.heuristic),
 )
 
-register(
-    Family(
-        problem=AdiProblem,
-        system=AdiSystem,
-        routes=_ROUTES,
-        mean_value=_mean_value,
-        windows=_windows,
-        theorems=closed_form.theorems,
-        tables={"gallego-ozer": Deferred("families.adi.published", "gallego_ozer")},
-    )
-)
+Family(
+    problem=AdiProblem,
+    system=AdiSystem,
+    routes=_ROUTES,
+    mean_value=_mean_value,
+    windows=_windows,
+    theorems=closed_form.theorems,
+    tables={"gallego-ozer": Deferred("families.adi.published", "gallego_ozer")},
+).register()

@@ -1,10 +1,10 @@
 """Tables 1 to 3 of Gallego and Özer, computed again."""
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
 from itertools import groupby
+from typing import Any
 
-from asipyomo.core.published import Cell, Solve, is_marked, optimum, published
+from asipyomo.core.published import Cell, is_marked, optimum, published
 from asipyomo.families.adi import dp, plain_recursion
 from asipyomo.families.adi.closed_form import myopic_bounds
 from asipyomo.families.adi.problem import AdiProblem
@@ -30,14 +30,9 @@ def policies() -> Iterator[Cell]:
             for column in [column for column in ("reorder_point", "order_up_to") if row[column]]:
                 (value,) = table[column][table["observed_1"] == int(row["observed"])]
                 name = f"experiment {row['experiment']} observed {row['observed']} {column}"
-                again = partial(_reorder_point, problem, int(row["observed"]))
-                yield Cell(
-                    f"Table {row['table']}",
-                    name,
-                    float(row[column]),
-                    value,
-                    second_route=again if is_marked(row, column) else None,
-                )
+                observed, printed = int(row["observed"]), float(row[column])
+                again = _witness(row, column, plain_recursion.reorder_point, problem, observed)
+                yield Cell(f"Table {row['table']}", name, printed, value, second_route=again)
 
 
 def gallego_ozer() -> Iterator[Cell]:
@@ -52,16 +47,13 @@ def gallego_ozer() -> Iterator[Cell]:
         }.items():
             if row[column]:
                 name = f"experiment {number} {column}"
-                again = partial(_upper_bound, experiment(row)) if is_marked(row, column) else None
+                again = _witness(row, column, plain_recursion.upper_bound, experiment(row))
                 yield Cell("Bounds", name, float(row[column]), value, second_route=again)
     before, after = (optimum(dp.solve(experiment(rows[number]))) for number in ("10", "15"))
     name = "per cent saved from experiment 10 to 15"  # from a start that the paper does not give
     yield Cell("Section 6", name, 18, 100 * (1 - after / before), 0.5, unsettled=True)
 
 
-def _reorder_point(problem: AdiProblem, observed: int, _: Solve) -> float:
-    return plain_recursion.reorder_point(problem, observed)
-
-
-def _upper_bound(problem: AdiProblem, _: Solve) -> float:
-    return plain_recursion.upper_bound(problem)
+def _witness(row: dict[str, str], column: str, plain: Callable[..., float], *inputs: Any) -> Any:
+    """The second route of a figure that is marked as wrong. It needs no solver."""
+    return (lambda solve: plain(*inputs)) if is_marked(row, column) else None

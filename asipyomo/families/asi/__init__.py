@@ -1,6 +1,6 @@
 """Advance supply information: Atasoy, Güllü and Tan; Jakšič and Rusjan; Li, chapter 3."""
 
-from asipyomo.core.family import Family, register
+from asipyomo.core.family import Family
 from asipyomo.core.problem.base import ORDER_RULES, Problem
 from asipyomo.core.problem.item import net_demand
 from asipyomo.core.problem.supply_keys import SUPPLY_KEYS
@@ -46,18 +46,16 @@ _ROUTES = (
     Route(ROLLING, "The rolling heuristic", _PAPER, rolling.require, rolling.solve, exact=False),
 )
 
-register(
-    Family(
-        problem=AsiProblem,
-        system=AsiSystem,
-        routes=_ROUTES,
-        mean_value=_mean_value,
-        windows=AsiProblem.supply_windows,
-        clairvoyant=_clairvoyant,
-        foreseen=_foreseen,
-        tables={
-            "atasoy": Deferred("families.asi.published", "atasoy"),
-            "jaksic-rusjan": Deferred("families.asi.published", "jaksic_rusjan"),
-        },
-    )
-)
+Family(
+    problem=AsiProblem,
+    system=AsiSystem,
+    routes=_ROUTES,
+    mean_value=_mean_value,
+    windows=AsiProblem.supply_windows,
+    clairvoyant=_clairvoyant,
+    foreseen=_foreseen,
+    tables={
+        "atasoy": Deferred("families.asi.published", "atasoy"),
+        "jaksic-rusjan": Deferred("families.asi.published", "jaksic_rusjan"),
+    },
+).register()

@@ -51,8 +51,6 @@ def _targets(points: Array, stock: Array, p: float, fixed: float) -> Array:
         cost, tried = ordering[:, end, None], falling & (last < end)[:, :, None]
         target[tried & (cost < best * (1 - TIE))] = end
         falling &= ~tried | (cost <= previous * (1 + TIE))
-        previous, best = (
-            np.where(tried, cost, previous),
-            np.where(tried, np.minimum(best, cost), best),
-        )
+        previous = np.where(tried, cost, previous)
+        best = np.where(tried, np.minimum(best, cost), best)
     return target

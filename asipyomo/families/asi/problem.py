@@ -106,10 +106,8 @@ class AsiProblem(ItemProblem, SupplyProblem):
         useful = self.periods - self.lead_time
         if self.salvage_value <= 0 or useful <= 0 or self.max_orders == 0:
             return np.zeros(0)
-        weight, price = (
-            self.discount ** np.arange(self.periods),
-            self.by_period("unit_cost")[:useful],
-        )
+        weight = self.discount ** np.arange(self.periods)
+        price = self.by_period("unit_cost")[:useful]
         holding = np.cumsum((weight * self.by_period("holding_cost"))[::-1])[::-1]
         cost = weight[:useful] * price + holding[self.lead_time :]
         credit = self.discount**self.periods * self.salvage_value

@@ -9,7 +9,7 @@ import numpy as np
 from asipyomo.core.arrays import Array, Columns
 from asipyomo.core.evaluation.on_tree import follow
 from asipyomo.core.policy.base import FunctionPolicy
-from asipyomo.core.process.tree_building import build_tree
+from asipyomo.core.process.tree import build_tree
 from asipyomo.core.published import Cell, Solve, is_marked, optimum, published
 from asipyomo.core.route import MIP
 from asipyomo.core.runtime.progress import log

@@ -1,6 +1,6 @@
 """A supply and information process of the user's own: a Markov chain or a scenario tree."""
 
-from asipyomo.core.family import Family, register
+from asipyomo.core.family import Family
 from asipyomo.core.problem.base import ORDER_RULES
 from asipyomo.core.problem.item import net_demand
 from asipyomo.core.route import dynamic_program
@@ -21,15 +21,13 @@ _ROUTES = (
     policy_mix_route(_BY_STATE, compile_problem),
 )
 
-register(
-    Family(
-        problem=GraphProblem,
-        system=GraphSystem,
-        routes=_ROUTES,
-        mean_value=variants.mean_value,
-        on_means=variants.on_means,
-        windows=variants.windows,
-        clairvoyant=variants.clairvoyant,
-        foreseen=variants.foreseen,
-    )
-)
+Family(
+    problem=GraphProblem,
+    system=GraphSystem,
+    routes=_ROUTES,
+    mean_value=variants.mean_value,
+    on_means=variants.on_means,
+    windows=variants.windows,
+    clairvoyant=variants.clairvoyant,
+    foreseen=variants.foreseen,
+).register()

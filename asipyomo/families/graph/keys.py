@@ -5,10 +5,10 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from asipyomo.core.numbers import is_list
+from asipyomo.core.numbers import is_list, prefixed
 from asipyomo.core.problem import key_advice
-from asipyomo.core.problem.fields import AMOUNT, SHARE, Kind, random
-from asipyomo.core.process.distribution_forms import TooManyValues, require_room
+from asipyomo.core.problem.fields import AMOUNT, SHARE, Kind, advising_a_step, random
+from asipyomo.core.process.distribution_forms import require_room
 from asipyomo.core.tolerances import PROBABILITY_SLACK
 
 NO_LIMIT = "none"
@@ -61,10 +61,8 @@ def _chances(given: Any) -> str | Frozen:
         return name_of(given)
     chances = {}
     for name, value in _by_name(given).items():
-        try:
+        with prefixed(f"the chance of {name!r}:"):
             chances[name] = SHARE.read(value)
-        except ValueError as error:
-            raise ValueError(f"the chance of {name!r}: {error}") from None
     if abs((total := math.fsum(chances.values())) - 1) > PROBABILITY_SLACK:
         raise ValueError(f"the chances sum to {total:.12g}; change them so that they sum to 1")
     return Frozen(chances)
@@ -131,26 +129,20 @@ def _state(keys: Any, tables: dict[str, Any]) -> Frozen:
         empty = key == "next" and isinstance(value, Mapping) and not value
         if empty or (value is None and key != "order_capacity"):
             continue
-        try:
+        with prefixed(f"{key}:"):
             result[key] = _demand(value, tables) if key == "demand" else STATE_KEYS[key].read(value)
-        except ValueError as error:
-            raise ValueError(f"{key}: {error}") from None
     return Frozen(result)
 
 
 def _states(given: Any) -> Frozen:
     if not isinstance(given, Mapping) or not given:
         raise ValueError("give a table of states by name, as in [states.calm]")
-    try:
+    with advising_a_step():
         require_room(keys.get("demand") for keys in given.values() if isinstance(keys, Mapping))
-    except TooManyValues as error:
-        raise ValueError(f"{error}; set demand_step = {error.step:g}") from None
     states, tables = {}, dict[str, Any]()
     for name, keys in _by_name(given).items():
-        try:
+        with prefixed(f"in state {name!r},"):
             states[name] = _state(keys, tables)
-        except ValueError as error:
-            raise ValueError(f"in state {name!r}, {error}") from None
     return Frozen(states)
 
 

@@ -222,16 +222,18 @@ class GraphProblem(ItemProblem):
         different = {id(table): table for table in tables}  # a long table is slow to hash
         place = {key: number.setdefault(table, len(number)) for key, table in different.items()}
         demand = Draw(list(number), np.array([place[id(table)] for table in tables]))
-        window, supplied = (
-            min(self.info_horizon, self.periods - 1),
-            self.by_state("order_capacity") > 0,
-        )
+        window = min(self.info_horizon, self.periods - 1)
+        supplied = self.by_state("order_capacity") > 0
         return GraphProcess(
             self._graph, self.periods, window, supplied, {"demand": demand}, self.discount
         )
 
-    @cached_property
+    @property
     def loses_sales(self) -> bool:
+        return self._loses_sales
+
+    @cached_property
+    def _loses_sales(self) -> bool:  # a public cache would be listed among the keys
         return self._first_with("lost_sale_cost") is not None
 
     @property

@@ -3,10 +3,10 @@
 from functools import partial
 
 from asipyomo.core.errors import UnsupportedError
-from asipyomo.core.family import Family, register
+from asipyomo.core.family import Family
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.process.distribution import Distribution
-from asipyomo.core.route import HEURISTIC, Deferred, Route, dynamic_program
+from asipyomo.core.route import Deferred, dynamic_program, myopic_policy
 from asipyomo.families.pipeline import dp
 from asipyomo.families.pipeline.problem import MODEL_KEYS, PipelineProblem
 from asipyomo.families.pipeline.system import PipelineSystem
@@ -33,23 +33,14 @@ def _mean_value(problem: PipelineProblem) -> Problem:
 _ROUTES = (
     dynamic_program(MODEL_KEYS, dp.require, dp.solve),
     big_m_route(MODEL_KEYS, "families.pipeline.formulations", rows="segments"),
-    Route(
-        HEURISTIC,
-        "The myopic policy",
-        MODEL_KEYS,
-        partial(dp.require, myopic=True),
-        dp.myopic,
-        exact=False,
-    ),
+    myopic_policy(MODEL_KEYS, partial(dp.require, myopic=True), dp.myopic),
 )
 
-register(
-    Family(
-        problem=PipelineProblem,
-        system=PipelineSystem,
-        routes=_ROUTES,
-        mean_value=_mean_value,
-        windows=_windows,
-        tables={"jaksic-marinc": Deferred("families.pipeline.published", "jaksic_marinc")},
-    )
-)
+Family(
+    problem=PipelineProblem,
+    system=PipelineSystem,
+    routes=_ROUTES,
+    mean_value=_mean_value,
+    windows=_windows,
+    tables={"jaksic-marinc": Deferred("families.pipeline.published", "jaksic_marinc")},
+).register()

@@ -30,12 +30,7 @@ from asipyomo.core.process.distribution import total
 from asipyomo.core.result import Result
 from asipyomo.core.runtime.progress import tick
 from asipyomo.core.tolerances import TIE
-from asipyomo.families.two_modes.problem import TwoModesProblem
-
-_COSTS = (
-    *("fast_unit_cost", "slow_unit_cost", "holding_cost_early", "holding_cost_late"),
-    *("backorder_cost_early", "backorder_cost_late", "carryover_cost"),
-)
+from asipyomo.families.two_modes.problem import COSTS, TwoModesProblem
 
 
 def _first_span(problem: TwoModesProblem) -> Span:
@@ -111,7 +106,7 @@ def _recursion(
     noise = 0.0
     for t, draws in reversed(list(enumerate(problem.process().marginals, start=1))):
         tick(f"dynamic program, period {t}")
-        c_f, c_s, h_a, h_b, p_a, p_b, p = (problem.by_period(key)[t - 1] for key in _COSTS)
+        c_f, c_s, h_a, h_b, p_a, p_b, p = (problem.by_period(key)[t - 1] for key in COSTS)
         early, both = draws["demand_early"], total(draws.values())
         x = np.arange(lowest[t - 1], int(span.high) + 1) + grid.offsets[:, None]
         f = (c_f - c_s) * x + h_a * leftover(x, early) + p_a * shortfall(x, early)

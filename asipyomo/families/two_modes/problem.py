@@ -11,19 +11,12 @@ from asipyomo.core.problem.key_types import ByPeriod, ProblemKeys, Random
 from asipyomo.core.process.announced import AnnouncedSupply
 from asipyomo.core.process.supply import Supply
 
-# What every exact route of the family honours. A new key is listed by each route that takes it up.
-MODEL_KEYS = (
-    "demand_early",
-    "demand_late",
-    "fast_unit_cost",
-    "slow_unit_cost",
-    "holding_cost_early",
-    "holding_cost_late",
-    "backorder_cost_early",
-    "backorder_cost_late",
-    "carryover_cost",
-    "initial_inventory",
+COSTS = (
+    *("fast_unit_cost", "slow_unit_cost", "holding_cost_early", "holding_cost_late"),
+    *("backorder_cost_early", "backorder_cost_late", "carryover_cost"),
 )
+# What every exact route of the family honours. A new key is listed by each route that takes it up.
+MODEL_KEYS = ("demand_early", "demand_late", *COSTS, "initial_inventory")
 
 
 class TwoModesKeys(ProblemKeys, total=False):

@@ -86,10 +86,8 @@ def value(subject: Subject) -> Picture:
 
 def fan(subject: Subject) -> Picture:
     records = run_paths(subject.system, subject.policy, KEPT, 0).records[:104]
-    stock, periods = (
-        np.array([record["inventory"] for record in records]),
-        np.arange(1, len(records) + 1),
-    )
+    stock = np.array([record["inventory"] for record in records])
+    periods = np.arange(1, len(records) + 1)
     figure, axes = canvas(
         f"Inventory on {KEPT:,} simulated paths", "period", "net stock at the period's end"
     )

@@ -16,8 +16,7 @@ from asipyomo.core.evaluation.on_tree import follow
 from asipyomo.core.policy.base import TreePolicy
 from asipyomo.core.process.distribution import Distribution
 from asipyomo.core.process.information import Process
-from asipyomo.core.process.tree import ScenarioTree
-from asipyomo.core.process.tree_building import build_tree
+from asipyomo.core.process.tree import ScenarioTree, build_tree
 from asipyomo.core.tolerances import PROBABILITY_SLACK
 from asipyomo.io.plots.canvas import (
     BLUE,

@@ -107,10 +107,8 @@ def _levels_by_state(table: Columns, states: list[str]) -> Picture:
         for place, row in enumerate(picked):
             fits = rows_for(own, {name: first[name][row] for name in states})
             if fits.any():
-                low[place, t - 1], high[place, t - 1] = (
-                    own["reorder_point"][fits][0],
-                    own["order_up_to"][fits][0],
-                )
+                low[place, t - 1] = own["reorder_point"][fits][0]
+                high[place, t - 1] = own["order_up_to"][fits][0]
     written = periods <= _MOST_WRITTEN
     title = "Policy: below s, order up to S" + (" (cells show s → S)" if written else "")
     title += f"; {len(picked)} of {count} states" if len(picked) < count else ""

@@ -113,10 +113,8 @@ class Item:
         known = None if self.outcome is None else self.outcome[first:].tolist()
         if self.network is not None:
             matrix, constant = self.network.outcomes()
-            flow, rows = (
-                list(self.block.flow.values()),
-                pyo.Constraint(index, doc=f"{doc}, in flows"),
-            )
+            flow = list(self.block.flow.values())
+            rows = pyo.Constraint(index, doc=f"{doc}, in flows")
             holder.add_component(f"{name}_of_flows", rows)
             for place, (key, entry) in enumerate(variable.items(), start=first):
                 own = slice(*matrix.indptr[place : place + 2])

@@ -171,10 +171,8 @@ class Local:
             return None
         shares = np.clip(outcome.x[self._shares], 0, 1)
         shares = np.where(np.abs(shares - np.rint(shares)) < LEAST_CHANCE, np.rint(shares), shares)
-        duals, missed = (
-            self._rows.signed(outcome.duals[: len(self._rows)]),
-            np.zeros((2, len(self._rows))),
-        )
+        duals = self._rows.signed(outcome.duals[: len(self._rows)])
+        missed = np.zeros((2, len(self._rows)))
         missed[:, self._rows.on_items] = outcome.x[self._slacks].reshape(2, -1)
         own = outcome.x[: len(self._rows.own.cost)]
         return LocalSolution(outcome.bound + self._left.offset, duals, own, shares, missed)
@@ -185,10 +183,8 @@ class Local:
             own = shares[self.changes[item].place]
             taken = take({**self.changes[item].table, "share": own}, own > 0)
             self._columns[item] = self._pricers[item].with_changes(self._subs[item], taken)
-        true, moved = (
-            self._rows.given([own.outcome for own in self._columns]),
-            self._effects @ shares,
-        )
+        true = self._rows.given([own.outcome for own in self._columns])
+        moved = self._effects @ shares
         before, self._taken = self._left, shares.copy()
         self._left = replace(
             true,

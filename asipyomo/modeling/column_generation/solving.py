@@ -89,10 +89,8 @@ def _loaded(model: Any, items: Sequence[Item], reading: Reading, found: Optimum)
         maximises=sense < 0,
     )
     if (proof := found.proof) and proof.subs and (found.infeasible or result.bound is not None):
-        priced, least = (
-            rows.without_objective() if found.infeasible else rows,
-            [q.solution.value for q in proof.subs],
-        )
+        priced = rows.without_objective() if found.infeasible else rows
+        least = [q.solution.value for q in proof.subs]
         zeros = any(own.any() for own in rows.zeros)
         parts = priced.prices(proof.duals), least, priced.rest(proof.duals), found.converged, zeros
         result = replace(result, certificate=Certificate(*parts))

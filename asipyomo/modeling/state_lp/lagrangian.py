@@ -18,12 +18,10 @@ from asipyomo.modeling.state_lp.states import States
 
 def least(every: States, prices: Array, enough: float) -> float:
     """A lower bound, on levels widened until it reaches `enough` or meets the upper bound."""
-    problem, kind, rates, span = (
-        every.problem,
-        type(every),
-        all_rates(every, prices),
-        every.first_span(),
-    )
+    problem = every.problem
+    kind = type(every)
+    rates = all_rates(every, prices)
+    span = every.first_span()
     fixed, price, over, short = (np.array(ends(rates, name)) for name in Rates._fields[:4])
     scale = SAME_COST * (abs(over).max(axis=0).sum() + abs(price).max())
     surplus = marginal_values(every, rates)[-1] < -scale or bool(

@@ -137,10 +137,8 @@ class StateLP(Network):
         if (values := self._by_period(solver, everywhere, unit)) is None:
             return None
         flow = np.where(flow > NO_FLOW * self.discounting(), flow, 0)
-        leaving, cheapest = (
-            np.bincount(source, flow, self._states),
-            self.cheapest(everywhere, values),
-        )
+        leaving = np.bincount(source, flow, self._states)
+        cheapest = self.cheapest(everywhere, values)
         flow[cheapest[leaving == 0]] = 1
         shares = flow / np.bincount(source, flow)[source]
         split = sparse.csr_array((shares, (np.arange(self._arcs), source)))

@@ -9,8 +9,7 @@ from asipyomo.core.arrays import Array
 from asipyomo.core.problem.base import SIDE_KEYS, Problem
 from asipyomo.core.problem.honouring import refuse
 from asipyomo.core.process.layers import require_layers
-from asipyomo.core.process.tree import ScenarioTree
-from asipyomo.core.process.tree_building import require_tree
+from asipyomo.core.process.tree import ScenarioTree, require_tree
 from asipyomo.core.route import BIG_M, FACILITY_LOCATION, Deferred, Route
 
 if TYPE_CHECKING:

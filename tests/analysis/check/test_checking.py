@@ -13,7 +13,7 @@ from asipyomo.core.dp.truncation import Truncation, levels_between
 from asipyomo.core.mdp.form import OrderOption
 from asipyomo.core.policy.base import TreePolicy
 from asipyomo.core.policy.grid_policy import GridPolicy
-from asipyomo.core.process.tree_building import build_tree
+from asipyomo.core.process.tree import build_tree
 from asipyomo.families.asi import closed_form
 from asipyomo.families.asi.lattice import AsiStates
 from asipyomo.families.asi.published import PrintedRecursion

@@ -14,7 +14,7 @@ from asipyomo.core.arrays import Array
 from asipyomo.core.limits import require_memory
 from asipyomo.core.runtime.progress import tick
 from asipyomo.core.tolerances import SUM_NOISE, TIE
-from asipyomo.families.asi.dp.costs import arrival_rates, cost_before_first_arrival
+from asipyomo.families.asi.compile import closing_rates
 from asipyomo.families.asi.levels import cumulative_demand, demand_points
 from asipyomo.families.asi.problem import AsiProblem
 
@@ -138,3 +138,20 @@ def require(problem: AsiProblem, *, keep_values: bool = False) -> None:
     bits = rows * sum(max(count, 8) for count in windows) // 4
     who = "The table of reorder points" if keep_values else "The dynamic program"
     require_memory(who, states, working + bits + 16 * states * keep_values)
+
+
+def arrival_rates(problem: AsiProblem) -> Array:
+    """By period, what a unit over and a unit short cost when its order arrives, in its money."""
+    arriving = np.column_stack(closing_rates(problem))[problem.lead_time :]
+    arriving *= problem.discount**problem.lead_time
+    return np.pad(arriving, [(0, problem.periods - len(arriving)), (0, 0)])
+
+
+def cost_before_first_arrival(problem: AsiProblem) -> float:
+    """The cost of the periods that no order can reach."""
+    count = len(problem.arrivals)
+    holding, shortage = (rates[:count] for rates in closing_rates(problem))
+    net = problem.initial_inventory + np.cumsum(problem.arrivals)
+    net -= cumulative_demand(problem)[1 : count + 1]
+    costs = holding * np.maximum(net, 0) + shortage * np.maximum(-net, 0)
+    return float(problem.discount ** np.arange(count) @ costs)
