@@ -14,93 +14,53 @@ from typing import TYPE_CHECKING, Any
 
 from asipyomo.core.runtime.import_hook import import_after
 
-if TYPE_CHECKING:
-    from asipyomo.analysis.check.cross_check import check
-    from asipyomo.analysis.check.verdict import CheckReport
-    from asipyomo.analysis.models import build_model, export, scenario_tree
-    from asipyomo.analysis.solving import solve
-    from asipyomo.analysis.studies.simulation import Simulation, simulate
-    from asipyomo.analysis.studies.value import InformationValue, value_of_information
-    from asipyomo.core.errors import AsipyomoError, InputError, TooLargeError, UnsupportedError
-    from asipyomo.core.evaluation.on_tree import Plan
-    from asipyomo.core.limits import limits
-    from asipyomo.core.policy.base import Policy
-    from asipyomo.core.problem.base import Problem
-    from asipyomo.core.process.tree import ScenarioTree
-    from asipyomo.core.result import Result
-    from asipyomo.families.adi.closed_form import myopic_bounds
-    from asipyomo.families.adi.problem import AdiProblem
-    from asipyomo.families.asi.closed_form import ClosedForm
-    from asipyomo.families.asi.problem import AsiProblem
-    from asipyomo.families.graph.problem import GraphProblem
-    from asipyomo.families.pipeline.problem import PipelineProblem
-    from asipyomo.families.second_order.problem import SecondOrderProblem
-    from asipyomo.families.two_modes.problem import TwoModesProblem
-    from asipyomo.io.instances import load
-    from asipyomo.io.plots import plot
-    from asipyomo.io.results.formats import load_result, save
-    from asipyomo.modeling.plugin import InventoryBlock
-    from asipyomo.modeling.scenarios import Scenarios
-    from asipyomo.modeling.tree.constraints import (
-        Budget,
-        MaxExpectedBackorders,
-        MaxStockoutProbability,
-        MeanCVaR,
-        MinFillRate,
-        MinOrder,
-        OrderCapacity,
-        OrderMultiple,
-        SideConstraint,
-        StorageCapacity,
-    )
+if TYPE_CHECKING:  # "as" tells a type checker that the name is public
+    from asipyomo.analysis.check.cross_check import check as check
+    from asipyomo.analysis.check.verdict import CheckReport as CheckReport
+    from asipyomo.analysis.models import build_model as build_model
+    from asipyomo.analysis.models import export as export
+    from asipyomo.analysis.models import scenario_tree as scenario_tree
+    from asipyomo.analysis.solving import solve as solve
+    from asipyomo.analysis.studies.simulation import Simulation as Simulation
+    from asipyomo.analysis.studies.simulation import simulate as simulate
+    from asipyomo.analysis.studies.value import InformationValue as InformationValue
+    from asipyomo.analysis.studies.value import value_of_information as value_of_information
+    from asipyomo.core.errors import AsipyomoError as AsipyomoError
+    from asipyomo.core.errors import InputError as InputError
+    from asipyomo.core.errors import TooLargeError as TooLargeError
+    from asipyomo.core.errors import UnsupportedError as UnsupportedError
+    from asipyomo.core.evaluation.on_tree import Plan as Plan
+    from asipyomo.core.limits import limits as limits
+    from asipyomo.core.policy.base import Policy as Policy
+    from asipyomo.core.problem.base import Problem as Problem
+    from asipyomo.core.process.tree import ScenarioTree as ScenarioTree
+    from asipyomo.core.result import Result as Result
+    from asipyomo.families.adi.closed_form import myopic_bounds as myopic_bounds
+    from asipyomo.families.adi.problem import AdiProblem as AdiProblem
+    from asipyomo.families.asi.closed_form import ClosedForm as ClosedForm
+    from asipyomo.families.asi.problem import AsiProblem as AsiProblem
+    from asipyomo.families.graph.problem import GraphProblem as GraphProblem
+    from asipyomo.families.pipeline.problem import PipelineProblem as PipelineProblem
+    from asipyomo.families.second_order.problem import SecondOrderProblem as SecondOrderProblem
+    from asipyomo.families.two_modes.problem import TwoModesProblem as TwoModesProblem
+    from asipyomo.io.instances import load as load
+    from asipyomo.io.plots import plot as plot
+    from asipyomo.io.results.formats import load_result as load_result
+    from asipyomo.io.results.formats import save as save
+    from asipyomo.modeling.plugin import InventoryBlock as InventoryBlock
+    from asipyomo.modeling.scenarios import Scenarios as Scenarios
+    from asipyomo.modeling.tree.constraints import Budget as Budget
+    from asipyomo.modeling.tree.constraints import MaxExpectedBackorders as MaxExpectedBackorders
+    from asipyomo.modeling.tree.constraints import MaxStockoutProbability as MaxStockoutProbability
+    from asipyomo.modeling.tree.constraints import MeanCVaR as MeanCVaR
+    from asipyomo.modeling.tree.constraints import MinFillRate as MinFillRate
+    from asipyomo.modeling.tree.constraints import MinOrder as MinOrder
+    from asipyomo.modeling.tree.constraints import OrderCapacity as OrderCapacity
+    from asipyomo.modeling.tree.constraints import OrderMultiple as OrderMultiple
+    from asipyomo.modeling.tree.constraints import SideConstraint as SideConstraint
+    from asipyomo.modeling.tree.constraints import StorageCapacity as StorageCapacity
 
 __version__ = "0.1.0"
-__all__ = [
-    "AdiProblem",
-    "AsiProblem",
-    "AsipyomoError",
-    "Budget",
-    "CheckReport",
-    "ClosedForm",
-    "GraphProblem",
-    "InformationValue",
-    "InputError",
-    "InventoryBlock",
-    "MaxExpectedBackorders",
-    "MaxStockoutProbability",
-    "MeanCVaR",
-    "MinFillRate",
-    "MinOrder",
-    "OrderCapacity",
-    "OrderMultiple",
-    "PipelineProblem",
-    "Plan",
-    "Policy",
-    "Problem",
-    "Result",
-    "ScenarioTree",
-    "Scenarios",
-    "SecondOrderProblem",
-    "SideConstraint",
-    "Simulation",
-    "StorageCapacity",
-    "TooLargeError",
-    "TwoModesProblem",
-    "UnsupportedError",
-    "build_model",
-    "check",
-    "export",
-    "limits",
-    "load",
-    "load_result",
-    "myopic_bounds",
-    "plot",
-    "save",
-    "scenario_tree",
-    "simulate",
-    "solve",
-    "value_of_information",
-]
 
 # Each name is imported on first use, so that a program loads only what it needs.
 _HOMES = {
@@ -130,22 +90,24 @@ _HOMES = {
     "io.results.formats": ("load_result", "save"),
     "modeling.scenarios": ("Scenarios",),
     "modeling.plugin": ("InventoryBlock",),
+    "modeling.tree.constraints": (
+        *("Budget", "MaxExpectedBackorders", "MaxStockoutProbability", "MeanCVaR", "MinFillRate"),
+        *("MinOrder", "OrderCapacity", "OrderMultiple", "SideConstraint", "StorageCapacity"),
+    ),
 }
-_CONSTRAINTS = "modeling.tree.constraints"  # the home of all other names
-
 
 if not TYPE_CHECKING:  # a type checker would take any name for granted
+    __all__ = sorted(name for names in _HOMES.values() for name in names)
 
     def __getattr__(name: str) -> Any:
         if name not in __all__:
             raise AttributeError(f"module 'asipyomo' has no attribute {name!r}")
-        home = next((home for home, names in _HOMES.items() if name in names), _CONSTRAINTS)
+        home = next(home for home, names in _HOMES.items() if name in names)
         globals()[name] = getattr(import_module(f"asipyomo.{home}"), name)
         return globals()[name]
 
-
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]
 
 
 import_after("pyomo.environ", "asipyomo.modeling.registration")

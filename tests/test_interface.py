@@ -1,5 +1,6 @@
 """The public names: their documentation, and what a type checker makes of them."""
 
+import ast
 import inspect
 import sys
 import typing
@@ -22,6 +23,15 @@ def test_a_public_name_is_documented(name):
         returns = inspect.signature(named).return_annotation is not None and name != "limits"
         wanted = ["Raises", "Examples", *["Returns"] * returns]
         assert [title for title in wanted if f"{title}\n---" not in inspect.getdoc(named)] == []
+
+
+def test_a_type_checker_sees_each_public_name_in_its_home():
+    nodes = ast.walk(ast.parse(inspect.getsource(asipyomo)))
+    imports = [node for node in nodes if isinstance(node, ast.ImportFrom)]
+    homes = {own.asname: node.module for node in imports for own in node.names if own.asname}
+    assert sorted(homes) == asipyomo.__all__
+    for name, home in homes.items():
+        assert getattr(asipyomo, name) is getattr(sys.modules[home], name)
 
 
 @pytest.mark.parametrize("family", families().values(), ids=families())
