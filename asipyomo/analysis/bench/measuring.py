@@ -5,6 +5,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -58,11 +59,12 @@ def measure(
     yield {"build_seconds": round(time.perf_counter() - began, 4)}
     if solver != "asipyomo.dp":  # which takes only a model as it was built
         export.prepare(model, changed=False)
+    verified: Callable[[], Row]
     with tempfile.TemporaryDirectory() as folder:
         began, options = time.perf_counter(), chosen.options(options, seed)
         if created:
             row = through_pyomo.call(chosen, created, model, options, time_limit)
-            verified = _values_in(model) if row.pop("loaded", False) else dict
+            verified = partial(_values_in, model) if row.pop("loaded", False) else dict
         else:
             row, verified = _by_program(chosen, model, Path(folder), options, time_limit)
         yield (row := _figures(row, time.perf_counter() - began) | _peak_memory())
@@ -77,16 +79,12 @@ def measure(
     )
 
 
-def _values_in(model: Any) -> Callable[[], Row]:
-    def verified() -> Row:
-        transfer = Transfer(model)
-        program, x = transfer.program, np.array([own.value for own in transfer.variables], float)
-        unset = np.array([own.value is None for own in transfer.variables])
-        x[unset] = 0  # many solvers list only the others
-        found = violations(program, x, transfer.name_of, lambda k: transfer.variables[k].name)
-        return of_solution(program.objective(x), found)
-
-    return verified
+def _values_in(model: Any) -> Row:
+    """Judge the model's values. One that is not set is 0, since many solvers leave those out."""
+    transfer = Transfer(model)
+    program, x = transfer.program, np.array([own.value or 0 for own in transfer.variables], float)
+    found = violations(program, x, transfer.name_of, lambda k: transfer.variables[k].name)
+    return of_solution(program.objective(x), found)
 
 
 def _by_program(

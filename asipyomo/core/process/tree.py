@@ -10,16 +10,12 @@ import numpy as np
 from asipyomo.core.arrays import Array, Columns, stack, take
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.limits import count_text, require_size
-from asipyomo.core.process.announced import AnnouncedSupply
 from asipyomo.core.process.information import NO_INFO, Process
-from asipyomo.core.process.supply import Supply
 from asipyomo.core.tolerances import SAME_PROBABILITY
 
 if TYPE_CHECKING:
     import networkx as nx
     import pandas as pd
-
-_BITS = AnnouncedSupply(Supply(()), ())  # information states of 0 and 1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,7 +53,7 @@ class ScenarioTree:
     decision: Array
     draws: Columns
     flags: list[Array]
-    process: Process = _BITS
+    process: Process
 
     def __len__(self) -> int:
         return len(self.period)

@@ -6,6 +6,16 @@ from asipyomo.core.published import Cell, Solve, optimum, published
 from asipyomo.families.second_order.dp import choices
 from asipyomo.families.second_order.problem import SecondOrderProblem
 
+# Here no (s, S) rule is optimal, against Theorem 4(1).
+COUNTEREXAMPLE = SecondOrderProblem(
+    demand={"uniform": [0, 5]},
+    first_unit_cost=7,
+    unit_cost=[7, 9],
+    backorder_cost=3,
+    lost_sale_cost=11,
+    disposal_cost=2,
+)
+
 
 def li() -> Iterator[Cell]:
     for row in published("li_counterexample"):
@@ -26,20 +36,12 @@ def li() -> Iterator[Cell]:
         printed = float(row["value"])
         tolerance = 0.5 if row["quantity"] == "IP" else 0.002 * printed  # IP is a whole number here
         yield Cell("Table 2-1", "{quantity} with b2={b2}".format(**row), printed, value, tolerance)
-    problem = SecondOrderProblem(
-        demand={"uniform": [0, 5]},
-        first_unit_cost=7,
-        unit_cost=[7, 9],
-        backorder_cost=3,
-        lost_sale_cost=11,
-        disposal_cost=2,
-    )
-    first = choices(problem)[0]
+    first = choices(COUNTEREXAMPLE)[0]
     name = "best cost at x=S=4; an (s, S) rule would wait"
 
     def on_the_tree(solve: Solve) -> float:
-        result = solve(problem, constraints=[lambda model: model.first_order[0].fix(4)])
-        return optimum(result) - 4 * problem.first_unit_cost
+        result = solve(COUNTEREXAMPLE, constraints=[lambda model: model.first_order[0].fix(4)])
+        return optimum(result) - 4 * COUNTEREXAMPLE.first_unit_cost
 
     best = min(first.j[4], first.k[4])
     yield Cell("Theorem 4(1)", name, first.k[4], best, second_route=on_the_tree, derived=True)

@@ -52,15 +52,14 @@ class Picture(Figure):
 def canvas(
     title: str, x: str, y: str, size: tuple[float, float] = (8, 4.5)
 ) -> tuple[Picture, Axes]:
+    """Make a figure with one pair of axes. An axis of periods gets whole ticks."""
     figure = Picture(figsize=size, layout="constrained")
     axes = figure.add_subplot(xlabel=x, ylabel=y)
     figure.suptitle(title, x=0.01, ha="left", fontsize=12)
     axes.spines[["top", "right"]].set_visible(False)
+    if x == "period":
+        axes.xaxis.set_major_locator(MaxNLocator(14, integer=True, min_n_ticks=1))
     return figure, axes
-
-
-def whole_ticks(axes: Axes) -> None:
-    axes.xaxis.set_major_locator(MaxNLocator(14, integer=True, min_n_ticks=1))
 
 
 def short(number: float) -> str:

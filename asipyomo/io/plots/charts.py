@@ -11,16 +11,7 @@ from asipyomo.analysis.studies.cost_curve import cost_curve
 from asipyomo.analysis.studies.value import window_rows
 from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.evaluation.by_sampling import KEPT, run_paths
-from asipyomo.io.plots.canvas import (
-    BLUE,
-    GREY,
-    ORANGE,
-    Picture,
-    Subject,
-    canvas,
-    short,
-    whole_ticks,
-)
+from asipyomo.io.plots.canvas import BLUE, GREY, ORANGE, Picture, Subject, canvas, short
 
 
 def cost(subject: Subject) -> Picture:
@@ -100,7 +91,6 @@ def fan(subject: Subject) -> Picture:
     axes.plot(periods, stock.mean(axis=1), color=ORANGE, ls="--", label="mean")
     axes.axhline(0, color=GREY, lw=0.8)
     figure.legend(loc="outside lower center", ncols=4, frameon=False)
-    whole_ticks(axes)
     return figure
 
 
@@ -123,7 +113,6 @@ def demand(subject: Subject) -> Picture:
     axes.set(xlim=(0.5, periods[-1] + 0.5), ylim=(0, 1.08 * axes.get_ylim()[1]))
     if len(names) > 1:
         figure.legend(loc="outside lower center", ncols=min(len(names), 5), frameon=False)
-    whole_ticks(axes)
     return figure
 
 

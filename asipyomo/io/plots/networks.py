@@ -18,17 +18,7 @@ from asipyomo.core.process.distribution import Distribution
 from asipyomo.core.process.information import Process
 from asipyomo.core.process.tree import ScenarioTree, build_tree
 from asipyomo.core.tolerances import PROBABILITY_SLACK
-from asipyomo.io.plots.canvas import (
-    BLUE,
-    GREY,
-    ORANGE,
-    Picture,
-    Subject,
-    box,
-    canvas,
-    short,
-    whole_ticks,
-)
+from asipyomo.io.plots.canvas import BLUE, GREY, ORANGE, Picture, Subject, box, canvas, short
 
 _MOST_PERIODS, _MOST_ROWS, _MOST_NODES = 6, 18, 50_000
 
@@ -173,7 +163,6 @@ def lattice(subject: Subject) -> Picture:
             colours = np.where(levels[seen] < 0, ORANGE, "black").tolist()
             axes.scatter([x] * len(seen), levels[seen], s=4 + 220 * size[seen], c=colours, zorder=3)
     axes.axhline(0, color=GREY, lw=0.5, ls=":")
-    whole_ticks(axes)
     keys = [
         Line2D([], [], color=BLUE, label="an order covers the demand"),
         Line2D([], [], color=GREY, label="stock falls"),

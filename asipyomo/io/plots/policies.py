@@ -10,16 +10,7 @@ from asipyomo.core.arrays import Array, Columns, take
 from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.policy.base import TreePolicy
 from asipyomo.core.policy.compact import rows_for
-from asipyomo.io.plots.canvas import (
-    BLUE,
-    GREY,
-    ORANGE,
-    Picture,
-    Subject,
-    canvas,
-    short,
-    whole_ticks,
-)
+from asipyomo.io.plots.canvas import BLUE, GREY, ORANGE, Picture, Subject, canvas, short
 
 _LEVELS = ("reorder_point", "order_up_to", "fast_up_to", "slow_up_to")
 
@@ -65,7 +56,6 @@ def policy(subject: Subject) -> Picture:
             table["period"], levels, color=colour, marker=marker, label=name.replace("_", " ")
         )
     axes.legend(frameon=False)
-    whole_ticks(axes)
     return figure
 
 
@@ -90,7 +80,6 @@ def _bands_by_period(table: Columns) -> Picture:
         axes.plot(own["period"], low, color=colour, ls="--", label=f"s, with {words} announced")
     axes.axhline(0, color=GREY, lw=0.8)
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
-    whole_ticks(axes)
     return figure
 
 
@@ -139,7 +128,6 @@ def _heat(axes: Axes, values: Array, label: str) -> None:
     extent = (0.5, values.shape[1] + 0.5, len(values) - 0.5, -0.5)
     image = axes.imshow(values, aspect="auto", cmap="Blues", extent=extent, interpolation="nearest")
     axes.figure.colorbar(image, ax=axes, label=label)
-    whole_ticks(axes)
 
 
 def _orders_by_inventory(subject: Subject, table: Columns, states: list[str]) -> Picture:
