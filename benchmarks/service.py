@@ -24,10 +24,10 @@ def service_level():
     seconds, mixed = timed(lambda: asipyomo.solve(asipyomo.load(CASE["instance"])))
     assert mixed.status == "optimal"
     assert math.isclose(mixed.objective, CASE["objective"], rel_tol=1e-6)
-    yield "A 95 % service level in each of 52 weeks, with coins", seconds, "s", "<=", 15
+    yield "A 95 % service level in each of 52 weeks, randomised", seconds, "s", "<=", 15
     problem = asipyomo.load(CASE["instance"], randomized_policy=False)
     seconds, plain = timed(lambda: asipyomo.solve(problem))
-    yield "... without coins", seconds, "s", "<=", 15
+    yield "... deterministic", seconds, "s", "<=", 15
     yield "... that policy, above the bound", gap(plain), "%", "<=", 0.2
     seconds, report = timed(lambda: asipyomo.check(problem))
     assert report.verdict == "bracket"
