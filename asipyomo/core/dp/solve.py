@@ -206,7 +206,7 @@ class Run:
         if stage.stage.stock_cost and stage.y[-1] < self.extent.enough[t - 1]:
             for option, _, _, ends in choices:
                 if ends is not None:
-                    best = ends[:, :-1].min(axis=1, keepdims=True) + option.fixed
+                    best = ends[:, :-1].min(axis=1, keepdims=True, initial=np.inf) + option.fixed
                     if cheaper(ends[:, -1:], best, noise).any():
                         raise TooNarrow(above=True)
 

@@ -173,6 +173,8 @@ def levels_between(
         least = 0.0 if mdp.stationary else stage.demand_range[0]
         moves |= {size for own in stage.demand.tables for size in (own.spacing, own.low - least)}
         moves |= set(np.unique(stage.booked[1]).tolist()) if stage.booked else set()
+        if cost := stage.stock_cost:  # L has its kinks from the least demand until then on
+            marks.append(before + sum(min(x.low for x in draw.tables) for draw in cost.demands))
         for option in stage.ordering:
             moves |= {option.smallest, option.multiple}
             limits = np.unique(option.highest) if np.ndim(option.highest) else [option.highest]

@@ -68,3 +68,16 @@ def test_advance_demand_with_no_advance_is_the_basic_family():
     adi = asipyomo.load(shared, model="adi", demand_by_lead=[{"poisson": 3}])
     asi = asipyomo.load(shared, demand={"poisson": 3})
     assert asipyomo.solve(adi).objective == pytest.approx(asipyomo.solve(asi).objective)
+
+
+@pytest.mark.parametrize("lead_time", [0, 1, 2])
+@pytest.mark.parametrize("later", [4, {"values": [3, 5], "probabilities": [0.4, 0.6]}], ids=str)
+def test_the_grid_holds_the_kinks_of_the_stock_cost(lead_time, later):
+    keys = {"model": "adi", "periods": 3, "holding_cost": 1, "backorder_cost": 9, "fixed_cost": 9}
+    problem = asipyomo.load(keys, demand_by_lead=[3, later], lead_time=lead_time, availability=0.8)
+    assert asipyomo.check(problem).verdict == "agree"
+
+
+def test_an_infinite_horizon_without_demand():
+    problem = asipyomo.load(ENDLESS, demand_by_lead=[0], lead_time=1, fixed_cost=40)
+    assert asipyomo.solve(problem, "dp").objective == pytest.approx(0, abs=1e-9)
