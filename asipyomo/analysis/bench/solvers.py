@@ -25,55 +25,45 @@ class Brand:
     """A solver's options for the seed, the relative gap and the time limit, and how to get it.
 
     `library` begins the name of its compiled module in Python, and `banner` is its program's name.
+    One without a library comes from Debian's package `debian`.
     """
 
     name: str
     seed: str | None = None
     gap: str | None = None
     seconds: str | None = None
-    source: str = "install it so that Pyomo finds it; `pyomo help --solvers` lists the names"
-    library: str | None = None
+    library: str = ""
     banner: str | None = None
+    debian: str | None = None
+
+    @property
+    def package(self) -> str:
+        return self.library.partition(".")[0]
+
+    @property
+    def source(self) -> str:
+        if self.library:
+            return f"pip install {self.package.lstrip('_')}"
+        if self.debian:
+            return f"install {self.name.upper()}, as with apt-get install {self.debian}"
+        return "install it so that Pyomo finds it; `pyomo help --solvers` lists the names"
 
 
 _BRANDS = (
-    Brand(
-        "highs",
-        "random_seed",
-        "mip_rel_gap",
-        "time_limit",
-        "pip install highspy",
-        "highspy._core",
-        "highs",
-    ),
+    Brand("highs", "random_seed", "mip_rel_gap", "time_limit", "highspy._core", "highs"),
     Brand(
         "scip",
-        *("randomization/randomseedshift", "limits/gap", "limits/time"),
-        *("pip install pyscipopt", "pyscipopt.scip", "scip"),
+        "randomization/randomseedshift",
+        "limits/gap",
+        "limits/time",
+        "pyscipopt.scip",
+        "scip",
     ),
-    Brand("gurobi", "Seed", "MIPGap", "TimeLimit", "pip install gurobipy", "gurobipy._core"),
-    Brand(
-        "cplex",
-        *("randomseed", "mip_tolerances_mipgap", "timelimit"),
-        *("pip install cplex", "cplex._internal.py3"),
-    ),
-    Brand("xpress", "randomseed", "miprelstop", "timelimit", "pip install xpress", "_xpress"),
-    Brand(
-        "cbc",
-        "randomCbcSeed",
-        "ratioGap",
-        "sec",
-        "install CBC, as with apt-get install coinor-cbc",
-        banner="cbc",
-    ),
-    Brand(
-        "glpk",
-        "seed",
-        "mipgap",
-        None,
-        "install GLPK, as with apt-get install glpk-utils",
-        banner="glpsol",
-    ),
+    Brand("gurobi", "Seed", "MIPGap", "TimeLimit", "gurobipy._core"),
+    Brand("cplex", "randomseed", "mip_tolerances_mipgap", "timelimit", "cplex._internal.py3"),
+    Brand("xpress", "randomseed", "miprelstop", "timelimit", "_xpress"),
+    Brand("cbc", "randomCbcSeed", "ratioGap", "sec", banner="cbc", debian="coinor-cbc"),
+    Brand("glpk", "seed", "mipgap", banner="glpsol", debian="glpk-utils"),
 )
 _PROGRAMS = "HiGHS, SCIP, CBC or GLPK"
 
@@ -112,9 +102,9 @@ class Solver:
                 return Path(self.executable).resolve()
             if hasattr(created, "set_executable"):
                 return Path(created.executable()).resolve()
-            if self.brand.library is None:
+            if not self.brand.library:
                 return Path(str(created.config.executable)).resolve(strict=True)
-            import_module(self.brand.library.partition(".")[0])
+            import_module(self.brand.package)
             name = min(name for name in sys.modules if name.startswith(self.brand.library))
             return Path(str(sys.modules[name].__file__)).resolve()
         return None
@@ -163,7 +153,7 @@ def find(name: str, options: dict[str, Any], executable: str | None = None) -> S
     brand = next((brand for brand in _BRANDS if start.startswith(brand.name)), Brand(name))
     if executable is not None:
         return Solver(brand, None if name in ("highs", "scip") else name, executable)
-    in_python = brand.library and find_spec(brand.library.partition(".")[0])
+    in_python = brand.library and find_spec(brand.package)
     if name == brand.name != "highs" and in_python:  # the older interfaces report less
         return Solver(brand, f"{name}_direct")
     if name == "scip" and (program := shutil.which("scip")):
