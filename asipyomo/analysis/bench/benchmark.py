@@ -5,9 +5,8 @@ import math
 from collections.abc import Mapping, Sequence
 from itertools import product
 from pathlib import Path
+from statistics import geometric_mean
 from typing import Any
-
-import numpy as np
 
 from asipyomo.analysis.bench import suite
 from asipyomo.analysis.bench.isolation import Row
@@ -110,9 +109,7 @@ def summary(rows: Sequence[Mapping[str, str]]) -> list[Row]:
 
     def mean(seconds: list[float]) -> float | None:
         counted = [float(rows[0]["time_limit"]) if math.isinf(s) else s for s in seconds]
-        return (
-            round(math.exp(np.log(np.add(counted, SHIFT)).mean()) - SHIFT, 3) if counted else None
-        )
+        return round(geometric_mean(s + SHIFT for s in counted) - SHIFT, 3) if counted else None
 
     wrong = [_configuration(row) for row in rows if row["wrong"] == "true"]
     return [

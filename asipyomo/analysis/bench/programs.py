@@ -20,7 +20,6 @@ class _Dialect:
     arguments: tuple[str, ...]
     figures: dict[str, str]
     complaint: str
-    words: dict[Any, str]
 
 
 _DIALECTS = {
@@ -34,7 +33,6 @@ _DIALECTS = {
             "solver_version": r"Running HiGHS (\S+)",
         },
         r"^ERROR.*",
-        {True: "true", False: "false"},
     ),
     "scip": _Dialect(
         ("-s", _OPTIONS, "-c", f"read {MODEL} optimize write solution {_SOLUTION} quit"),
@@ -46,7 +44,6 @@ _DIALECTS = {
             "solver_version": r"SCIP version (\S+)",
         },
         r"^.*(?:unknown parameter|ERROR).*",
-        {True: "TRUE", False: "FALSE"},
     ),
 }
 
@@ -57,7 +54,7 @@ def call(
     """Run the program on the `MODEL` in `folder`. Raise `RuntimeError` if it fails."""
     dialect = _DIALECTS[solver.brand.name]
     written = {
-        key: dialect.words[value] if isinstance(value, bool) else value
+        key: str(value).lower() if isinstance(value, bool) else value
         for key, value in {str(solver.brand.seconds): seconds, **options}.items()
     }
     (folder / _OPTIONS).write_text("".join(f"{key} = {value}\n" for key, value in written.items()))

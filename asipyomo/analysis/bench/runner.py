@@ -122,21 +122,19 @@ def cell_text(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value)
 
 
-def _is_number(text: str) -> bool:
+def _shielded_unless_number(text: str) -> str:
     try:
         float(text)
     except ValueError:
-        return False
-    return True
+        return shielded(text)
+    return text
 
 
 def _write(path: Path, header: list[str], rows: list[dict[str, str]]) -> None:
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     writer.writerow(header)
-    writer.writerows(
-        [row[c] if _is_number(row[c]) else shielded(row[c]) for c in header] for row in rows
-    )
+    writer.writerows([_shielded_unless_number(row[c]) for c in header] for row in rows)
     write_text(path, buffer.getvalue())
 
 

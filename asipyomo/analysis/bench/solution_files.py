@@ -13,6 +13,7 @@ A variable that is not listed is 0.
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import takewhile
 
@@ -156,9 +157,7 @@ def _values(entries: Iterable[tuple[int, list[str]]]) -> dict[str, float]:
 
 
 def _number(line: int, word: str) -> float:
-    try:
+    with suppress(ValueError):
         if math.isfinite(value := float(word.replace("_", " "))):
             return value
-    except ValueError:
-        pass
     raise InputError(f"line {line} has {word!r:.40}. Write a finite number, with a decimal point.")
