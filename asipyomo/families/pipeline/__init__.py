@@ -33,7 +33,7 @@ def _mean_value(problem: PipelineProblem) -> Problem:
 _ROUTES = (
     dynamic_program(MODEL_KEYS, dp.require, dp.solve),
     big_m_route(MODEL_KEYS, "families.pipeline.formulations", rows="segments"),
-    myopic_policy(MODEL_KEYS, partial(dp.require, myopic=True), dp.myopic),
+    myopic_policy(MODEL_KEYS, partial(dp.require, myopic=True), partial(dp.solve, myopic=True)),
 )
 
 Family(

@@ -13,7 +13,7 @@ A long horizon is solved on a fixed range of w, whose ends are bracketed; see `c
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from typing import Literal
 
@@ -39,32 +39,24 @@ Mode = Literal["optimal", "optimistic", "myopic"]
 
 def require(problem: PipelineProblem, *, myopic: bool = False) -> None:
     recursion = _Recursion(problem, Request(), myopic=myopic)
-    recursion.ranges(recursion.first_span())
+    recursion.ranges(recursion.first_span)
 
 
-def solve(problem: PipelineProblem) -> Result:
-    return Result.optimal(*_cost_and_policy(problem, myopic=False))
-
-
-def myopic(problem: PipelineProblem) -> Result:
-    cost, policy = _cost_and_policy(problem, myopic=True)
-    return Result(status="feasible", objective=cost, expected_cost=cost, policy=policy)
-
-
-def _cost_and_policy(problem: PipelineProblem, *, myopic: bool) -> tuple[float, GridPolicy]:
+def solve(problem: PipelineProblem, *, myopic: bool = False) -> Result:
     cost, rules = _Recursion(problem, Request(), myopic=myopic).solve()
-    return cost, GridPolicy(
+    policy = GridPolicy(
         rules,
         partial(_solve_again, problem, myopic=myopic),
         shortcut=partial(_far_out, problem),
         state_text="This policy is not base-stock, so the table lists the order by state. "
         "Inventory is the position with the pending orders, oldest first, at full size.",
     )
+    if myopic:
+        return Result(status="feasible", objective=cost, expected_cost=cost, policy=policy)
+    return Result.optimal(cost, policy)
 
 
-def _solve_again(
-    problem: PipelineProblem, request: Request, *, myopic: bool
-) -> Sequence[DecisionRule]:
+def _solve_again(problem: PipelineProblem, request: Request, *, myopic: bool) -> list[DecisionRule]:
     return _Recursion(problem, request, myopic=myopic).solve()[1]
 
 
@@ -74,12 +66,14 @@ class _Recursion:
         self.most, self.delay = _largest_order(problem), problem.info_delay
         highs = np.cumsum([0, *(int(demand.high) for demand in self.demands)])
         exposed = (highs[problem.lead_time + 1 :] - highs[: -problem.lead_time - 1]).max()
-        start = problem.initial_inventory - sum(problem.pending)
+        self.start = problem.initial_inventory - sum(problem.pending)
         self.wanted = range(
-            math.floor(min(start, request.low, 0)) - self.delay * self.most,
+            math.floor(min(self.start, request.low, 0)) - self.delay * self.most,
             math.ceil(max(problem.initial_inventory, request.high, exposed)) + 1,
         )
         self.grid = Grid.through(1.0, request.marks, highs[-1] + len(self.wanted))
+        reach = 4 * max(demand.high for demand in self.demands) + self.most + 1
+        self.first_span = Span(self.wanted.start - reach, self.wanted.stop + reach)
 
     def _periods(
         self, ranges: list[range], offset: float, mode: Mode
@@ -124,7 +118,7 @@ class _Recursion:
         return value[..., index] + (problem.periods - t) * rate * beyond
 
     def solve(self) -> tuple[float, list[DecisionRule]]:
-        return widening(self._attempt, self.first_span())
+        return widening(self._attempt, self.first_span)
 
     def _attempt(self, span: Span) -> tuple[float, list[DecisionRule]]:
         ranges, complete = self.ranges(span)
@@ -140,12 +134,7 @@ class _Recursion:
                 agree = agreeing(values, np.array([next(own)[0] for own in lowers]))
                 first, last = trusted(agree, *map(w.index, (self.wanted[0], self.wanted[-1])))
             rules.append(self._by_position(w[first : last + 1], orders[..., first : last + 1]))
-        start = self.problem.initial_inventory - sum(self.problem.pending) - w.start
-        return float(values[(0, *self.problem.pending, start)]), rules[::-1]
-
-    def first_span(self) -> Span:
-        reach = 4 * max(demand.high for demand in self.demands) + self.most + 1
-        return Span(self.wanted.start - reach, self.wanted.stop + reach)
+        return float(values[(0, *self.problem.pending, self.start - w.start)]), rules[::-1]
 
     def ranges(self, span: Span) -> tuple[list[range], bool]:
         """By period, the values of w: those of `span`; or all that can be reached, and True."""

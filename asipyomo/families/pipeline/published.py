@@ -14,7 +14,7 @@ from asipyomo.families.pipeline.problem import PipelineProblem
 
 
 def _level(problem: PipelineProblem, myopic: bool, x: Array, pending: Array) -> Array:
-    policy = (dp.myopic if myopic else dp.solve)(problem).policy
+    policy = dp.solve(problem, myopic=myopic).policy
     assert policy is not None
     seen = {"inventory": x, **{f"pending_{k}": z for k, z in enumerate(pending.T, start=1)}}
     return x + policy.decide(1, seen)["order"]
