@@ -26,19 +26,10 @@ import pyomo.environ as pyo
 
 from asipyomo.core.arrays import Array
 from asipyomo.families.two_modes.problem import TwoModesProblem
-from asipyomo.modeling.tree.components import add_decision, add_named_rows, add_variable
+from asipyomo.modeling.tree.components import add_decision, add_rows, add_variable
 from asipyomo.modeling.tree.layout import Layout, Split
 from asipyomo.modeling.tree.orders import add_needs_setup, add_order, add_order_bound, add_setup
 from asipyomo.modeling.tree.stock import add_balance, add_split, add_stock, charge_stock
-
-_MEANINGS = {
-    "both": "The order is the fast plus the slow one",
-    **dict.fromkeys(("largest_fast_order", "largest_slow_order"), "It keeps to the order bound"),
-    "after": "Mid-period stock with the slow order",
-    "before": "Mid-period stock without it",
-    "within_early": "The slow order only lowers the shortage",
-    "within_late": "An early shortage lasts to the end",
-}
 
 
 @dataclass(frozen=True)
@@ -105,13 +96,11 @@ def big_m(layout: Layout) -> None:
     before, after, short = stock.before, stock.after, stock.short
     fast, slow, order = layout.orders["fast_order"], layout.orders["slow_order"], layout.total
     early, late = tree.draws["demand_early"].tolist(), tree.draws["demand_late"].tolist()
-    add_named_rows(
-        layout,
-        _MEANINGS,
-        both={u: order[u] == fast[u] + slow[u] for u in layout.decisions},
-        largest_fast_order={u: fast[u] <= block.order_bound for u in layout.decisions},
-        largest_slow_order={u: slow[u] <= block.order_bound for u in layout.decisions},
-    )
+    rows = {u: order[u] == fast[u] + slow[u] for u in layout.decisions}
+    add_rows(layout, "both", "The order is the fast plus the slow one", rows)
+    for name, mode in layout.orders.items():
+        rows = {u: mode[u] <= block.order_bound for u in layout.decisions}
+        add_rows(layout, f"largest_{name}", "It keeps to the order bound", rows)
     add_needs_setup(layout, times=2)
     add_balance(
         layout, problem.initial_inventory, [order[v] - early[v] - late[v] for v in block.nodes]
@@ -119,11 +108,11 @@ def big_m(layout: Layout) -> None:
 
     nodes = after.nodes.tolist()
     middle = {v: block.inventory[v] + late[v] for v in nodes}
-    add_named_rows(
-        layout,
-        _MEANINGS,
-        after={v: after.over[v] - after.under[v] == middle[v] for v in nodes},
-        before={v: before.over[v] - before.under[v] == middle[v] - slow[v] for v in nodes},
-        within_early={v: after.under[v] <= before.under[v] for v in short},
-        within_late={v: after.under[v] + late[v] * short[v] <= block.backlog[v] for v in short},
-    )
+    rows = {v: after.over[v] - after.under[v] == middle[v] for v in nodes}
+    add_rows(layout, "after", "Mid-period stock with the slow order", rows)
+    rows = {v: before.over[v] - before.under[v] == middle[v] - slow[v] for v in nodes}
+    add_rows(layout, "before", "Mid-period stock without it", rows)
+    rows = {v: after.under[v] <= before.under[v] for v in short}
+    add_rows(layout, "within_early", "The slow order only lowers the shortage", rows)
+    rows = {v: after.under[v] + late[v] * short[v] <= block.backlog[v] for v in short}
+    add_rows(layout, "within_late", "An early shortage lasts to the end", rows)
