@@ -6,10 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from asipyomo.core.arrays import Array, Columns
-from asipyomo.core.evaluation.on_tree import follow
-from asipyomo.core.policy.base import FunctionPolicy
-from asipyomo.core.process.tree import build_tree
+from asipyomo.core.arrays import Array
 from asipyomo.core.published import Cell, Solve, is_marked, optimum, published
 from asipyomo.core.route import MIP
 from asipyomo.core.runtime.progress import log
@@ -17,12 +14,13 @@ from asipyomo.core.tolerances import TIE
 from asipyomo.families.asi import dp, heuristic_gaps
 from asipyomo.families.asi.closed_form import ClosedForm
 from asipyomo.families.asi.lattice import AsiStates
+from asipyomo.families.asi.levels import cumulative_demand
 from asipyomo.families.asi.problem import AsiProblem
-from asipyomo.families.asi.system import AsiSystem
 
 _PERIODS = 12
 _DEMAND_SETS = 1000  # for each cell of Table 2; the paper has 100
 _LIMIT = 3.5  # standard errors; with 270 cells, a chance mismatch stays unlikely
+_RATES: dict[str, Any] = {"holding_cost": 1, "backorder_cost": 5}  # of Tables 3 and 6
 
 
 class PrintedRecursion(ClosedForm):
@@ -41,14 +39,6 @@ def gamma_demands(mean: float, cv: float, sets: int, seed: int = 2012) -> Array:
     """The paper's design: sets of twelve Gamma draws, rounded to whole units."""
     generator = np.random.default_rng([seed, round(mean), round(10 * cv)])
     return np.rint(generator.gamma(1 / cv**2, mean * cv**2, (sets, _PERIODS)))
-
-
-def _optimum(**keys: Any) -> float:
-    return optimum(dp.solve(AsiProblem(holding_cost=1, **keys)))
-
-
-def _numbers(text: str) -> list[float]:
-    return [float(word) for word in text.split()]
 
 
 def atasoy() -> Iterator[Cell]:
@@ -75,37 +65,25 @@ def algorithm_a() -> Iterator[Cell]:
 
 def _is_optimal(problem: AsiProblem, window: str, order: float) -> bool:
     """True if this first order, followed by the optimal policy, costs no more than the optimum."""
-    problem = problem.replace(known_supply=[1, *map(int, window)])
-    result, system = dp.solve(problem), AsiSystem(problem)
-    policy = result.policy
-    assert policy is not None
+    best = optimum(dp.solve(problem.replace(known_supply=[1, *map(int, window)])))
+    ordered = problem.replace(known_supply=[0, *map(int, window)], initial_inventory=order)
+    return bool(problem.by_period("fixed_cost")[0] + optimum(dp.solve(ordered)) <= best * (1 + TIE))
 
-    def decide(t: int, seen: Columns) -> Columns:
-        return {"order": np.array([order])} if t == 1 else policy.decide(t, seen)
 
-    cost = follow(
-        system, build_tree(system.process), FunctionPolicy(policy.periods, decide)
-    ).expected_cost
-    return cost <= optimum(result) * (1 + TIE)
+def _of_table_6(row: dict[str, str], **keys: Any) -> AsiProblem:
+    demand, p = ([*map(float, row[key].split())] for key in ("demand", "availability"))
+    return AsiProblem(demand=demand, availability=p, **keys, **_RATES)
 
 
 def table_6_levels() -> Iterator[Cell]:
     for row in published("atasoy_table6_levels"):
-        demand = _numbers(row["demand"])
-        problem = AsiProblem(
-            demand=demand,
-            availability=_numbers(row["availability"]),
-            info_horizon=int(row["info_horizon"]),
-            holding_cost=1,
-            backorder_cost=5,
-            fixed_cost=float(row["fixed_cost"]),
-        )
+        window, fixed = int(row["info_horizon"]), float(row["fixed_cost"])
+        problem = _of_table_6(row, info_horizon=window, fixed_cost=fixed)
         table = dp.solve(problem).policy.columns(1)  # type: ignore[union-attr]
         (level,) = table["order_up_to"][table["supply_ahead"] == row["supply_ahead"]]
-        covered, printed = np.cumsum(demand).tolist().index(level) + 1, int(row["periods_covered"])
-        tied = covered != printed and _is_optimal(
-            problem, row["supply_ahead"], sum(demand[:printed])
-        )
+        so_far = cumulative_demand(problem).tolist()
+        covered, printed = so_far.index(level, 1), int(row["periods_covered"])
+        tied = covered != printed and _is_optimal(problem, row["supply_ahead"], so_far[printed])
         name = "A={fixed_cost} scenario {scenario} pattern {pattern} window '{supply_ahead}'"
         name = name.format(**row) + (" (a tie)" if tied else "")
         tolerance = abs(covered - printed) if tied else 0
@@ -114,10 +92,7 @@ def table_6_levels() -> Iterator[Cell]:
 
 def table_6_values() -> Iterator[Cell]:
     for row in published("atasoy_table6_value"):
-        demand, p = _numbers(row["demand"]), _numbers(row["availability"])
-        problem = AsiProblem(
-            demand=demand, availability=p, holding_cost=1, backorder_cost=5, fixed_cost=20
-        )
+        problem = _of_table_6(row, fixed_cost=20)
         name = "scenario {scenario} pattern {pattern}".format(**row)
         printed, value = float(row["percent_value_0_to_2"]), _saving(problem, dp.solve)
         on_the_tree = partial(_saving, problem, method=MIP) if is_marked(row) else None
@@ -132,8 +107,9 @@ def _saving(problem: AsiProblem, solve: Solve, **options: str) -> float:
 @cache
 def _unit_costs(availability: float, window: int) -> Array:
     """The coefficients of the optimum, which without a fixed cost is linear in demand."""
-    keys = {"availability": availability, "info_horizon": window, "backorder_cost": 5}
-    return np.array([_optimum(demand=unit, **keys) for unit in np.eye(_PERIODS)])
+    keys: dict[str, Any] = {"availability": availability, "info_horizon": window}
+    problems = (AsiProblem(demand=unit, **keys, **_RATES) for unit in np.eye(_PERIODS))
+    return np.array([optimum(dp.solve(problem)) for problem in problems])
 
 
 def table_3() -> Iterator[Cell]:
