@@ -13,7 +13,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from asipyomo.core.arrays import Array, Columns, all_windows, distinct, take, tidy
+from asipyomo.core.arrays import Array, Columns, all_windows, distinct, grouped, take, tidy
 from asipyomo.core.limits import require_memory
 from asipyomo.core.policy.base import FunctionPolicy, Policy
 from asipyomo.core.policy.decision_rule import by_state
@@ -77,9 +77,7 @@ class AlgorithmB(Heuristic):
         fixed = self.problem.by_period("fixed_cost")[period - 1]
         covered = np.searchsorted(self.so_far, level + ON_LEVEL * self.scale, side="right") - 1
         result = level.copy()
-        levels, group = np.unique(level, return_inverse=True)
-        for index, stock in enumerate(levels):
-            rows = np.flatnonzero(group == index)
+        for stock, rows in grouped(level):
             last = int(covered[rows[0]])
             best = self._average_cost(period, max(last, period), stock, 0.0, ahead[rows])
             previous = np.full(len(rows), np.inf)

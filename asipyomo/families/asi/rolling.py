@@ -9,7 +9,7 @@ that value uses the whole window, at O(M N) a decision.
 import numpy as np
 
 from asipyomo.core.arrays import Array, window_index
-from asipyomo.core.dp.kernels import best_from, cheaper
+from asipyomo.core.dp.kernels import best_from, cheaper, least_from
 from asipyomo.core.limits import require_memory
 from asipyomo.core.problem.honouring import refuse
 from asipyomo.core.result import Result
@@ -63,8 +63,7 @@ class RollingHorizon(Heuristic):
         g = recursion.values[n + known][0, lowest:][:, window_index(ahead[:, known:])].T.copy()
         for t in range(n + known, n, -1):
             rows = np.flatnonzero(ahead[:, t - n - 1])
-            least = np.minimum.accumulate(g[rows, ::-1], axis=1)[:, ::-1]
-            g[rows] = np.minimum(g[rows], fixed[t - 1] + least)
+            g[rows] = np.minimum(g[rows], fixed[t - 1] + least_from(g[rows]))
             g += recursion.stock_cost(t - 1, recursion.levels[lowest:])[0]
         return g
 

@@ -20,7 +20,7 @@ from functools import partial
 
 import numpy as np
 
-from asipyomo.core.arrays import Array, Columns
+from asipyomo.core.arrays import Array, Columns, grouped
 from asipyomo.core.dp.convolution import after_demand
 from asipyomo.core.dp.kernels import best_from, cheaper, leftover, shortfall
 from asipyomo.core.grid.levels import Grid
@@ -166,8 +166,7 @@ class _Decisions:
         x = seen["inventory"]
         action = {"order": np.zeros(len(x)), "setup": np.zeros(len(x))}
         groups = np.round(x % 1, 9) + x // (_largest_demand(self.problem) + 1)
-        for group in np.unique(groups):
-            rows = np.flatnonzero(groups == group)
+        for _, rows in grouped(groups):
             low = float(x[rows].min())
             for name, values in self._choice(period, low, float(x[rows].max())).actions().items():
                 action[name][rows] = values[np.rint(x[rows] - low).astype(int)]
