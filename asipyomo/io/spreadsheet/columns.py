@@ -1,6 +1,6 @@
 """Which column of a table holds what."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from asipyomo.core.errors import InputError, warn
 from asipyomo.io.spreadsheet.contents import Table, filled
@@ -12,16 +12,8 @@ from asipyomo.io.spreadsheet.notation import is_value
 _LISTED = 12
 
 
-@dataclass(frozen=True)
-class Columns:
-    """A table's columns: `keys` has each key's place, and `timing` those that may name periods."""
-
-    keys: dict[str, int]
-    timing: list[int]
-    spare: list[int]
-
-
-def find_columns(table: Table, names: Names) -> Columns:
+def find_columns(table: Table, names: Names) -> tuple[dict[str, int], list[int]]:
+    """Find each key's place, and the places that may name the periods."""
     number, header = table.header
     chosen = {key: names.place(key, header) for key in names.chosen if key != "item"}
     keys = {key: place for key, place in chosen.items() if place is not None and key != "period"}
@@ -40,13 +32,12 @@ def find_columns(table: Table, names: Names) -> Columns:
     words = [k for k, cell in enumerate(header) if squeezed(str(cell)) == "mean"]
     if "demand_sd" in keys and "demand" not in keys and words:
         keys["demand"] = words[0]
-    free = [k for k in range(len(header)) if k not in keys.values()]
-    timing = [k for k in free if names.is_period(header[k])]
+    timing = [k for k in table.places_beside(*keys.values()) if names.is_period(header[k])]
     timing.sort(key=lambda k: list(PERIOD_WORDS).index(unit_of(header[k]) or "period"))
     if "period" in chosen:
         timing = filled([chosen["period"]])
     _check_strays(table, max([*keys.values(), *timing], default=0))
-    return Columns(keys, timing, [k for k in free if k not in timing[:1]])
+    return keys, timing
 
 
 def _check_strays(table: Table, last: int) -> None:

@@ -33,6 +33,9 @@ class Table:
     def column(self, place: int) -> list[Any]:
         return [cells[place] if place < len(cells) else None for _, cells in self.body]
 
+    def places_beside(self, *taken: int) -> list[int]:
+        return [place for place in range(len(self.header[1])) if place not in taken]
+
 
 @dataclass(eq=False)
 class Contents:

@@ -146,29 +146,29 @@ class _Reading:
             raise InputError(
                 f"there are no rows below the header in row {table.header[0]}. Add one a period."
             )
-        found = columns.find_columns(table, self.names)
-        first, places = next(iter(found.timing), None), list(found.keys.values())
-        if not found.spare:  # no column can name an item, so all rows would be periods
+        found, timing = columns.find_columns(table, self.names)
+        first, places = next(iter(timing), None), list(found.values())
+        if not table.places_beside(*places, *timing[:1]):  # no item, so all rows would be periods
             _check_length(table)
         units = rows.take_units(table, first, places)
         rows.check_total_words(table, first, places)
-        table, period, naming = columns.period_column(table, found.timing)
-        spare = [k for k in range(len(table.header[1])) if k not in (*places, *naming)]
+        table, period, naming = columns.period_column(table, timing)
+        spare = table.places_beside(*places, *naming)
         count = len(table.body)
         table, items = self.picker.one_item(table, period, spare)
         if len(table.body) < count:
-            table, period, naming = columns.period_column(table, found.timing)
+            table, period, naming = columns.period_column(table, timing)
         elif period is None:
             rows.check_empty_lines(table)
         _check_length(table)
-        spare = [k for k in range(len(table.header[1])) if k not in (*places, *naming, *items)]
+        spare = table.places_beside(*places, *naming, *items)
         self.advice = lambda key: columns.candidates(table, self.names, key, spare)
-        cells = {key: table.column(k) for key, k in found.keys.items() if key not in self.skip}
+        cells = {key: table.column(k) for key, k in found.items() if key not in self.skip}
         delimiter = sheet.delimiter if len(table.header[1]) > 1 else ""
         everything = [*others, *(cell for own in cells.values() for cell in own)]
         values, read = Values(self.names, everything, self.options.get("decimal"), delimiter), {}
         for key, own in cells.items():
-            place = found.keys[key]
+            place = found[key]
             self.places[key] = where = partial(_cell, table, place, key)
             label = " ".join(map(str, filled([table.header[1][place], *units[place : place + 1]])))
             if filled(own) or self._is_required(key):
@@ -178,7 +178,7 @@ class _Reading:
         if main := next(
             (key for key in read if "demand" in key and self.names.is_column(key)), None
         ):
-            rows.check_sums(table, period, found.keys[main], read[main])
+            rows.check_sums(table, period, found[main], read[main])
         order, labels = self._periods(table, period, spare)
         columns.name_unused(table, self.names, spare)
         keys = {key: self._in_order(key, own, order) for key, own in read.items()}
@@ -199,16 +199,16 @@ class _Reading:
                 f"{self.places[key](values.index(None))}: the cell is empty. Fill it in, with 0 if "
                 "that is meant; or remove the period."
             )
+        self._check_numbers(key, values, self.places[key])
+        return values
+
+    def _check_numbers(self, key: str, values: list[Any], where: Callable[[int], str]) -> None:
         if kind := self.names.kinds.get(key):
-            numbers = {
-                value: k for k, value in reversed(list(enumerate(values))) if type(value) is float
-            }
-            for value, position in numbers.items():
+            for value in dict.fromkeys(x for x in reversed(values) if type(x) is float):
                 try:
                     kind.read(value)
                 except ValueError as error:
-                    raise InputError(f"{self.places[key](position)}: {error}.") from None
-        return values
+                    raise InputError(f"{where(values.index(value))}: {error}.") from None
 
     def _periods(
         self, table: Table, period: int | None, spare: list[int]
@@ -272,11 +272,7 @@ class _Reading:
             raise InputError(
                 f"{setting.where}: {key} is also given in {self.places[key](0)}. Keep one."
             )
-        try:
-            if kind and type(value) is float:
-                kind.read(value)
-        except ValueError as error:
-            raise InputError(f"{setting.where}, {key}: {error}.") from None
+        self._check_numbers(key, [value], lambda _: f"{setting.where}, {key}")
         keys[key], self.places[key] = value, lambda _: setting.where
 
     def _require_columns(self, keys: dict[str, Any], *, found: bool) -> None:
@@ -295,7 +291,7 @@ class _Reading:
             for position, (header, below) in enumerate(zip(sheet.rows[:50], sheet.rows[1:])):
                 if not any(map(is_value, header[1])) and any(map(is_value, below[1])):
                     table = Table(header, sheet.rows[position + 1 : position + 4])
-                    return columns.candidates(table, self.names, key, list(range(len(header[1]))))
+                    return columns.candidates(table, self.names, key, table.places_beside())
         return ""
 
 
