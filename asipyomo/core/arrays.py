@@ -23,6 +23,19 @@ def length(columns: Mapping[str, Array]) -> int:
     return len(next(iter(columns.values())))
 
 
+def nonzero(values: Any) -> bool:
+    """`np.any`, which is slow for a plain number."""
+    return bool(values.any() if isinstance(values, np.ndarray) else values)
+
+
+def lowest(values: Any) -> float:
+    return float(values.min() if isinstance(values, np.ndarray) else values)
+
+
+def highest(values: Any) -> float:
+    return float(values.max() if isinstance(values, np.ndarray) else values)
+
+
 def as_slice(rows: Array) -> Rows:
     """The same rows as a slice if they follow one another, since that spares a copy."""
     first, count = int(rows[0]), len(rows)

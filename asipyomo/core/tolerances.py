@@ -58,6 +58,10 @@ WHOLE = 1e-6
 """In steps or units. A computed quantity this close to a whole number is whole."""
 BELOW_ZERO = 1e-6
 """Of the mean demand. A grid reaches at least this far below 0, to hold a level that is short."""
+BESIDE_JUMP = 1e-7
+"""Of a period's demand. Where a rule's cost jumps, the search for a lower one starts so far on."""
+WIDEST_BESIDE_JUMP = 1.1e-4
+"""It may move this far on, if the solver's tolerance lets the piece before the jump reach over."""
 RULE_SLACK = 1e-7
 """A limit counts as reached, or as broken, only beyond this. Solvers keep rows no better."""
 ROW_MET = 1e-8

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from contextlib import suppress
 from contextvars import ContextVar
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self, TypeVar, cast
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_serializer
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError, field_serializer
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.errors import InputError, warn
+from asipyomo.core.errors import InputError, UnsupportedError, warn
 from asipyomo.core.numbers import is_list
 from asipyomo.core.problem import key_advice
 from asipyomo.core.problem.fields import (
@@ -31,6 +31,8 @@ from asipyomo.core.process.distribution import Distribution
 from asipyomo.core.process.distribution_forms import rounding_to
 from asipyomo.core.process.information import Process
 from asipyomo.core.process.rounding import rounding_note
+from asipyomo.core.rules.compiled import CompiledRule
+from asipyomo.core.rules.rule import RULE, Rule
 
 ORDER_RULES = ("order_capacity", "min_order", "order_multiple", "storage_capacity")
 SERVICE_KEYS = ("max_expected_backorders", "max_stockout_probability", "min_fill_rate")
@@ -89,6 +91,8 @@ class Problem(BaseModel):
     cvar_weight: Annotated[float | None, optional(SHARE)] = Field(
         default=None, description="Weight of CVaR in the objective"
     )
+
+    _rule: Rule | None = PrivateAttr(default=None)  # no key, since a file never names code
 
     def __init__(self, /, **keys: Any) -> None:
         if (name := keys.pop("model", self.model)) != self.model:
@@ -230,12 +234,13 @@ class Problem(BaseModel):
         """The keys whose value is not the default. A subclass's own keys count unless empty."""
         family = next(kind for kind in type(self).__mro__ if "model" in vars(kind))
         defaults = {key: field.default for key, field in getattr(family, "model_fields").items()}  # noqa: B009
-        return [
+        keys = [
             key
             for key, value in self
             if not _all_equal(value, defaults.get(key))
             and (key in defaults or key in self.model_fields_set or value)
         ]
+        return [*keys, RULE] if self._rule else keys
 
     def cost_scale(self) -> float:
         """About the largest product of a rate and a quantity that a route may meet."""
@@ -258,7 +263,12 @@ class Problem(BaseModel):
 
     def by_info(self, key: str, t: int, info: Array) -> Array:
         """A numeric key in period t: one value for all `info`, or one for each."""
-        return np.asarray(self.by_period(key)[t - 1])
+        value = getattr(self, key)
+        return np.asarray(value[t - 1] if isinstance(value, tuple) else value, dtype=float)
+
+    def by_flags(self, key: str, t: int, flags: Array) -> Array:
+        """`by_info`, under the name that earlier programs use."""
+        return self.by_info(key, t, flags)
 
     @property
     def limits_orders(self) -> bool:
@@ -311,9 +321,11 @@ class Problem(BaseModel):
         merged = {name: getattr(self, name) for name in self.model_fields_set} | keys
         token = _told.set(self._warnings())
         try:
-            return self.from_keys(merged)
+            changed = self.from_keys(merged)
         finally:
             _told.reset(token)
+        changed._rule = self._rule
+        return changed
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """The same as `replace`. Pydantic's own would not validate the new values."""
@@ -360,6 +372,9 @@ class Problem(BaseModel):
         return list(self.to_dict().items())[1:]
 
 
+P = TypeVar("P", bound=Problem)
+
+
 def _families(base: type[Problem]) -> list[type[Problem]]:
     below = [kind for child in base.__subclasses__() for kind in _families(child)]
     return [base, *below] if "model" in vars(base) else below
@@ -385,6 +400,34 @@ def _plain(value: Any) -> Any:
     if isinstance(value, tuple):
         return [_plain(entry) for entry in value]
     return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def rule_of(problem: Problem | None) -> Rule | None:
+    """The user's own rules that came with the problem as constraints."""
+    return None if problem is None else problem._rule
+
+
+def with_rule(problem: P, rule: Rule | None) -> P:
+    """The problem with this rule in place of any other."""
+    if problem._rule is rule:
+        return problem
+    changed = problem.replace()
+    changed._rule = rule
+    return changed
+
+
+def compiled_rule(problem: Problem) -> CompiledRule | None:
+    """The problem's rule as plain data, which is made once."""
+    if problem._rule is None:
+        return None
+    if "_compiled_rule" not in vars(problem):
+        try:
+            vars(problem)["_compiled_rule"] = problem._rule.compiled(problem)
+        except UnsupportedError as refusal:
+            vars(problem)["_compiled_rule"] = str(refusal)
+    if isinstance(compiled := vars(problem)["_compiled_rule"], str):
+        raise UnsupportedError(compiled)
+    return cast(CompiledRule, compiled)
 
 
 def may_randomize(problem: Problem) -> bool:

@@ -66,6 +66,9 @@ class Distribution:
     def high(self) -> float:
         return self.values[-1]
 
+    def __hash__(self) -> int:
+        return hash((len(self), self.mean))  # that of a long table would be slow
+
     @cached_property
     def mean(self) -> float:
         return float((self.x * self.p).sum())

@@ -149,6 +149,14 @@ class Process(ABC):
     def read(self, t: int, given: Mapping[str, Any]) -> Array:
         """The information state that a user means by the `parts`, as a batch of one."""
 
+    def present(self, info: Array) -> Array:
+        """For each information state, the number of what holds now: its supply, or its state."""
+        return info[:, 0]
+
+    def presents(self, t: int) -> Array:
+        """An information state without a window, for each present that period t may have."""
+        return np.array([[0], [1]], dtype=np.uint8)
+
     @abstractmethod
     def telling_windows(self, t: int) -> list[str]:
         """One or two very different cases of period t, each as `window_as_parts` takes it."""

@@ -8,16 +8,17 @@ from pydantic import Field
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.errors import InputError
-from asipyomo.core.problem.base import ORDER_RULES
+from asipyomo.core.problem.base import ORDER_RULES, rule_of
 from asipyomo.core.problem.fields import AMOUNT, COUNT, Costs, Demands, Real, by_period, optional
 from asipyomo.core.problem.item import BOTH_PENALTIES, ITEM_KEYS, ItemProblem, refuse_unbounded
 from asipyomo.core.problem.key_types import ByPeriod, ItemKeys, Random, SupplyKeys
 from asipyomo.core.problem.supply_keys import SUPPLY_KEYS, SupplyProblem
 from asipyomo.core.process.announced import AnnouncedSupply
+from asipyomo.core.rules.rule import RULE
 from asipyomo.core.tolerances import TIE
 
 # What every exact route of the family honours. A new key is listed by each route that takes it up.
-MODEL_KEYS = (*ITEM_KEYS, "max_orders", "salvage_value", *SUPPLY_KEYS)
+MODEL_KEYS = (*ITEM_KEYS, "max_orders", "salvage_value", *SUPPLY_KEYS, RULE)
 
 _Penalty = Annotated[float | tuple[float, ...] | None, optional(by_period(AMOUNT))]
 
@@ -89,7 +90,8 @@ class AsiProblem(ItemProblem, SupplyProblem):
     @property
     def needs_grid(self) -> bool:
         """Whether optimal orders may end elsewhere than at cumulative-demand points."""
-        return not self.known_demand or bool(self.given(ORDER_RULES)) or self.loses_sales
+        has_rules = self.given(ORDER_RULES) or rule_of(self)
+        return not self.known_demand or bool(has_rules) or self.loses_sales
 
     @property
     def order_limit(self) -> int | None:

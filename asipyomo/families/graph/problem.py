@@ -17,6 +17,7 @@ from asipyomo.core.problem.key_types import ItemKeys, Random
 from asipyomo.core.process.distribution import Distribution
 from asipyomo.core.process.information import Draw
 from asipyomo.core.process.rounding import rounding_note
+from asipyomo.core.rules.rule import RULE
 from asipyomo.families.graph.keys import CHANCES, DEMAND, NO_LIMIT, RATE, STATES
 from asipyomo.families.graph.process import GraphProcess
 from asipyomo.families.graph.structure import Graph, as_chances
@@ -24,7 +25,7 @@ from asipyomo.families.graph.structure import Graph, as_chances
 if TYPE_CHECKING:
     import networkx as nx
 
-MODEL_KEYS = ("states", "start", "info_horizon", *ITEM_KEYS)
+MODEL_KEYS = ("states", "start", "info_horizon", *ITEM_KEYS, RULE)
 
 _Rate = Annotated[float | None, optional(RATE)]
 _MOST_NAMED = 5

@@ -138,6 +138,14 @@ class GraphProcess(Process):
     def info_of(self, seen: Columns) -> Array:
         return self.info_for(np.column_stack([seen["state"], seen["states_ahead"]]))
 
+    def present(self, info: Array) -> Array:
+        return info[:, 1]
+
+    def presents(self, t: int) -> Array:
+        """A policy of a graph with cycles answers in every state, whatever the period."""
+        states = np.arange(self.graph.origin) if self.graph.cycle else self.reached[t - 1]
+        return self.info_for(states[:, None])
+
     @cached_property
     def _names(self) -> Array:
         return np.array(self.graph.names)

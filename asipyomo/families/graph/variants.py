@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns
+from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.policy.base import Policy
-from asipyomo.core.problem.base import Problem
+from asipyomo.core.problem.base import Problem, rule_of
 from asipyomo.core.process.tree import ScenarioTree
 from asipyomo.core.tolerances import WHOLE
 from asipyomo.families.graph.problem import GraphProblem
@@ -35,6 +36,8 @@ def _rates(problem: GraphProblem) -> dict[str, Array]:
 
 def _path(problem: GraphProblem, by_period: Mapping[str, Sequence[Any] | Array]) -> Problem:
     """The problem with one state for each period, named by its number."""
+    if (rule := rule_of(problem)) and rule.reads_state:
+        raise UnsupportedError(f"{rule.title} needs the names of the states.")
     states = {
         t: {key: own[t - 1] for key, own in by_period.items()}
         | {"next": t + 1 if t < problem.periods else None}
@@ -71,7 +74,9 @@ def on_means(problem: GraphProblem, policy: Policy, period: int, seen: Columns) 
     nothing = seen["states_ahead"][:, :0]
     own = {**seen, "state": np.full(len(nothing), period - 1), "states_ahead": nothing}
     most = problem.by_state("order_capacity")[seen["state"]]
-    order = np.minimum(policy.decide(period, own)["order"], most)
+    action = policy.decide(period, own)
+    order = np.minimum(action["order"], most)
     if lot := problem.order_multiple:
         order = lot * np.floor(order / lot + WHOLE)
-    return {"order": order * (order >= (problem.min_order or 0) * (1 - WHOLE))}
+    order = order * (order >= (problem.min_order or 0) * (1 - WHOLE))
+    return action if np.array_equal(order, action["order"]) else {"order": order}
