@@ -48,6 +48,8 @@ if TYPE_CHECKING:  # "as" tells a type checker that the name is public
     from asipyomo.io.results.formats import load_result as load_result
     from asipyomo.io.results.formats import save as save
     from asipyomo.modeling.plugin import InventoryBlock as InventoryBlock
+    from asipyomo.modeling.rules.block import Counter as Counter
+    from asipyomo.modeling.rules.block import EachPeriod as EachPeriod
     from asipyomo.modeling.scenarios import Scenarios as Scenarios
     from asipyomo.modeling.tree.constraints import Budget as Budget
     from asipyomo.modeling.tree.constraints import MaxExpectedBackorders as MaxExpectedBackorders
@@ -88,6 +90,7 @@ _HOMES = {
     "io.instances": ("load",),
     "io.plots": ("plot",),
     "io.results.formats": ("load_result", "save"),
+    "modeling.rules.block": ("Counter", "EachPeriod"),
     "modeling.scenarios": ("Scenarios",),
     "modeling.plugin": ("InventoryBlock",),
     "modeling.tree.constraints": (
