@@ -57,7 +57,7 @@ def build_model(
         Left out, the strongest tree formulation that is exact for the problem. ``"lattice"`` and
         ``"policy-mix"`` need no tree, and take rows on the measures in ``expected``.
     constraints
-        `SideConstraint` objects, or functions that add rows to the model.
+        `SideConstraint` objects, `EachPeriod` rules, or functions that add rows to the model.
     order_bound
         The one limit on the size of an order.
 
@@ -99,7 +99,11 @@ def build_model(
 
 
 def export(
-    problem: "Problem | ConcreteModel", path: PathLike, formulation: FormulationName | None = None
+    problem: "Problem | ConcreteModel",
+    path: PathLike,
+    formulation: FormulationName | None = None,
+    *,
+    constraints: Iterable["Constraint"] = (),
 ) -> None:
     """Write a problem or a Pyomo model as .mps or .lp, with .gz for a compressed file.
 
@@ -107,7 +111,7 @@ def export(
     ----------
     path
         The file, which is replaced only once the new one is complete.
-    formulation
+    formulation, constraints
         As for `build_model`; only with a problem.
 
     Raises
@@ -136,8 +140,13 @@ def export(
     output_path(path, files.ENDINGS)
     if is_model(problem) and formulation:
         raise InputError("A model has its formulation already. Give one only with a problem.")
-    model = problem.clone() if is_model(problem) else build_model(problem, formulation)
-    files.prepare(model, changed=is_model(problem))
+    if is_model(problem) and constraints:
+        raise InputError("Add the constraints to the model, or pass a problem with them.")
+    if is_model(problem):
+        model = problem.clone()
+    else:
+        model = build_model(problem, formulation, constraints=constraints)
+    files.prepare(model, changed=is_model(problem) or bool(constraints))
     files.write(model, path)
 
 

@@ -1,5 +1,6 @@
 """Builds a problem into a Pyomo block."""
 
+import inspect
 import math
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext
@@ -14,17 +15,20 @@ from asipyomo.core.errors import InputError, UnsupportedError
 from asipyomo.core.family import family_of
 from asipyomo.core.limits import limits
 from asipyomo.core.numbers import argument
-from asipyomo.core.problem.base import SERVICE_KEYS, Problem
+from asipyomo.core.problem.base import SERVICE_KEYS, Problem, rule_of, with_rule
 from asipyomo.core.process.tree import ScenarioTree, build_tree
 from asipyomo.core.route import LATTICE
 from asipyomo.modeling.column_generation.item import Item, ItemModel
 from asipyomo.modeling.column_generation.room import Room
+from asipyomo.modeling.rules.block import EachPeriod
+from asipyomo.modeling.rules.on_tree import add_rule_cost, add_rules
+from asipyomo.modeling.rules.written import WrittenRule
 from asipyomo.modeling.solver.order_bound import is_set, raise_to
 from asipyomo.modeling.tree.constraints import ReadyMade, SideConstraint, from_keys
 from asipyomo.modeling.tree.layout import Layout
 from asipyomo.modeling.tree.route import TreeRoute
 
-Constraint = SideConstraint | Callable[[Any], object]  # a function adds rows to the model
+Constraint = SideConstraint | EachPeriod | Callable[[Any], object]  # a function adds rows
 
 
 def listed(constraints: Iterable[Constraint] | Constraint) -> list[Constraint]:
@@ -33,20 +37,42 @@ def listed(constraints: Iterable[Constraint] | Constraint) -> list[Constraint]:
 
 
 def fold(problem: Problem, constraints: Iterable[Constraint]) -> tuple[Problem, list[Constraint]]:
-    """Turn ready-made constraints into keys, which more methods can honour; return the rest."""
+    """Move ready-made constraints and rules into the problem, where more methods honour them.
+
+    The other constraints are returned.
+    """
     family_of(problem)
-    rest = []
+    rest, rules = list[Constraint](), []
     for constraint in listed(constraints):
-        if isinstance(constraint, ReadyMade):
+        if isinstance(constraint, EachPeriod):
+            rules.append(constraint)
+        elif isinstance(constraint, ReadyMade):
             problem = problem.constrained(constraint.as_keys())
+        elif _takes(constraint, 2) and not _takes(constraint, 1):
+            raise InputError(
+                "A function of a block and a period is a rule. Give it as EachPeriod(function)."
+            )
         elif isinstance(constraint, SideConstraint) or callable(constraint):
             rest.append(constraint)
         else:
             raise InputError(
-                f"{constraint!r:.60} is no constraint. Give a SideConstraint, or a function that "
-                "adds rows to the model."
+                f"{constraint!r:.60} is no constraint. Give a SideConstraint, an EachPeriod, or "
+                "a function that adds rows to the model."
             )
+    if rules:  # they join those that the problem has, and replace those of a saved result
+        rule = WrittenRule([*getattr(rule_of(problem), "rules", ()), *rules])
+        rule.cases(problem)
+        problem = with_rule(problem, rule)
     return problem, rest
+
+
+def _takes(function: Any, count: int) -> bool:
+    """Whether it can be called with so many arguments."""
+    try:
+        inspect.signature(function).bind(*range(count))
+    except (TypeError, ValueError):
+        return False
+    return True
 
 
 def _sizes_of(tree: ScenarioTree | None) -> AbstractContextManager[None]:
@@ -80,6 +106,8 @@ def fill(
     with PauseGC():
         block.nodes = pyo.RangeSet(0, len(block.tree) - 1, doc="The nodes of the scenario tree")
         route.add_variables(layout)
+        if rule_of(problem):
+            add_rule_cost(layout)
         if order_bound is not None:
             layout.bound.given = True
             block.order_bound.set_value(argument("order_bound", order_bound))
@@ -93,6 +121,8 @@ def fill(
         block.side_constraints = pyo.Block(doc="One block for each side constraint")
         for constraint in from_keys(problem):
             _attach(layout, constraint)
+        if rule_of(problem):
+            add_rules(layout)
     for own in custom:
         add_constraint(layout, own)
 
@@ -124,6 +154,7 @@ def formulate(layout: Layout, name: str) -> None:
 
 def add_constraint(layout: Layout | Item, constraint: Constraint) -> None:
     """Add a constraint to a block that is already built."""
+    assert not isinstance(constraint, EachPeriod)  # it is a part of the problem by now
     problem, _ = fold(layout.problem, [constraint])
     if not isinstance(constraint, SideConstraint):
         constraint(layout.block)

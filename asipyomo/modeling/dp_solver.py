@@ -1,5 +1,6 @@
 """The dynamic program as a Pyomo solver, ``SolverFactory("asipyomo.dp")``."""
 
+import math
 import time
 from typing import Any
 
@@ -31,12 +32,16 @@ from asipyomo.modeling.tree.layout import Layout, layouts
 
 
 def dp_decisions(layout: Layout) -> tuple[float, Columns]:
-    """The DP's optimum, without the keys that only a tree honours, and its decisions by node."""
+    """The DP's optimum, without the keys that only a tree honours, and its decisions by node.
+
+    If no policy keeps a user's rule, the optimum is infinite and there are no decisions.
+    """
     problem = layout.problem.without(TREE_KEYS)
     method = family_of(problem).method(DP)
     method.require(problem)
     result = method.solve(problem)
-    assert result.objective is not None and result.policy is not None
+    if result.objective is None or result.policy is None:
+        return math.inf, {}
     return result.objective, follow(system_of(problem), layout.tree, result.policy).actions
 
 
@@ -97,9 +102,10 @@ def solve_by_recursion(model: Any, config: Any) -> Results:
     try:
         with deadline(config.time_limit):
             cost, actions = dp_decisions(layout)
+        results.termination_condition = TerminationCondition.provenInfeasible
     except TimeUp:
-        results.termination_condition = TerminationCondition.maxTimeLimit
-    else:
+        results.termination_condition, actions = TerminationCondition.maxTimeLimit, {}
+    if actions:
         x = ScaledPass(transfer, [layout], Solver()).completed(actions)
         values.update(zip(transfer.variables, x.tolist()))
         results.termination_condition = TerminationCondition.convergenceCriteriaSatisfied

@@ -37,6 +37,7 @@ def prepare(model: Any, *, changed: bool) -> None:
                 "The lattice's levels were laid out for another order_bound. Give the new one to "
                 "build_model."
             )
+    changed = changed or any(layout.of_rules for layout in layouts(model))
     blocks = [] if changed and change_of(model) else layouts(model)
     if changed and blocks:
         make_room(Transfer(model), [block for block in blocks if not is_set(block)])

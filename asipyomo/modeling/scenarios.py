@@ -13,9 +13,10 @@ from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.evaluation.on_tree import follow
 from asipyomo.core.family import system_of
 from asipyomo.core.policy.base import TreePolicy
-from asipyomo.core.problem.base import TREE_KEYS, Problem
+from asipyomo.core.problem.base import TREE_KEYS, Problem, rule_of
 from asipyomo.core.problem.honouring import refuse
 from asipyomo.core.process.tree import build_tree, fan
+from asipyomo.core.rules.rule import RULE
 from asipyomo.modeling.build import own_model
 from asipyomo.modeling.tree.constraints import from_keys
 
@@ -47,7 +48,7 @@ class Scenarios:
             )
         self._system = system_of(problem)
         across = [key for key in problem.given(TREE_KEYS) if key != "budget"]
-        refuse("Decomposition by scenario", dict.fromkeys(across, True))
+        refuse("Decomposition by scenario", dict.fromkeys(across, True) | {RULE: rule_of(problem)})
         self._problem, self._formulation = problem, formulation
         self._tree = tree = build_tree(problem.process())
         self._name: dict[int, str] = {}  # by decision

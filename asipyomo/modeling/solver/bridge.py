@@ -77,7 +77,7 @@ class _Attempts:
     ) -> None:
         self.model, self.solver, self.start, self.blocks = model, solver, start, layouts(model)
         self.change = None if unchanged else change_of(model)
-        as_it_is = unchanged or self.change
+        as_it_is = self.change or (unchanged and not any(own.of_rules for own in self.blocks))
         self.adjustable = [] if as_it_is else [own for own in self.blocks if not is_set(own)]
         self.transfer_seconds = 0.0
 

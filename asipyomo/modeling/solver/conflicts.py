@@ -1,6 +1,7 @@
 """Names the constraints behind an answer: those in conflict, and those with a price."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -15,10 +16,15 @@ def group_name(group: Group) -> str:
     """A side constraint's rows go by the constraint's name, and a user's by their own."""
     block = group.component.parent_block()
     if not hasattr(block, "_side_constraint"):
-        return str(group.component.name)
+        return _name(group.component)
     owner = block.parent_block().parent_block()
     prefix = "" if owner.parent_block() is None else f"{owner.name}."
     return f"{prefix}{block.local_name}"
+
+
+def _name(component: Any) -> str:
+    """What a rule has at each node goes by one label."""
+    return str(getattr(component, "_label", None) or component.name)
 
 
 def _named(transfer: Transfer) -> dict[str, list[Group]]:
@@ -72,7 +78,7 @@ def _bounded(transfer: Transfer, blocks: list[Layout]) -> dict[str, Array]:
         for name, variables in {**layout.orders, "setup": layout.setup, **stock}.items():
             own[prefix + name] = transfer.columns(variables).tolist()
     for column in np.flatnonzero(~transfer.own).tolist():
-        own.setdefault(transfer.variables[column].parent_component().name, []).append(column)
+        own.setdefault(_name(transfer.variables[column].parent_component()), []).append(column)
     return {f"the bounds or fixed values of {name}": np.array(x) for name, x in own.items()}
 
 

@@ -15,6 +15,7 @@ from asipyomo.core.evaluation.on_tree import follow
 from asipyomo.core.family import system_of
 from asipyomo.core.policy.base import TreePolicy
 from asipyomo.core.result import Result
+from asipyomo.core.rules.compiled import AFTER, RULE_COST
 from asipyomo.core.runtime.progress import at_most, deadline
 from asipyomo.core.tolerances import AGREEMENT, RULE_SLACK, SCALED_ZERO, TIE
 from asipyomo.modeling.solver.conflicts import shadow_prices
@@ -264,5 +265,11 @@ def policy_of(layout: Layout) -> TreePolicy:
     orders = {**layout.orders, "order": layout.total}
     actions = {name: values(variables) for name, variables in orders.items()}
     actions["setup"] = np.rint(values(layout.setup))
+    for name, variables in layout.of_rules.items():  # a variable may be absent from some periods
+        found = np.array([getattr(own, "value", None) for own in variables], dtype=float)
+        noise_free = tidy(found, float(np.nan_to_num(np.abs(found)).max()))
+        actions[name] = found if name == RULE_COST else noise_free
+        if name.endswith(AFTER):  # one that no row uses may have any value
+            actions[name] = np.nan_to_num(noise_free)
     lost = {"lost": values(layout.lost)} if layout.lost else {}
     return TreePolicy(layout.tree, actions, {"inventory": values(layout.inventory), **lost})

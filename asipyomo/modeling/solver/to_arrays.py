@@ -62,10 +62,13 @@ def _constraints(model: Any) -> Iterator[tuple[Any, list[Any] | None]]:
 class Transfer:
     """A model as a `Program` that minimises, with the way back to its components.
 
-    The variables and constraints that are `left_out` are not read.
+    The variables and constraints that are `left_out` are not read. Those variables that are
+    `wanted` get a column even if nothing uses them.
     """
 
-    def __init__(self, model: Any, left_out: Iterable[Any] = ()) -> None:
+    def __init__(
+        self, model: Any, left_out: Iterable[Any] = (), wanted: Iterable[Any] = ()
+    ) -> None:
         self._left_out = {id(component) for component in left_out}
         require_known_components(model)
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
@@ -83,6 +86,8 @@ class Transfer:
         self._values: list[float] = []
         with PauseGC():
             unit, weight = self._read_own_variables(model)
+            for variable in wanted:
+                self._column_of(variable)
             matrix, lower, upper = self._read_rows(model)
             cost, offset = self.vector(objectives[0].expr, objectives[0].name)
             low, high, integer = read_variables(self.variables)

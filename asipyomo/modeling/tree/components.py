@@ -12,7 +12,8 @@ from asipyomo.modeling.tree.packed import PackedConstraint
 from asipyomo.modeling.tree.sums import Rows
 
 # "link" rows only tie an order to its setup; a "limit" can be named in a conflict.
-Role = Literal["structure", "link", "limit"]
+# "rule" rows join the blocks of a user's rule, and are verified with them.
+Role = Literal["structure", "link", "limit", "rule"]
 
 
 def add_variable(

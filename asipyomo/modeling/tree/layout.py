@@ -103,6 +103,7 @@ class Layout:
     setup: ByNode = field(default_factory=list)
     inventory: ByNode = field(default_factory=list)
     lost: ByNode = field(default_factory=list)  # empty unless sales are lost
+    of_rules: dict[str, ByNode] = field(default_factory=dict)  # their cost, counters and variables
     splits: list[Split] = field(default_factory=list)
     shortages: list[Shortage] = field(default_factory=list)  # of the measures in use
 

@@ -6,11 +6,14 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.problem.base import SIDE_KEYS, Problem
+from asipyomo.core.errors import UnsupportedError
+from asipyomo.core.problem.base import SIDE_KEYS, Problem, rule_of
 from asipyomo.core.problem.honouring import refuse
 from asipyomo.core.process.layers import require_layers
 from asipyomo.core.process.tree import ScenarioTree, require_tree
 from asipyomo.core.route import BIG_M, FACILITY_LOCATION, Deferred, Route
+from asipyomo.core.rules.rule import RULE
+from asipyomo.core.rules.saved import SavedRule
 
 if TYPE_CHECKING:
     from asipyomo.modeling.tree.layout import Layout
@@ -23,7 +26,7 @@ SMALL_TREE = 20_000
 _SMALL_BIG_M = 1_000
 _INTEGER_KEYS = {
     *("fixed_cost", "min_order", "order_multiple", "max_orders"),
-    *("max_stockout_probability", "min_fill_rate"),
+    *("max_stockout_probability", "min_fill_rate", RULE),
 }
 
 
@@ -47,12 +50,25 @@ def has_integers(problem: Problem) -> bool:
     return not _INTEGER_KEYS.isdisjoint(problem.keys_in_use())
 
 
+def _require_rows(problem: Problem) -> None:
+    if isinstance(rule_of(problem), SavedRule):
+        raise UnsupportedError(
+            "A saved result holds no code, and a tree needs the rule as it was written. Give it "
+            "again in constraints."
+        )
+
+
+def _test_big_m(problem: Problem) -> None:
+    _require_rows(problem)
+    require_tree(problem.process())
+
+
 def big_m_route(keys: Collection[str], module: str, rows: str = "big_m") -> TreeRoute:
     """The formulation that every family has. Its `module` has ``add_variables`` and the `rows`."""
     return TreeRoute(
         name=BIG_M,
         keys=(*keys, *SIDE_KEYS),
-        test=lambda problem: require_tree(problem.process()),
+        test=_test_big_m,
         add_variables=Deferred(module, "add_variables"),
         add_rows=Deferred(module, rows),
         solvable_nodes=_SMALL_BIG_M,
@@ -70,6 +86,7 @@ def lot_sizing_routes(
 
     def test(problem: Any) -> None:
         refuse(FACILITY_LOCATION, {"lost_sale_cost": problem.loses_sales})
+        _require_rows(problem)
         demand = partial(net_demand, problem)
         require_layers(problem.process(), problem.initial_inventory, demand, problem.lead_time)
 
