@@ -17,7 +17,7 @@ problem the stages repeat for ever, and V is the fixed point of the same equatio
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -28,6 +28,8 @@ from asipyomo.core.mdp.transitions import Moves, Transition
 from asipyomo.core.policy.decision_rule import StateAxis
 from asipyomo.core.process.distribution import Distribution
 from asipyomo.core.process.information import Draw
+from asipyomo.core.rules.compiled import CompiledBlock, CompiledRule
+from asipyomo.core.rules.piecewise import Shape
 from asipyomo.core.tolerances import SAME_LEVEL
 
 ByState = Array | float  # one number, or one for each state
@@ -46,6 +48,8 @@ class OrderOption:
         The highest position at which a positive order may end.
     setup
         Whether the option counts as placing an order.
+    move
+        Under a user's rule, the `move_number` by state.
     """
 
     after: Array
@@ -56,6 +60,7 @@ class OrderOption:
     multiple: float = 0.0
     highest: ByState = math.inf
     setup: bool = False
+    move: Array | None = None
 
     @property
     def orders(self) -> bool:
@@ -82,11 +87,13 @@ class StateGroup(NamedTuple):
 
     The first option orders nothing; if that is not allowed, its fixed cost is infinite. Of equally
     good options the earlier one is chosen. `rows` are the states' rows in the policy's table.
+    `spare` may list the empty orders that cost more than to wait; see `with_empty_orders`.
     """
 
     states: Array
     options: Sequence[OrderOption]
     rows: Array | None = None
+    spare: Sequence[OrderOption] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +108,11 @@ class StockCost:
         What is drawn in each period until then, by that period's state.
     transitions
         Between those periods' states. There are none if neither costs nor demands depend on them.
+    blocks, which, weight
+        Under a user's rule, a state of that period also pays `weight` times the cost of stock of
+        the block with the number `which`.
+    copies
+        The post-decision states are so many copies of those that the `demands` begin with.
     """
 
     period: int
@@ -108,10 +120,61 @@ class StockCost:
     shortage: ByState
     demands: Sequence[Draw]
     transitions: Sequence[Callable[[], Transition]] = ()
+    blocks: Sequence[CompiledBlock] = ()
+    which: Array = field(default_factory=lambda: np.zeros(1, dtype=int))
+    weight: float = 0.0
+    copies: int = 1
 
     @property
     def most_demand(self) -> float:
         return sum(max(table.high for table in draw.tables) for draw in self.demands)
+
+    @property
+    def rows(self) -> int:
+        """How many post-decision states differ in L."""
+        return count * self.copies if (count := len(self.demands[0].which)) > 1 else 1
+
+    def under(self, rule: CompiledRule | None, present: Array, weight: float) -> "StockCost":
+        """With the cost of a `rule`, for states of which this is what is `present`."""
+        if rule is None or not rule.shapes:
+            return self
+        used, which = np.unique(rule.which[self.period - 1][present], return_inverse=True)
+        blocks = [rule.blocks[k] for k in used.tolist()]
+        return replace(self, blocks=blocks, which=which, weight=weight)
+
+    def from_the_start(self, chances: Array) -> "StockCost":
+        """The same before the first of its states is drawn, with these `chances`."""
+        first, nothing = Transition(Moves.of(chances[None])), in_all_states(Distribution.of(0.0))
+        transitions = [lambda: first, *self.transitions]
+        return replace(self, demands=[nothing, *self.demands], transitions=transitions, copies=1)
+
+    def copied(self, count: int) -> "StockCost":
+        return replace(self, copies=self.copies * count)
+
+    @property
+    def shapes(self) -> list[Shape]:
+        return [block.shape for block in self.blocks if block.shape]
+
+    def _plus(self, rate: ByState, of: Callable[[Shape], float]) -> ByState:
+        if not self.shapes:
+            return rate
+        by_block = np.array([of(block.shape) if block.shape else 0.0 for block in self.blocks])
+        return np.asarray(rate + self.weight * by_block[self.which])
+
+    def over(self, *, far: bool = False) -> ByState:
+        """The least that a unit costs which is never used; perhaps `far` past every breakpoint."""
+        return self._plus(self.holding, lambda shape: shape.least_slope(far=far))
+
+    @property
+    def short(self) -> ByState:
+        """The cost of a unit short, below every breakpoint."""
+        return self._plus(self.shortage, lambda shape: -shape.below)
+
+    @property
+    def steepest(self) -> ByState:
+        """The most that one unit less can cost, jumps aside."""
+        rate = np.maximum(self.shortage, np.negative(self.holding))
+        return self._plus(rate, lambda shape: shape.steepest)
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,6 +257,8 @@ class InventoryMDP:
         True if G(j, y) + c y is K-convex (Scarf) as long as no capacity binds.
     surplus_pays
         True if it pays to order more than all demand, as far as the options allow.
+    rule
+        The user's own rule that the stages hold, if there is one.
     """
 
     stages: Sequence[Stage]
@@ -206,6 +271,7 @@ class InventoryMDP:
     stationary: bool = False
     k_convex: bool = False
     surplus_pays: bool = False
+    rule: CompiledRule | None = None
 
     def with_empty_orders(self) -> "InventoryMDP":
         """With a last option to pay the fixed cost for nothing, where no minimum forbids that."""
@@ -213,7 +279,8 @@ class InventoryMDP:
         def extended(group: StateGroup) -> StateGroup:
             open_to_zero = (own for own in group.options if own.orders and not own.least)
             empty = [OrderOption(own.after, own.fixed, setup=own.setup) for own in open_to_zero]
-            return group._replace(options=[*group.options, *empty])
+            more = empty if group.spare is None else group.spare
+            return group._replace(options=[*group.options, *more], spare=())
 
         stages = [replace(own, groups=[*map(extended, own.groups)]) for own in self.stages]
         return replace(self, stages=stages)
@@ -222,6 +289,11 @@ class InventoryMDP:
 def in_all_states(demand: Distribution, count: int = 1) -> Draw:
     """The same demand in `count` states."""
     return Draw([demand], _zeros(count))
+
+
+def if_they_differ(values: Array) -> ByState:
+    """The values; or the one number that they all are, which is quicker to work with."""
+    return float(values[0]) if (values == values[0]).all() else values
 
 
 @lru_cache(maxsize=64)

@@ -86,6 +86,10 @@ class Transition:
         """By post-decision state, the mean of `values` over the next information state."""
         return self.expectation(values)(slice(0, self._factors[0].shape[0]))
 
+    def copied(self, count: int) -> "Transition":
+        """For states that have one more part in front, with so many values, which stays."""
+        return Transition(*(factor.between(count) for factor in self._factors))
+
     def push(self, mass: Array) -> Array:
         """By next information state, the probability that arrives from `mass`."""
         for factor in self._factors:
@@ -93,14 +97,15 @@ class Transition:
         return mass
 
 
-def announced(supply: Supply, t: int) -> Moves:
+def announced(supply: Supply, t: int, memory: int | None = None) -> Moves:
     """The shift register of announced supply, from period t to the next.
 
     An information state is the present supply and the window, read as a binary number. A
-    post-decision state drops the present supply, unless that says something about the future.
+    post-decision state drops the present supply, unless that says something about the future, or
+    `memory` is 2.
     """
     width = supply.width(t)
-    before = all_windows(width + 1)[(2 - supply.memory) << width :]
+    before = all_windows(width + 1)[(2 - (memory or supply.memory)) << width :]
     rows, after, chance = supply.advance(t + 1, before)
     return Moves(rows, window_index(after), chance, (len(before), 2 << supply.width(t + 1)))
 

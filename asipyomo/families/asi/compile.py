@@ -21,6 +21,8 @@ from asipyomo.core.mdp.form import (
     in_all_states,
 )
 from asipyomo.core.mdp.transitions import Transition, announced, first_announced, unannounced
+from asipyomo.core.mdp.with_rule import with_rule
+from asipyomo.core.problem.base import compiled_rule
 from asipyomo.families.asi.levels import state_axes
 from asipyomo.families.asi.problem import AsiProblem
 
@@ -28,7 +30,11 @@ _BYTES_A_WINDOW, _BYTES_A_NOISY_WINDOW = 300, 2000  # to work out its transition
 
 
 def compile_problem(problem: AsiProblem) -> InventoryMDP:
-    return _Compiler(problem).mdp()
+    compiler = _Compiler(problem)
+    if (rule := compiler.rule) is None:
+        return compiler.mdp()
+    supply = [np.tile(compiler.supplied(t), compiler.layers) for t in range(1, problem.periods + 1)]
+    return with_rule(compiler.mdp(), rule, supply)
 
 
 def closing_rates(problem: AsiProblem) -> tuple[Array, Array]:
@@ -48,7 +54,9 @@ def closing_rates(problem: AsiProblem) -> tuple[Array, Array]:
 class _Compiler:
     def __init__(self, problem: AsiProblem) -> None:
         self.problem, self.supply = problem, problem.process().supply
-        self.layers = (problem.order_limit or 0) + 1
+        self.layers, self.rule = (problem.order_limit or 0) + 1, compiled_rule(problem)
+        self.by_supply = bool(self.rule and self.rule.stock_depends_on_state)
+        self.memory = 2 if self.by_supply else self.supply.memory
         windows = self.layers * self.supply.window_counts[0]
         size = _BYTES_A_NOISY_WINDOW if self.supply.noisy else _BYTES_A_WINDOW
         require_memory("One stock level of the dynamic program", windows, windows * size)
@@ -79,7 +87,7 @@ class _Compiler:
             position=problem.start_position,
             supply=supply,
             discount=problem.discount,
-            early_costs=[(self._stock_cost(1, t), x) for t, x in enumerate(stock.tolist(), 1)],
+            early_costs=[(self._early_cost(t), x) for t, x in enumerate(stock.tolist(), 1)],
             lost_sales=problem.loses_sales,
             k_convex=self._is_k_convex(),
             surplus_pays=problem.salvage_pays(),
@@ -100,7 +108,7 @@ class _Compiler:
 
         The groups are those without supply, those without an order left, and the others.
         """
-        memory, windows = self.supply.memory, 1 << width
+        memory, windows = self.memory, 1 << width
         states = np.arange(self.layers * 2 * windows).reshape(self.layers, 2, windows)
         after = np.arange(self.layers * memory * windows).reshape(self.layers, memory, windows)
         rows = np.arange(self.layers * windows).reshape(self.layers, windows)
@@ -119,7 +127,7 @@ class _Compiler:
         return Stage(
             groups=[*groups, last._replace(options=options)],
             axes=state_axes(problem, self.supply, t),
-            demand=in_all_states(self.tables[t - 1], self.layers * self.supply.memory << width),
+            demand=in_all_states(self.tables[t - 1], self.layers * self.memory << width),
             stock_cost=self._stock_cost(t, arrival) if arrival <= problem.periods else None,
             transition=partial(self._transition, t) if t < problem.periods else None,
             sure_outage=not self.may_supply[t - 1],
@@ -144,11 +152,28 @@ class _Compiler:
         """The cost at the end of period `last`, from a position in period t."""
         weight = self.problem.discount ** (last - t)
         rates = weight * self.holding[last - 1], weight * self.shortage[last - 1]
-        return StockCost(last, *rates, self.demands[t - 1 : last])
+        if not self.by_supply:
+            cost = StockCost(last, *rates, self.demands[t - 1 : last])
+            return cost.under(self.rule, np.ones(1, dtype=int), weight)
+        periods, supplied = range(t, last + 1), self.supplied(last)
+        demands = [in_all_states(self.tables[s - 1], 2 << self.supply.width(s)) for s in periods]
+        moves = [partial(Transition, announced(self.supply, s, 2)) for s in periods[:-1]]
+        holding, shortage = (np.full(len(supplied), rate) for rate in rates)
+        cost = StockCost(last, holding, shortage, demands, moves)
+        return cost.under(self.rule, supplied, weight).copied(self.layers)
+
+    def _early_cost(self, last: int) -> StockCost:
+        cost = self._stock_cost(1, last)
+        return cost.from_the_start(first_announced(self.supply)) if self.by_supply else cost
+
+    def supplied(self, t: int) -> Array:
+        """For each supply and window of period t, that supply."""
+        return np.arange(2).repeat(1 << self.supply.width(t))
 
     def _transition(self, t: int) -> Transition:
         supply = self.supply
         key = supply.width(t), supply.width(t + 1), supply.chain[t : t + supply.width(t) + 2]
         if key not in self._last_transition:
-            self._last_transition = {key: Transition(announced(supply, t).between(self.layers))}
+            moves = announced(supply, t, self.memory)
+            self._last_transition = {key: Transition(moves.between(self.layers))}
         return self._last_transition[key]

@@ -12,17 +12,17 @@ import numpy as np
 
 from asipyomo.core.arrays import Array, grouped
 from asipyomo.core.mdp.form import (
-    ByState,
     InventoryMDP,
     OrderOption,
     Stage,
     StateGroup,
     StockCost,
     SupplyChain,
-    in_all_states,
+    if_they_differ,
 )
 from asipyomo.core.mdp.transitions import Moves, Transition
-from asipyomo.core.process.distribution import Distribution
+from asipyomo.core.mdp.with_rule import with_rule
+from asipyomo.core.problem.base import compiled_rule
 from asipyomo.families.graph.problem import GraphProblem
 from asipyomo.families.graph.windows import (
     Windows,
@@ -36,7 +36,10 @@ def compile_problem(
     problem: GraphProblem, parts: Mapping[str, Array] | None = None
 ) -> InventoryMDP:
     """The states named in `parts` are added to every period in which they could be."""
-    return _Compiler(problem, parts).mdp()
+    compiler = _Compiler(problem, parts)
+    if (rule := compiled_rule(problem)) is None:
+        return compiler.mdp()
+    return with_rule(compiler.mdp(), rule, [own.state for own in compiler.windows])
 
 
 class Parameters:
@@ -111,12 +114,12 @@ class _Compiler(Parameters):
         for capacity, rows in grouped(self.capacity[state]):
             order = OrderOption(
                 after=rows,
-                fixed=_if_they_differ(self.fixed[state[rows]]),
-                unit=_if_they_differ(self.price[state[rows]]),
+                fixed=if_they_differ(self.fixed[state[rows]]),
+                unit=if_they_differ(self.price[state[rows]]),
                 least=problem.min_order or 0.0,
                 most=capacity,
                 multiple=problem.order_multiple or 0.0,
-                highest=_if_they_differ(highest[rows]),
+                highest=if_they_differ(highest[rows]),
                 setup=True,
             )
             yield StateGroup(rows, [OrderOption(rows), order][: 2 if capacity else 1], rows)
@@ -138,14 +141,12 @@ class _Compiler(Parameters):
         weight, state = self.problem.discount ** (last - t), self.windows[last - 1].state
         rates = weight * self.holding[state], weight * self.shortage(last)[state]
         demands = [self.demand.of_rows(own.state) for own in self.windows[t - 1 : last]]
-        return StockCost(last, *rates, demands, self._transitions[t - 1 : last - 1])
+        cost = StockCost(last, *rates, demands, self._transitions[t - 1 : last - 1])
+        return cost.under(compiled_rule(self.problem), state, weight)
 
     def _early_cost(self, last: int, start: Array) -> StockCost:
         """The same from before period 1, when the window is not yet known."""
-        cost, nothing = self._stock_cost(1, last), in_all_states(Distribution.of(0.0))
-        first = Transition(Moves.of(start[None]))
-        transitions = [lambda: first, *cost.transitions]
-        return StockCost(last, cost.holding, cost.shortage, [nothing, *cost.demands], transitions)
+        return self._stock_cost(1, last).from_the_start(start)
 
     @cached_property
     def _transitions(self) -> list[Callable[[], Transition]]:
@@ -157,8 +158,3 @@ class _Compiler(Parameters):
         shared: dict[tuple[int, int], Callable[[], Transition]] = {}
         pairs = enumerate(zip(self.windows, self.windows[1:]), start=1)
         return [shared.setdefault((id(a), id(b)), cache(partial(make, t))) for t, (a, b) in pairs]
-
-
-def _if_they_differ(values: Array) -> ByState:
-    """The values; or the one number that they all are, which is quicker to work with."""
-    return float(values[0]) if (values == values[0]).all() else values

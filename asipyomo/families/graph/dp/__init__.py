@@ -13,6 +13,7 @@ from asipyomo.core.arrays import Columns
 from asipyomo.core.dp import policy
 from asipyomo.core.dp import solve as engine
 from asipyomo.core.errors import TooLargeError, UnsupportedError
+from asipyomo.core.problem.base import rule_of
 from asipyomo.core.problem.item import refuse_lost_in_transit
 from asipyomo.core.result import Result
 from asipyomo.families.graph.compile import Parameters, compile_problem
@@ -25,6 +26,9 @@ _QUICK = 1_000_000  # states of a grid
 def require(problem: GraphProblem) -> Callable[[GraphProblem], Result]:
     """The form of the recursion that is less work. If neither fits, the grid says why."""
     refuse_lost_in_transit("The dynamic program", problem)
+    if rule_of(problem):
+        _states_of_grid(problem)
+        return on_grid
     fitting, refusals = [], []
     for work, form in ((_states_of_grid, on_grid), (by_pieces.require, by_pieces.solve)):
         try:
