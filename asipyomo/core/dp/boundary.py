@@ -3,7 +3,8 @@
 **Below.** Stock is short there whatever comes, so G is a straight line if V of the next period is.
 V is then one too, if the best option at the lowest level only gains on the others further down.
 Where that cannot be proven there are two bounds. The upper one places the orders of the lowest
-level, and pays for the missing stock in every period that is left. The lower one pays nothing.
+level, and pays for the missing stock in every period that is left, jumps in its cost included. The
+lower one pays nothing.
 
 **Above.** The upper bound allows no order past the top level. In the lower bound that level stands
 for all higher ones. It pays its own stock cost and gets the best future that any of them could
@@ -13,11 +14,12 @@ have, with stock counted at its marginal value, since what is left over replaces
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from asipyomo.core.arrays import Array, Rows
+from asipyomo.core.arrays import Array, Rows, lowest, nonzero
+from asipyomo.core.dp.choices import Choice
 from asipyomo.core.dp.convolution import Demand, by_remainder
 from asipyomo.core.dp.discretization import GridOption, GridStage
 from asipyomo.core.dp.kernels import Sizes, cheaper
@@ -36,18 +38,6 @@ class Values(NamedTuple):
     values: Array
     slopes: Array | None
     noise: float
-
-
-class Choice(NamedTuple):
-    """By state and level, an option's least `cost` and the index of the level that it orders up to.
-
-    `ends` is G + c y at the levels where an order may end. It is None if the option orders nothing.
-    """
-
-    option: GridOption
-    cost: Array
-    target: Array = np.zeros(0)
-    ends: Array | None = None
 
 
 class Below(Enum):
@@ -73,6 +63,8 @@ class Boundary:
         Whether a capacity between two steps is rounded up.
     forbids
         Whether some costs may be infinite.
+    jumps
+        By period, what the upper bound adds to V anywhere below the levels.
     bent
         Set by the recursion if it could not prove that V is straight.
     """
@@ -82,6 +74,7 @@ class Boundary:
     marginal_values: Sequence[float] = ()
     round_up: bool = False
     forbids: bool = False
+    jumps: Sequence[float] = ()
     bent: bool = False
 
     def extended(
@@ -91,6 +84,10 @@ class Boundary:
         if slopes is None:
             return extended(values, levels, first, 0.0)
         return extended(values, levels, first, slopes[rows], self.lot)
+
+    def jump(self, t: int) -> float:
+        """What V_{t+1} gains at once below the levels."""
+        return self.jumps[t] if self.jumps and self.below is Below.UPPER_BOUND else 0.0
 
     # G
 
@@ -115,40 +112,52 @@ class Boundary:
 
     # V
 
-    def sizes(self, option: GridOption) -> Sizes:
-        assert option.sizes is not None
+    def sizes(self, option: GridOption) -> Sizes | None:
+        if option.sizes is None:
+            return None
         unlimited_or_up = option.reach is None or self.round_up
         return option.sizes._replace(most=option.reach) if unlimited_or_up else option.sizes
 
     def allowed(self, ends: Array) -> Array:
         """A top level that stands for higher ones is no place for a real order to end."""
-        if not self.marginal_values:
-            return ends
-        ends = ends.copy()
-        ends[:, -1] = np.inf
-        return ends
+        return ends[:, :-1] if self.marginal_values else ends
 
-    def relax(self, choice: Choice, y: Array) -> None:
-        """An end that stands for many levels is reached, or left, by an order of any size."""
-        option, cost, _, ends = choice
-        if ends is None:
-            return
-        reach = len(y) if option.reach is None else min(option.reach + 1, len(y))
-        if self.marginal_values:
-            to_top = ends[:, -1:] + (option.fixed - option.unit * y[-reach:])
-            np.minimum(cost[:, -reach:], to_top, out=cost[:, -reach:])
-        if self.below is Below.LOWER_BOUND:
-            anywhere = ends[:, :reach].min(axis=1, keepdims=True)
-            np.minimum(cost[:, :1], anywhere + (option.fixed - option.unit * y[0]), out=cost[:, :1])
+    def relax(self, t: int, options: Sequence[GridOption], g: Array, y: Array, v: Array) -> None:
+        """Lower `v`: an end that stands for many levels is reached, or left, by any order.
 
-    def slopes_of_v(self, choices: Sequence[Choice], g: Values, y: Array) -> Array:
+        The goods beyond that end are the fewest that the option allows, or the most if they earn.
+        """
+        for option in (own for own in options if own.sizes):
+            reach = len(y) if option.reach is None else min(option.reach + 1, len(y))
+            if self.marginal_values:
+                to_top = self._to_top(t, option, g, y[-1] - y[-reach:])
+                np.minimum(v[:, -reach:], to_top, out=v[:, -reach:])
+            if self.below is Below.LOWER_BOUND:
+                ends = g[option.after_rows, :reach] + _cost(option, y[:reach] - y[0], option.unit)
+                if lowest(option.top) < reach:
+                    ends = np.where(np.arange(reach) < option.top, ends, np.inf)
+                np.minimum(v[:, :1], ends.min(axis=1, keepdims=True), out=v[:, :1])
+
+    def _to_top(self, t: int, option: GridOption, g: Array, size: Array) -> Array:
+        """What it costs to reach the top level, from these distances below it."""
+        top = np.where(g.shape[1] <= option.top, g[option.after_rows, -1:], np.inf)
+        return np.asarray(top + _cost(option, size, option.unit - self.marginal_values[t - 1]))
+
+    def slopes_of_v(self, t: int, choices: Sequence[Choice], g: Values, y: Array) -> Array:
         assert g.slopes is not None
         slopes = [g.slopes[choice.option.after_rows] for choice in choices]
         if len(choices) == 1:
             return slopes[0]
         if self.below is Below.UPPER_BOUND:
             return np.asarray(np.min(slopes, axis=0))
-        return self._straight_slopes(choices, slopes, g.noise, y[: self.lot])
+
+        def relaxed(own: Choice) -> Choice:
+            if not self.marginal_values or own.ends is None:
+                return own
+            to_top = self._to_top(t, own.option, g.values, y[-1] - y[: self.lot])
+            return own._replace(cost=np.minimum(own.cost[:, : self.lot], to_top))
+
+        return self._straight_slopes([*map(relaxed, choices)], slopes, g.noise, y[: self.lot])
 
     def _straight_slopes(
         self, choices: Sequence[Choice], of_g: Sequence[Array], noise: Array | float, y: Array
@@ -160,7 +169,7 @@ class Boundary:
         """
         best, slope, bounds = choices[0].cost[:, : self.lot], of_g[0], []
         bounds.append((best, of_g[0]))
-        for (option, cost, _, ends), own in zip(choices[1:], of_g[1:]):
+        for (option, _, cost, _, ends), own in zip(choices[1:], of_g[1:]):
             cost = bound = cost[:, : self.lot]
             line = own
             if ends is not None:
@@ -175,3 +184,12 @@ class Boundary:
             overtakes = (own > slope + TIE * np.abs(slope)) & np.isfinite(bound)
             self.bent |= bool((overtakes | cheaper(bound, best, noise)).any())
         return slope[:, :1]
+
+
+def _cost(option: GridOption, size: Array, rate: Any) -> Any:
+    """The least that an order of at least `size` costs, if each further unit costs `rate`."""
+    cost = option.fixed + option.unit * size if nonzero(option.unit) else option.fixed
+    earns = (rate < 0) & (option.most < np.inf)
+    if not (nonzero(earns) or option.least):
+        return cost
+    return cost + rate * np.maximum(np.where(earns, option.most, option.least) - size, 0)

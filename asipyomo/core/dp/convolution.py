@@ -73,7 +73,7 @@ class AfterDemand:
         """A long row is cut into overlapping pieces, which stay in the processor's cache."""
         spare, count = len(self._kernel) - 1, values.shape[-1]
         length = max(1 << (4 * spare).bit_length(), _SHORTEST_PIECE)
-        if count <= 4 * length:
+        if count <= 2 * length:
             return self._circular(values, _fast_length(count))[..., spare:count]
         pieces = -(-(count - spare) // (length - spare))
         padded = np.zeros((*values.shape[:-1], pieces * (length - spare) + spare))
@@ -111,7 +111,11 @@ class Demand:
 
     def may_reach(self, marked: Array) -> Array:
         """Like `mean`, whether any value of the demand leads to a marked level, however rarely."""
-        return self._count(marked.astype(float)) > 0.5
+        whole = np.asarray(marked.all(axis=1))
+        reaches = whole[:, None].repeat(marked.shape[1] - self._count.reach, axis=1)
+        if (partly := marked.any(axis=1) & ~whole).any():
+            reaches[partly] = self._count(marked[partly].astype(float)) > 0.5
+        return reaches
 
     @cached_property
     def _mirrored(self) -> AfterDemand:

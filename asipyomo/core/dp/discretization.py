@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asipyomo.core.arrays import Array, Rows, as_slice
+from asipyomo.core.arrays import Array, Rows, as_slice, lowest
 from asipyomo.core.dp.convolution import Demand, by_demand
-from asipyomo.core.dp.extent import lowest
 from asipyomo.core.dp.kernels import Sizes
 from asipyomo.core.dp.stock_cost import expected_cost, expected_rate
 from asipyomo.core.grid.levels import Grid, Levels
@@ -31,6 +30,8 @@ class GridOption(NamedTuple):
         The most levels that an order may rise by, rounded up; None if it may pass all levels.
     top
         An order must end at a level with a lower index.
+    least, most, move
+        As in the `OrderOption`, in real quantities.
     """
 
     after: Array
@@ -41,15 +42,19 @@ class GridOption(NamedTuple):
     sizes: Sizes | None = None
     reach: int | None = 0
     top: Any = _MOST_LEVELS
+    least: float = 0.0
+    most: float = 0.0
+    move: Array | None = None
 
     def of_states(self, block: slice) -> "GridOption":
         """The option for some of its group's states."""
         fixed, unit, top = (
-            x[block] if np.ndim(x) else x for x in (self.fixed, self.unit, self.top)
+            x[block] if isinstance(x, np.ndarray) else x for x in (self.fixed, self.unit, self.top)
         )
-        after = self.after[block]
+        after, move = self.after[block], None if self.move is None else self.move[block]
+        rows = _part(self.after_rows, after, block)
         return self._replace(
-            after=after, after_rows=as_slice(after), fixed=fixed, unit=unit, top=top
+            after=after, after_rows=rows, fixed=fixed, unit=unit, top=top, move=move
         )
 
 
@@ -64,7 +69,7 @@ class GridGroup(NamedTuple):
     def of_states(self, block: slice) -> "GridGroup":
         states, rows = self.states[block], None if self.rows is None else self.rows[block]
         options = [option.of_states(block) for option in self.options]
-        return GridGroup(states, as_slice(states), options, rows)
+        return GridGroup(states, _part(self.state_rows, states, block), options, rows)
 
 
 class PeriodCost(NamedTuple):
@@ -97,6 +102,7 @@ class Discretization:
     """Puts one stage after another on its levels. With `direct`, no Fourier transform is used.
 
     `capacity` gives an option's largest order, for a grid that was chosen without some capacities.
+    Unless `every_option` is wanted, those are left out that no order within the levels needs.
     """
 
     def __init__(
@@ -105,14 +111,18 @@ class Discretization:
         capacity: Callable[[OrderOption], float] = lambda option: option.largest,
         *,
         direct: bool = False,
+        every_option: bool = False,
     ) -> None:
+        self._every_option = every_option
         self.mdp, self._capacity, self._direct = mdp, capacity, direct
         self._last_cost: dict[object, PeriodCost] = {}
 
     def stage(self, t: int, levels: Levels, cost: PeriodCost | None = None) -> GridStage:
         stage, grid = self.mdp.stages[t - 1], levels.grid
         groups = []
-        for states, options, rows in stage.groups:
+        for states, options, rows, _ in stage.groups:
+            if not self._every_option:
+                options = undominated(options, levels.high - levels.low)
             on_grid = [_option(own, self._capacity(own), levels) for own in options]
             groups.append(GridGroup(states, as_slice(states), on_grid, rows))
         sure = 0.0 if self.mdp.stationary else stage.demand_range[0]
@@ -137,14 +147,29 @@ class Discretization:
             (levels.low, levels.first % len(levels.grid.offsets), len(levels)),
             tuple(np.asarray(rate).tobytes() for rate in (cost.holding, cost.shortage)),
             tuple((*map(id, draw.tables), draw.which.tobytes()) for draw in cost.demands),
-            tuple(cost.transitions),
+            (*cost.transitions, *(own.stock for own in cost.blocks), cost.which.tobytes()),
+            cost.weight,
         )
         if key not in self._last_cost:
             values, noise = expected_cost(cost, levels, direct=self._direct)
-            steepest = np.maximum(cost.shortage, np.negative(cost.holding))
-            slopes = (-expected_rate(cost, rate) for rate in (cost.shortage, steepest))
+            slopes = (-expected_rate(cost, rate) for rate in (cost.short, cost.steepest))
             self._last_cost = {key: PeriodCost(values, next(slopes), next(slopes), noise)}
         return self._last_cost[key]
+
+
+def undominated(options: Sequence[OrderOption], height: float) -> Sequence[OrderOption]:
+    """Of options that differ only in fixed cost and in bounds beyond `height`, the cheapest."""
+    if len(options) < 3:
+        return options
+    kept, cheapest = [], dict[object, ByState]()
+    for own in options:
+        if own.largest >= height and own.orders:
+            key = own.least, own.after.tobytes(), np.asarray(own.unit).tobytes()
+            if np.all(own.fixed >= cheapest.get(key, math.inf)):
+                continue
+            cheapest[key] = own.fixed
+        kept.append(own)
+    return kept
 
 
 def single_level(grid: Grid, position: float) -> Levels:
@@ -152,17 +177,30 @@ def single_level(grid: Grid, position: float) -> Levels:
     return Levels(Grid(grid.step, np.zeros(1), grid.scale), 0, 1, -position)
 
 
+def _part(whole: Rows, part: Array, block: slice) -> Rows:
+    """The `part` that is a `block` of the `whole` rows, as a slice if it can be one."""
+    if isinstance(whole, slice):
+        return slice(whole.start + block.start, whole.start + block.stop)
+    return as_slice(part)
+
+
 def _count(grid: Grid, quantities: Array) -> Array:
     return np.rint(quantities / grid.step).astype(np.int64) * len(grid.offsets)
 
 
 def _column(values: ByState) -> Any:
-    return np.asarray(values, dtype=float)[:, None] if np.ndim(values) else float(values)
+    return (
+        np.asarray(values, dtype=float)[:, None]
+        if isinstance(values, np.ndarray)
+        else float(values)
+    )
 
 
 def _option(option: OrderOption, largest: float, levels: Levels) -> GridOption:
     costs = _column(option.fixed), _column(option.unit)
-    nothing = GridOption(option.after, as_slice(option.after), *costs, option.setup)
+    nothing = GridOption(
+        option.after, as_slice(option.after), *costs, option.setup, move=option.move
+    )
     if not option.orders:
         return nothing
     grid, each = levels.grid, len(levels.grid.offsets)
@@ -175,4 +213,5 @@ def _option(option: OrderOption, largest: float, levels: Levels) -> GridOption:
         limit = np.minimum(_column(option.highest), levels.high) + 2 * grid.noise
         top = np.maximum(levels.index(limit), 0)
     sizes = Sizes(grid.count(option.smallest) or 1, most, grid.count(option.multiple) or 1)
-    return nothing._replace(sizes=sizes, reach=reach, top=top)
+    bounds = option.smallest, option.largest
+    return nothing._replace(sizes=sizes, reach=reach, top=top, least=bounds[0], most=bounds[1])

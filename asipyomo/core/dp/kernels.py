@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asipyomo.core.arrays import Array
+from asipyomo.core.arrays import Array, nonzero
 from asipyomo.core.dp.convolution import by_remainder, interleaved
 from asipyomo.core.process.distribution import Distribution
 from asipyomo.core.tolerances import TIE
@@ -16,7 +16,7 @@ def cheaper(cost: Array, than: Array, noise: Array | float = 0.0) -> Array:
     """Where `cost` is lower by more than rounding noise, of which `noise` is the absolute part."""
     raised = TIE * np.abs(cost)
     raised += cost
-    return (raised + noise if np.any(noise) else raised) < than
+    return (raised + noise if nonzero(noise) else raised) < than
 
 
 def shortfall(levels: Array, demand: Distribution) -> Array:
@@ -59,57 +59,85 @@ class Sizes(NamedTuple):
 
 
 def best_order(
-    cost: Array, sizes: Sizes, noise: float = 0.0, *, targets: bool = True
+    cost: Array,
+    sizes: Sizes,
+    noise: float = 0.0,
+    *,
+    targets: bool = True,
+    wanted: int | None = None,
 ) -> tuple[Array, Array]:
     """For each level, the least cost that an order reaches, and the lowest level that has it.
 
-    The cost is infinite where no order fits. Without `targets` the second array is empty.
+    The cost is infinite where no order fits. Without `targets` the second array is empty. If only
+    the lowest levels are `wanted`, both end there.
     """
     (least, most, lot), count = sizes, cost.shape[-1]
-    best = np.empty(cost.shape)
-    best[..., -least:] = np.inf
-    target = np.zeros(cost.shape if targets else 0, dtype=np.int32)
+    shape = *cost.shape[:-1], count if wanted is None else wanted
+    best, target = np.empty(shape), np.zeros(shape if targets else 0, dtype=np.int32)
     if least >= count or (most is not None and most < least):
-        return np.full(cost.shape, np.inf), target
+        return np.full(shape, np.inf), target
     width = count if most is None else (most - least) // lot + 1
-    reach = cost[..., least:]
-    found, where = _best_past_the_slopes(
-        reach if lot == 1 else by_remainder(reach, lot, np.inf), width, noise, targets
-    )
-    best[..., : count - least] = found if lot == 1 else interleaved(found)[..., : count - least]
+    fits, reach = np.s_[..., : min(count - least, shape[-1])], cost[..., least:]
+    best[..., count - least :] = np.inf
+    if lot == 1:
+        _best_past_the_slopes(reach, width, noise, best[fits], target[fits] if targets else None)
+    else:
+        reach = by_remainder(reach, lot, np.inf)
+        found, where = np.empty(reach.shape), np.empty(reach.shape, dtype=np.int32)
+        _best_past_the_slopes(reach, width, noise, found, where if targets else None)
+        best[fits] = interleaved(found)[fits]
+        if targets:
+            target[fits] = interleaved(where * lot + np.arange(lot)[:, None])[fits]
     if targets:
-        if lot > 1:
-            where = interleaved(where * lot + np.arange(lot)[:, None])[..., : count - least]
-        np.add(where, least, out=target[..., : count - least], casting="unsafe")
+        target[fits] += least
     return best, target
 
 
 def _best_past_the_slopes(
-    cost: Array, width: int, noise: float, targets: bool
-) -> tuple[Array, Array]:
-    """`_best_within`, which is needed only between the first rise of `cost` and its last fall."""
-    count, rows = cost.shape[-1], tuple(range(cost.ndim - 1))
-    if count < _LONG_ROW:
-        return _best_within(cost, width, noise, targets)
-    after, before = cost[..., 1:], cost[..., :-1]
-    margin = noise + TIE * float(np.abs(cost[..., 0]).max())  # a fall must be no tie
-    falls = np.append((after + margin < before).all(axis=rows), False)
-    rises = np.append(np.flip((after >= before).all(axis=rows)), False)
-    bottom, stop = int(falls.argmin()), count - int(rises.argmin())
-    start = bottom if width >= count else max(bottom - width + 1, 0)
-    best = cost.copy()  # on the final rise, the nearest level is the best
-    best[..., start:stop], where = _best_within(cost[..., start:stop], width, noise, targets)
-    best[..., :start] = (
-        best[..., start, None] if width >= count else cost[..., width - 1 :][..., :start]
-    )
+    cost: Array, width: int, noise: float, best: Array, target: Array | None
+) -> None:
+    """Fill `best` and `target` as by `_best_within`, which is needed only between the first rise
+    of `cost` and its last fall."""
+    count, wanted, rows = cost.shape[-1], best.shape[-1], tuple(range(cost.ndim - 1))
+    bottom, stop = 0, count
+    if count >= _LONG_ROW:
+        after, before = cost[..., 1:], cost[..., :-1]
+        margin = noise + TIE * float(np.abs(cost[..., 0]).max())  # a fall must be no tie
+        falls = np.append((after + margin < before).all(axis=rows), False)
+        rises = np.append(np.flip((after >= before).all(axis=rows)), False)
+        bottom, stop = int(falls.argmin()), count - int(rises.argmin())
+
+    def fill(start: int, end: int, values: Array, where: Array) -> None:
+        """The levels from `start` to `end`; with one column, that serves them all."""
+        if (end := min(end, wanted)) > start:
+            best[..., start:end] = values[..., : end - start]
+            if target is not None:
+                target[..., start:end] = where[..., : end - start]
+
+    levels, middle = np.arange(count, dtype=np.int32), cost[..., bottom:stop]
+    # An order from below `falling` ends on the first fall, and one from `whole` on passes the last.
+    falling, whole = max(bottom - width + 1, 0), min(max(stop - width, 0), bottom)
+    fill(0, falling, cost[..., width - 1 :], levels[width - 1 :])
+    if falling < min(whole, wanted):
+        least, where = _best_so_far(middle, noise, target is not None)
+        first = falling + width - 1 - bottom
+        fill(falling, whole, least[..., first:], where[..., first:] + bottom)
+    if whole < wanted:
+        least, where = _best_within(middle, width, noise, target is not None)
+        where += bottom
+        fill(whole, bottom, least[..., :1], where[..., :1])
+        fill(bottom, stop, least, where)
+    fill(stop, count, cost[..., stop:], levels[stop:])  # on the final rise, the nearest is the best
+
+
+def _best_so_far(cost: Array, noise: float, targets: bool) -> tuple[Array, Array]:
+    """For each level, the least cost at or below it, and the lowest level that has that cost."""
+    least = np.fmin.accumulate(cost, axis=-1)
     if not targets:
-        return best, where
-    target = np.empty(cost.shape, dtype=np.int32)
-    target[..., start:stop], target[..., stop:] = where + start, np.arange(stop, count)
-    target[..., :start] = (
-        target[..., start, None] if width >= count else np.arange(start) + width - 1
-    )
-    return best, target
+        return least, np.zeros(0)
+    lower = np.ones(cost.shape, dtype=bool)
+    lower[..., 1:] = cheaper(cost[..., 1:], least[..., :-1], noise)
+    return least, np.maximum.accumulate(np.arange(cost.shape[-1], dtype=np.int32) * lower, axis=-1)
 
 
 def _best_within(cost: Array, width: int, noise: float, targets: bool) -> tuple[Array, Array]:
@@ -125,17 +153,14 @@ def _best_within(cost: Array, width: int, noise: float, targets: bool) -> tuple[
     padding = np.full((*cost.shape[:-1], -count % width + width), np.inf)
     blocks = np.concatenate([cost, padding], axis=-1).reshape(*flat, width)
     own, following = np.s_[..., :count], np.s_[..., width - 1 : width - 1 + count]
-    so_far = np.fmin.accumulate(blocks, axis=-1)
+    so_far, in_so_far = _best_so_far(blocks, noise, targets)
     beginning = so_far.reshape(flat)[following]
     if not targets:
         return np.minimum(least_from(blocks).reshape(flat)[own], beginning), none
     end, in_end = best_from(blocks, noise)
-    index = np.arange(blocks.shape[-2] * width, dtype=np.int32).reshape(-1, width)
-    in_end += index[:, :1]
-    lower = np.ones(blocks.shape, dtype=bool)
-    lower[..., 1:] = cheaper(blocks[..., 1:], so_far[..., :-1], noise)
-    in_beginning = np.maximum.accumulate(index * lower, axis=-1).reshape(flat)[following]
-    end, in_end = end.reshape(flat)[own], in_end.reshape(flat)[own]
+    starts = np.arange(blocks.shape[-2], dtype=np.int32)[:, None] * width
+    end, in_end = end.reshape(flat)[own], (in_end + starts).reshape(flat)[own]
+    in_beginning = (in_so_far + starts).reshape(flat)[following]
     return np.minimum(end, beginning), np.where(
         cheaper(beginning, end, noise), in_beginning, in_end
     )
