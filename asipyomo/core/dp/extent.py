@@ -9,27 +9,21 @@ from functools import cached_property
 
 import numpy as np
 
-from asipyomo.core.arrays import Array
+from asipyomo.core.arrays import Array, highest, lowest
+from asipyomo.core.dp.surplus import Surplus, surplus_orders
 from asipyomo.core.grid.span import Span, economic_lot
-from asipyomo.core.mdp.form import ByState, InventoryMDP, OrderOption, Stage
+from asipyomo.core.mdp.form import InventoryMDP, OrderOption, Stage
 from asipyomo.core.policy.grid_policy import Request
-from asipyomo.core.tolerances import UNLIKELY
+from asipyomo.core.tolerances import BELOW_ZERO, UNLIKELY
 
 _DEEPEST_REORDER_POINT = 200  # periods of demand below all that can come; a plan means no more
 _LOTS_ABOVE = 1.5  # G exceeds its minimum by the fixed cost about this many lots above demand
 _SPARE_PERIODS = 2  # of mean demand, in which a bracket can close above the usual levels
 _NOTICE_SHARE = 0.7  # a plan need not look past all of an announced outage at once
 _OUTAGE_SHARE = 0.75  # of Chernoff's bound, which is loose for outages that are not rare
+_RATIONED_DEPTH, _RATIONED_HEIGHT = 1.5, 1.75  # counters may ration goods, so stock swings further
 _LONGEST_MEMORY = 200  # periods; a backlog that builds for longer is found by widening
 _MOST_RATES, _FEWEST_RATES, _BOUND_WORK = 120, 16, 100_000  # tried in Chernoff's bound
-
-
-def lowest(values: ByState) -> float:
-    return values if isinstance(values, float) else float(np.min(values))
-
-
-def highest(values: ByState) -> float:
-    return values if isinstance(values, float) else float(np.max(values))
 
 
 class Extent:
@@ -45,6 +39,8 @@ class Extent:
         No order needs to end above this, unless a surplus pays.
     ceiling
         No order can end above this.
+    further
+        Under a user's rule, how much the orders of each period and the later ones may add to that.
     """
 
     def __init__(self, mdp: InventoryMDP, request: Request, *, surplus: bool = False) -> None:
@@ -57,10 +53,21 @@ class Extent:
         self.all_demand = self._all_demand(exposed)
         options = [option for stage in stages for option in stage.ordering]
         self.smallest = max((option.smallest for option in options), default=0.0)
+        self.usual_order = max(min((x.smallest for x in s.ordering), default=0.0) for s in stages)
         self.lots = {option.multiple for option in options} or {0.0}
-        self.enough = self.all_demand + self.smallest + max(self.lots)
+        self.shapes = mdp.rule.shapes if mdp.rule else []
+        self.far, self.surplus_orders = self._surplus_orders()
+        needed, falling = np.array(self.surplus_orders).T
+        self.further, self.falls = np.cumsum(needed[::-1])[::-1], bool(falling.any())
+        self.surplus |= bool(np.isinf(falling).any())
+        wanted = max((shape.beyond(far=self.far) for shape in self.shapes), default=0.0)
+        overshoot = max(self.smallest + max(self.lots), falling[falling < np.inf].max(initial=0))
+        self.enough = self.all_demand + wanted + overshoot
         self.ceiling = np.array([self._ceiling(stage, rewarded=surplus) for stage in stages])
-        self.fixed = max((highest(option.fixed) for option in options), default=0.0)
+        cheapest = (min((highest(x.fixed) for x in own.ordering), default=0.0) for own in stages)
+        self.fixed = (
+            max(cheapest) if mdp.rule else max((highest(x.fixed) for x in options), default=0.0)
+        )
         self.mean = float(mdp.supply.mean.max())
 
     def _all_demand(self, exposed: list[float]) -> Array:
@@ -70,6 +77,20 @@ class Extent:
         for own, fall in zip(exposed[-2::-1], self.most_demand[-2::-1].tolist()):
             needs.append(max(own, fall + needs[-1]))
         return np.array(needs[::-1])
+
+    def _surplus_orders(self) -> tuple[bool, list[Surplus]]:
+        """By period; and whether it takes the stock `far` past every breakpoint to end them."""
+        stages = self.mdp.stages
+        if self.mdp.rule is None:
+            return False, [Surplus(0.0, 0.0)] * len(stages)
+        for far in (False, True):
+            found, rate = [], 0.0
+            for stage in reversed(stages):
+                own = lowest(stage.stock_cost.over(far=far)) if stage.stock_cost else 0.0
+                found.append(surplus_orders(stage, rate := own + self.mdp.discount * rate))
+            if all(own.falling < math.inf for own in found):
+                break
+        return far, found[::-1]
 
     def _ceiling(self, stage: Stage, *, rewarded: bool) -> float:
         """An order that never arrives matters only if it is `rewarded`, and limited in size."""
@@ -84,21 +105,38 @@ class Extent:
     def holding(self) -> Array:
         """The lowest cost of a unit over, when an order of each period arrives."""
         costs = (stage.stock_cost for stage in self.mdp.stages)
-        return np.array([lowest(cost.holding) if cost else 0.0 for cost in costs])
+        return np.array([lowest(cost.over()) if cost else 0.0 for cost in costs])
 
     @cached_property
     def shortage(self) -> Array:
         """Likewise of a unit short: the lowest positive rate, and the highest."""
-        rates = np.hstack([0.0, *(s.stock_cost.shortage for s in self.mdp.stages if s.stock_cost)])
+        rates = np.hstack([0.0, *(s.stock_cost.short for s in self.mdp.stages if s.stock_cost)])
         return np.array([rates[rates > 0].min(initial=np.inf), rates.max()])
 
     @cached_property
     def prices(self) -> list[float]:
-        """The lowest price of each period; infinite if nothing can be ordered."""
-        return [
-            min((lowest(option.unit) for option in stage.ordering), default=math.inf)
-            for stage in self.mdp.stages
-        ]
+        """The lowest price of each period; infinite if nothing can be ordered.
+
+        What a bounded order can earn is not counted here, but where it meets an end of the levels.
+        """
+
+        def price(option: OrderOption) -> float:
+            return max(lowest(option.unit), 0.0 if option.most < math.inf else -math.inf)
+
+        return [min(map(price, stage.ordering), default=math.inf) for stage in self.mdp.stages]
+
+    @cached_property
+    def rewards_backlog(self) -> bool:
+        """Whether a lower position can cost less without end, so that no level stands for it."""
+        costs = (stage.stock_cost for stage in self.mdp.stages if stage.stock_cost)
+        return min(self.prices) < 0 or any(lowest(cost.short) < 0 for cost in costs)
+
+    @cached_property
+    def jumps(self) -> list[float]:
+        """From each period on, the most that jumps in the cost of stock add further down."""
+        costs = [stage.stock_cost for stage in self.mdp.stages]
+        own = [max((x.jumps for x in cost.shapes), default=0.0) if cost else 0.0 for cost in costs]
+        return [*np.cumsum(own[::-1])[::-1].tolist(), 0.0]
 
     @cached_property
     def marginal_values(self) -> list[float]:
@@ -114,13 +152,13 @@ class Extent:
         deepest = _DEEPEST_REORDER_POINT * self.mean + (
             0 if self.mdp.stationary else self.enough[0]
         )
-        return float(min(2 * max(self.fixed, 0) / self.shortage[0], deepest) + 2 * self.smallest)
+        return float(min(2 * max(self.fixed, 0) / self.shortage[0], deepest) + 2 * self.usual_order)
 
     @cached_property
     def _ample(self) -> float:
         """An order of this size covers all that could be needed."""
-        low = min(min(self.mdp.position, 0) - self.reorder_depth, self.request.low)
-        return math.inf if self.surplus else float(self.enough[0] - low)
+        low = min(self._below_breakpoints - self.reorder_depth, self.request.low)
+        return math.inf if self.surplus or self.falls else float(self.enough[0] - low)
 
     def capacity(self, option: OrderOption) -> float:
         """The option's largest order; infinite if that is too large to matter."""
@@ -161,12 +199,19 @@ class Extent:
     # Spans
 
     @cached_property
+    def _below_breakpoints(self) -> float:
+        """A position from which on down every cost of stock is straight, and at most the start."""
+        firsts = (shape.first - BELOW_ZERO * (self.mean or 1.0) for shape in self.shapes)
+        return min(self.mdp.position, 0.0, *firsts)
+
+    @cached_property
     def usual(self) -> Span:
         """Where every period needs optimal decisions."""
-        low = min(self.mdp.position, 0) - self.reorder_depth
+        low = self._below_breakpoints - self.reorder_depth
         if self.capacitated and not self.mdp.lost_sales:
             low = min(low, -min(float(self.largest_orders.max()), _SPARE_PERIODS * self.mean))
-        return Span(low, max(self.mdp.position, self.most_exposed))
+        wanted = max((shape.rises_from for shape in self.shapes), default=0.0)
+        return Span(low, max(self.mdp.position, self.most_exposed + wanted))
 
     @cached_property
     def wanted(self) -> Span:
@@ -182,18 +227,25 @@ class Extent:
         """A guess at the levels that matter."""
         mdp, supply = self.mdp, self.mdp.supply
         interest = (1 - mdp.discount) * min(*self.prices, self.shortage[1])
-        holding = max(float(np.median(self.holding)), 0) + max(interest, 0)
+        holding = max(float(np.sort(self.holding)[len(self.holding) // 2]), 0) + max(interest, 0)
         stockout_chance = holding / (holding + self.shortage[1]) if holding else UNLIKELY
         exposed = max(len(own.stock_cost.demands) if own.stock_cost else 1 for own in mdp.stages)
         high = self.mean * exposed + 2 * float(supply.deviation.max()) * math.sqrt(exposed)
         high += _OUTAGE_SHARE * self.backlog_bound(stockout_chance, notice=1.0)
         high += _LOTS_ABOVE * economic_lot(max(self.fixed, 0), self.mean, holding)
-        high = min(high + self.smallest + max(self.lots), self.enough[0])
+        high = min(high + self.usual_order + max(self.lots), self.enough[0])
         high = max(high, self.wanted.high + _SPARE_PERIODS * self.mean * (not self.k_convex))
         if mdp.lost_sales or not self.capacitated:
-            return Span(min(mdp.position, -self.reorder_depth), high)
+            if mdp.rule is None:
+                return Span(min(mdp.position, -self.reorder_depth), high)
+            lot = self.mean * (mdp.rule.longest_wait + 1)  # it lasts until the next order
+            if (top := min(_LOTS_ABOVE * lot, self.enough[0])) > high:
+                return Span(self.usual.low - lot * (not mdp.lost_sales), top)
+            return Span(self.usual.low, high)
         depth = self.backlog_bound(UNLIKELY / len(mdp.stages), notice=_NOTICE_SHARE)
-        return Span(self.wanted.low - depth, high)
+        if mdp.rule and mdp.rule.counters:
+            depth, high = _RATIONED_DEPTH * depth, min(_RATIONED_HEIGHT * high, self.enough[0])
+        return Span(self.wanted.low - depth, max(high, self.wanted.high))
 
     def backlog_bound(self, chance: float, *, notice: float = 0.0) -> float:
         """How far the position falls with this `chance` under full orders, by Chernoff's bound.

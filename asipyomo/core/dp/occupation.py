@@ -37,10 +37,26 @@ class OptionTable:
         self.fixed, self.unit = weight * np.where(np.isinf(fixed), 0, fixed), weight * unit
         self.top = np.minimum(top, levels).astype(np.int64)
         self.setup = np.array([option.setup for option in group.options])
+        moves = (own.setup if own.move is None else own.move for own in group.options)
+        self.move = np.array([np.broadcast_to(own, len(group.states)) for own in moves], dtype=int)
         self.first_is_free = not (self.fixed[0].any() or self.setup[0])
         sizes = [option.sizes or (0, 0, 1) for option in group.options]
         limits = [(least, _UNLIMITED if most is None else most, lot) for least, most, lot in sizes]
         self.least, self.most, self.lot = np.array(limits).T
+        ordering = np.flatnonzero(self.most)
+        self._rivals = [
+            k for k in ordering if (self.move[ordering] == self.move[k]).sum(0).max() > 1
+        ]
+
+    def cost(self, option: Array, state: Array, steps: Array, units: Array) -> Array:
+        """The cost of each order. Where a rule's pieces overlap, the cheapest one counts."""
+        cost = self.fixed[option, state] + units * self.unit[option, state]
+        for k in self._rivals:
+            fits = self.move[k, state] == self.move[option, state]
+            fits &= (self.least[k] <= steps) & (steps <= self.most[k])
+            own = self.fixed[k, state] + units * self.unit[k, state]
+            np.minimum(cost, own, out=cost, where=fits)
+        return np.asarray(cost)
 
     def split(self, action: Array) -> tuple[Array, Array]:
         """The levels that each action rises by, and its option."""
@@ -65,6 +81,8 @@ class MeasuredStage(NamedTuple):
         `arrival` (counted from 0). Its shape is (5, post-decision states or 1, levels).
     short
         How much those five rise for each unit below the levels; (5, post-decision states or 1).
+    forbidden
+        By post-decision state and level, where a user's rule does not allow the stock.
     """
 
     grid: GridStage
@@ -72,6 +90,7 @@ class MeasuredStage(NamedTuple):
     stock: Array
     short: Array
     arrival: int
+    forbidden: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,12 +188,16 @@ def _decide(
                 own, rule, table, len(y) - len(stage.grid.y)
             )
             steps, option = table.split(action)
-            units = weight * (y[index + steps] - y[index])
-            cost = weight @ table.fixed[option, state] + units @ table.unit[option, state]
-            totals += cost, units.sum(), weight @ table.setup[option]
+            units = y[index + steps] - y[index]
+            cost = table.cost(option, state, steps, units)
+            totals += weight @ cost, weight @ units, weight @ table.setup[option]
             places.append(table.after[option, state] * len(y) + index + steps)
             weights.append(weight)
-        held[group.options[0].after_rows] += own
+        if isinstance(after := group.options[0].after_rows, slice):
+            held[after] += own
+        else:  # several states may wait in the same one
+            for row, chances in zip(after.tolist(), own):
+                held[row] += chances
         if not table.first_is_free:
             totals += own.sum(axis=1) @ table.fixed[0], 0, own.sum() * table.setup[0]
     if places:

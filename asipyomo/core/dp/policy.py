@@ -7,9 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from asipyomo.core.arrays import Array, Columns, take
+from asipyomo.core.arrays import Array, Columns, highest, lowest, take
 from asipyomo.core.dp import solve
-from asipyomo.core.dp.extent import highest, lowest
 from asipyomo.core.dp.truncation import Truncation
 from asipyomo.core.errors import TooLargeError
 from asipyomo.core.mdp.form import InventoryMDP, Stage
@@ -27,14 +26,17 @@ StateCheck = Callable[[int, Columns], None]
 def optimum(compiler: Compiler, require_state: StateCheck | None = None) -> Result:
     """The optimal cost and policy. `require_state` refuses a state that no compiler can add."""
     solution = solve.solve(compiler({}), Request())
+    if solution.cost == math.inf:
+        return Result(status="infeasible")
     own = _Engine(compiler, require_state, solution)
+    rule = own.truncation.extent.mdp.rule  # its variables need ranges to be shown in
     policy = GridPolicy(
         solution.rules,
         own.solve_again,
         stationary=own.truncation.extent.mdp.stationary,
-        short_rule=DecisionRule.reorder_rule,
+        short_rule=None if rule and rule.on_orders else DecisionRule.reorder_rule,
         shortcut=own.far_out,
-        deepened=own.down_to_reorder_points,
+        deepened=None if rule else own.down_to_reorder_points,
         cost_of_waiting=own.waiting_cost,
     )
     return Result.optimal(solution.cost, policy)
@@ -75,6 +77,8 @@ class _Engine:
         held = self._rules[t].holds(seen)
         if self._require_state and not held.all():
             self._require_state(period, seen)
+        if extent.mdp.rule:
+            return solve_for(period, seen)
         settled = held & (x >= extent.ceiling[t])
         if not extent.surplus:
             settled |= held & (x >= extent.all_demand[t])
@@ -107,8 +111,9 @@ class _Engine:
         place = int(np.flatnonzero(group.rows == row)[0])
         wait, *others = group.of_states(slice(place, place + 1)).options
         g = run.upper.expectation(t, stage).values[wait.after[0]]
-        listed, price = self._rules[t - 1].listed, np.ravel(others[0].unit if others else 0.0)
-        shown = slice(listed.start, listed.stop)
+        price = np.ravel(next((own.unit for own in others if own.sizes), 0.0))
+        shown = np.array(self._rules[t - 1].listed)
+        shown = shown[np.isfinite(g[shown]) & self._rules[t - 1].is_proven(np.array(row), shown)]
         return stage.y[shown], (g + price * stage.y)[shown]
 
 

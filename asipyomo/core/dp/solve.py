@@ -1,25 +1,35 @@
 """Backward induction and value iteration, on wider levels until their ends do not show."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.dp.bellman import Recursion
-from asipyomo.core.dp.boundary import Below, Boundary, Choice, Values
+from asipyomo.core.dp.boundary import Below, Boundary, Values
+from asipyomo.core.dp.choices import Choices
 from asipyomo.core.dp.discretization import Discretization, GridGroup, GridStage, single_level
 from asipyomo.core.dp.extent import Extent
 from asipyomo.core.dp.kernels import cheaper
 from asipyomo.core.dp.stock_cost import expected_cost
 from asipyomo.core.dp.truncation import End, Truncation, levels_between, truncated
-from asipyomo.core.grid.span import Span, TooNarrow, agreeing, trusted, widening
+from asipyomo.core.grid.span import (
+    Span,
+    TooNarrow,
+    agreeing,
+    longest_agreeing,
+    meet,
+    trusted,
+    widening,
+)
 from asipyomo.core.limits import limits
-from asipyomo.core.mdp.form import ByState, InventoryMDP
+from asipyomo.core.mdp.form import InventoryMDP
 from asipyomo.core.policy.decision_rule import DecisionRule
 from asipyomo.core.policy.grid_policy import Request
 from asipyomo.core.policy.ranges import Ranges
+from asipyomo.core.rules.compiled import NO_MOVE
 from asipyomo.core.runtime.progress import tick
 from asipyomo.core.tolerances import BRACKET, ITERATION_NOISE, SAME_OPTIMUM
 
@@ -106,6 +116,8 @@ class Run:
             lot=truncation.grid.count(max(extent.lots)) or 1,
             marginal_values=extent.marginal_values if open_top else (),
             round_up=lower,
+            forbids=bool(self.mdp.rule and self.mdp.rule.forbids),
+            jumps=extent.jumps if extent.shapes else (),
         )
 
     def stage(self, t: int) -> GridStage:
@@ -150,10 +162,14 @@ class Run:
         return float(cost)
 
     def require_bounds_to_meet(self) -> None:
-        if self.lower:
-            upper, lower = self._cost(self.upper), self._cost(self.lower)
-            if upper - lower > BRACKET * abs(upper) + self.noise:
-                raise self._at_bracketed_ends()
+        if self.lower is None or meet(self._cost(self.upper), self._cost(self.lower), self.noise):
+            return
+        assert self.upper.last and self.lower.last
+        possible, levels = np.flatnonzero(self.mdp.start), self.upper.last.levels
+        upper, lower = (
+            own.values[possible].sum(axis=0) for own in (self.upper.last, self.lower.last)
+        )
+        raise self._to_blame(upper, lower, int(levels.index(self.mdp.position)))
 
     def _at_bracketed_ends(self) -> TooNarrow:
         below, above = self.truncation.below, self.truncation.above
@@ -165,50 +181,85 @@ class Run:
         """One step on each side. Raises `TooNarrow` as soon as an end shows."""
         parts: list[tuple[Array, Ranges]] = []
 
-        def record(
-            _: int, __: slice, group: GridGroup, own: Sequence[Choice], noise: ByState
-        ) -> None:
+        def record(_: int, __: slice, group: GridGroup, choices: Choices) -> None:
             if self.truncation.above is End.PROVEN:
-                self._prove_top(t, stage, own, noise)
+                self._prove_top(t, stage, choices)
             if group.rows is not None:
-                parts.append((group.rows, self._orders(stage, own, noise)))
+                parts.append((group.rows, self._orders(stage, choices)))
 
         upper = self.upper.step(t, stage, record)
         lower = self.lower.step(t, stage) if self.lower else None
         self.noise = upper.noise
         if any(side and side.boundary.bent for side in (self.upper, self.lower)):
             raise TooNarrow(below=True)
-        orders = Ranges.joined(parts)
+        orders, extent = Ranges.joined(parts), self.extent
+        if self.mdp.rule:
+            return self._under_rule(t, stage, orders, upper, lower)
         low, high = self._proven(t, stage, orders, upper, lower)
-        lot, convex = max(self.extent.lots), self.extent.k_convex
+        lot, convex = max(extent.lots), extent.k_convex
         return DecisionRule(
             stage.stage.axes, stage.levels, {"order": orders}, low, high, lot, convex
         )
 
-    def _orders(self, stage: GridStage, choices: Sequence[Choice], noise: ByState) -> Ranges:
+    def _orders(self, stage: GridStage, choices: Choices) -> Ranges:
         """The best orders as ranges. The levels above the last that orders take no work."""
-        y, first, last = stage.y, choices[0].cost, 0
-        for choice in choices[1:]:
-            last = np.flatnonzero((choice.cost < first).any(axis=0)).max(initial=last)
-        used = np.s_[:, : last + 3]
-        best, order = first[used], np.zeros(first[used].shape)
-        for option, cost, target, _ in choices[1:]:
-            wins = cheaper(cost[used], best, noise)
-            size = y.take(target[used]) - y[used[1]] if option.sizes else 0.0
-            np.copyto(order, size, where=wins)
-            best = np.where(wins, cost[used], best) if choices[2:] else best
-        return Ranges.of(y, order, stage.levels.grid.noise, lone_up_to=not max(self.extent.lots))
+        y, best, (_, levels, first, _, _) = stage.y, choices.best, choices.each[0]
+        differs = np.ones(len(y), dtype=bool)  # from the first option, if that is allowed
+        differs[levels] = (best[:, levels] < first).any(axis=0)
+        if self.upper.boundary.forbids:
+            differs[levels] |= (first == np.inf).any(axis=0)
+        option, target = choices.taken(count := np.flatnonzero(differs).max(initial=0) + 3)
+        order, lone_up_to = y.take(target) - y[:count], not max(self.extent.lots)
+        if self.mdp.rule is None:
+            return Ranges.of(y, order, stage.levels.grid.noise, lone_up_to=lone_up_to)
+        option[best[:, :count] == np.inf] = -1
+        ranges = Ranges.of(y, order, stage.levels.grid.noise, lone_up_to=lone_up_to, kind=option)
+        moves = np.array([*(own.option.move for own in choices.each), np.full(len(best), NO_MOVE)])
+        return replace(ranges, kind=moves[ranges.kind, ranges.start // len(y)])
 
-    def _prove_top(
-        self, t: int, stage: GridStage, choices: Sequence[Choice], noise: ByState
-    ) -> None:
+    def _prove_top(self, t: int, stage: GridStage, choices: Choices) -> None:
         """By K-convexity, no order goes past a level that costs K more than the best below it."""
         if stage.stage.stock_cost and stage.y[-1] < self.extent.enough[t - 1]:
-            for option, _, _, ends in choices:
+            for option, _, _, _, ends in choices.each:
                 if ends is not None:
                     best = ends[:, :-1].min(axis=1, keepdims=True, initial=np.inf) + option.fixed
-                    if cheaper(ends[:, -1:], best, noise).any():
+                    if cheaper(ends[:, -1:], best, choices.noise).any():
                         raise TooNarrow(above=True)
+
+    def _under_rule(
+        self, t: int, stage: GridStage, orders: Ranges, upper: Values, lower: Values | None
+    ) -> DecisionRule:
+        """Each row is proven on levels of its own.
+
+        Some values of the counters lead far below the others, and an optimal policy avoids them.
+        So the bounds need meet only at the start, and in the states that were asked for.
+        """
+        rule, extent, levels = self.mdp.rule, self.extent, stage.levels
+        assert rule is not None
+        low, high = self._proven(t, stage, orders, upper, None)
+        low = max(low, float(extent.all_demand[t - 1]) - rule.depth)
+        top = math.inf if self.truncation.above is End.BRACKETED else levels.high
+        high = min(high, min(top, rule.height) - float(extent.further[t - 1]))
+        parts = stage.stage.axes, levels, {"order": orders}, low, high, max(extent.lots)
+        decisions = DecisionRule(*parts, counters=rule.counters)
+        if lower is None:
+            return decisions
+        by_row = longest_agreeing(upper.values, lower.values, upper.noise)
+        decisions = replace(decisions, by_row=by_row)
+        if t == extent.request.period and (asked := extent.request.states):
+            rows, index = decisions.row(asked), levels.index(asked["inventory"])
+            first, last = by_row[rows].T
+            for k in np.flatnonzero((index < first) | (index > last))[:1].tolist():
+                raise self._to_blame(upper.values[rows[k]], lower.values[rows[k]], int(index[k]))
+        return decisions
+
+    def _to_blame(self, upper: Array, lower: Array, index: int) -> TooNarrow:
+        """The end that keeps a row's bounds apart at a level: the gap fades away from it."""
+        ends, index = self._at_bracketed_ends(), min(max(index, 0), len(upper) - 1)
+        with np.errstate(invalid="ignore"):
+            gap = np.nan_to_num(upper - lower, nan=0.0, posinf=np.inf)
+        fades = gap[(index + 3 * len(gap)) // 4] < gap[index] / 2 < np.inf
+        return TooNarrow(below=True) if fades and ends.below else ends
 
     def _proven(
         self, t: int, stage: GridStage, orders: Ranges, upper: Values, lower: Values | None

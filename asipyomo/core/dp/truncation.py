@@ -19,18 +19,20 @@ from functools import cached_property
 import numpy as np
 
 from asipyomo.core.arrays import Array
+from asipyomo.core.dp.discretization import undominated
 from asipyomo.core.dp.extent import Extent
 from asipyomo.core.dp.work import require_grid
 from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.grid.levels import Grid, Levels
 from asipyomo.core.grid.span import Span, few_states
 from asipyomo.core.grid.steps import common_step, round_steps
-from asipyomo.core.mdp.form import Stage
+from asipyomo.core.mdp.form import Stage, StateGroup
 from asipyomo.core.runtime.threads import THREADS
 from asipyomo.core.tolerances import BELOW_ZERO, ON_STEP
 
 _COMPLETE_ABOVE = 1.5  # a top this much higher is still cheaper than a second side
 _PLAINER_WORK = 20  # times the work that evenly spaced levels may cost a small problem
+_AN_ORDER, _NO_ORDER = 1 / 4, 1 / 16  # the work of one more option, as a share of a state's
 _WORKING_BYTES = 120  # for each level of the rows that a thread has in hand
 
 
@@ -67,9 +69,9 @@ class Truncation:
 
     @cached_property
     def states(self) -> int:
-        """The states with a decision. Each counts once for every option that orders."""
-        stages = self.extent.mdp.stages
-        return sum(_choices(stage) * own.size for stage, own in zip(stages, self.levels))
+        """The states with a decision. Each option beyond the usual two adds a share."""
+        pairs = zip(self.extent.mdp.stages, self.levels)
+        return sum(int(_choices(stage, own.high - own.low) * own.size) for stage, own in pairs)
 
     @property
     def work(self) -> int:
@@ -79,7 +81,8 @@ class Truncation:
         """Refuse levels that are too many. V and G of one period are held at a time."""
         extent, pairs = self.extent, list(zip(self.extent.mdp.stages, self.levels))
         held = max((own.size + own.post_decision_size) * levels.size for own, levels in pairs)
-        options = max(len(group.options) for stage, _ in pairs for group in stage.groups)
+        groups = ((group, own.high - own.low) for stage, own in pairs for group in stage.groups)
+        options = max(len(undominated(group.options, height)) for group, height in groups)
         longest = max(own.size for own in self.levels) + self.grid.count(max(extent.most_demand))
         in_hand = min(pairs[0][0].post_decision_size, 2 * THREADS) * longest * options // 2
         lot = min(extent.lots - {0.0}, default=0.0)
@@ -88,11 +91,13 @@ class Truncation:
         require_grid(self.grid, self.states, size)
 
 
-def _choices(stage: Stage) -> int:
-    return sum(
-        len(group.states) * max(len(group.options) - 1, group.rows is not None)
-        for group in stage.groups
-    )
+def _choices(stage: Stage, height: float) -> float:
+    def work(group: StateGroup) -> float:
+        others = undominated(group.options, height)[2:]
+        return 1 + sum(_AN_ORDER if option.orders else _NO_ORDER for option in others)
+
+    deciding = (own for own in stage.groups if own.rows is not None or own.options[1:])
+    return sum(len(own.states) * (work(own) if own.options[2:] else 1) for own in deciding)
 
 
 def truncated(extent: Extent, span: Span, *, round_capacities: bool = True) -> Truncation:
@@ -105,10 +110,11 @@ def truncated(extent: Extent, span: Span, *, round_capacities: bool = True) -> T
     every = None if mdp.stationary else complete(extent)
     if every and every.work <= few_states():
         return _evenly_spaced(every)
-    if every and (extent.surplus or extent.marginal_values[-1] < 0):
+    if every and (extent.surplus or extent.marginal_values[-1] < 0 or extent.rewards_backlog):
         return every
     above = End.PROVEN if extent.k_convex else End.BRACKETED
     ceiling = float(np.minimum(extent.enough, extent.ceiling).max())
+    ceiling = max(ceiling, extent.wanted.high) + extent.further[0] if extent.further[0] else ceiling
     if ceiling <= span.high * (1 if extent.k_convex else _COMPLETE_ABOVE):
         above, span = End.COMPLETE, Span(span.low, max(ceiling, extent.wanted.high))
     below = End.PROVEN if extent.may_be_straight else End.BRACKETED
@@ -126,7 +132,7 @@ def complete(extent: Extent) -> Truncation:
     top = extent.enough
     if extent.surplus:  # then an order goes as far as its option lets it
         top = max(extent.enough[0], wanted.high) + sure[-1] + extent.largest_orders.sum()
-    high = np.maximum(np.minimum(top, extent.ceiling), wanted.high)
+    high = np.maximum(np.minimum(top, extent.ceiling), wanted.high) + extent.further[0]
     fallen = np.cumsum([0.0, *extent.most_demand[:-1]])
     low = min(wanted.low, -BELOW_ZERO * extent.mean) - fallen
     high = np.maximum.accumulate(high + sure) - sure
@@ -174,10 +180,16 @@ def levels_between(
         moves |= {size for own in stage.demand.tables for size in (own.spacing, own.low - least)}
         moves |= set(np.unique(stage.booked[1]).tolist()) if stage.booked else set()
         if cost := stage.stock_cost:  # L has its kinks from the least demand until then on
-            marks.append(before + sum(min(x.low for x in draw.tables) for draw in cost.demands))
+            kink = before + sum(min(x.low for x in draw.tables) for draw in cost.demands)
+            others = (block.stock.ends for block in cost.blocks if block.stock is not None)
+            marks += [kink, *(kink + x for own in others for x in own[own <= top].tolist())]
         for option in stage.ordering:
             moves |= {option.smallest, option.multiple}
-            limits = np.unique(option.highest) if np.ndim(option.highest) else [option.highest]
+            limits = (
+                np.unique(option.highest)
+                if isinstance(option.highest, np.ndarray)
+                else [option.highest]
+            )
             marks += [limit + before for limit in limits if limit <= top * (1 + ON_STEP)]
     while True:
         step = common_step(moves, max(extent.most_demand)) or next(round_steps(4 * scale))

@@ -80,8 +80,23 @@ def agreeing(upper: Array, lower: Array, noise: float = 0.0) -> Array:
     """By level, whether the two sides of a bracket agree in every row."""
     agree = np.ones(upper.shape[-1], dtype=bool)
     for row in np.ndindex(upper.shape[:-1]):
-        agree &= upper[row] - lower[row] <= BRACKET * np.abs(upper[row]) + noise
+        agree &= meet(upper[row], lower[row], noise)
     return agree
+
+
+def meet(upper: Array | float, lower: Array | float, noise: float = 0.0) -> Array:
+    """Whether two bounds are the same. They may be infinite."""
+    return np.asarray(upper <= lower + (BRACKET * np.abs(lower) + noise))
+
+
+def longest_agreeing(upper: Array, lower: Array, noise: float = 0.0) -> Array:
+    """By row, the first and the last index of the longest run in which two bounds agree."""
+    runs = np.empty((len(upper), 2), dtype=np.int64)
+    for run, one, other in zip(runs, upper, lower):
+        apart = np.concatenate([[-1], np.flatnonzero(~meet(one, other, noise)), [len(one)]])
+        k = int(np.diff(apart).argmax())
+        run[:] = apart[k] + 1, apart[k + 1] - 1
+    return runs
 
 
 def trusted(agree: Array, first: int, last: int) -> tuple[int, int]:
