@@ -10,6 +10,7 @@ Like the distributions themselves, this one is cut where under 1e-15 of its peak
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from asipyomo.core.tolerances import LAST_DIGITS, NEGLIGIBLE, WHOLE
 
 _WHO = "The exact evaluation of the policy"
 _STATES_AT_ONCE = 2**16
+_LONG_RANGE = 50  # cells; a shorter range is quicker cell by cell
 
 
 def _due(system: PositionSystem[Any], first: int, last: int) -> list[Distribution]:
@@ -66,9 +68,34 @@ class _Spread:
     mass: Array
 
 
+def _ends_for_ranges(
+    mass: Array, group: Array, first: Array, last: Array
+) -> tuple[Array, Array, list[Array]]:
+    """The cells to move with their chances, and the chances within each long range.
+
+    The two ends of those ranges come first.
+    """
+    single, ends, chances, long = mass > 0, [], [], []
+    first, last = np.maximum(first, 0), np.minimum(last, mass.shape[1] - 1)
+    for row, low, high in np.column_stack([group, first, last])[
+        last - first > _LONG_RANGE
+    ].tolist():
+        held = single[row, low : high + 1]
+        low, high = low + int(held.argmax()), high - int(held[::-1].argmax())
+        if single[row, low] and high > low:
+            long.append(own := mass[row, low : high + 1])
+            upper = own @ np.linspace(0, 1, len(own))
+            ends += [row * mass.shape[1] + low, row * mass.shape[1] + high]
+            chances += [own.sum() - upper, upper]
+            single[row, low : high + 1] = False
+    cells = np.flatnonzero(single)
+    return np.append(np.array(ends, int), cells), np.append(chances, mass.ravel()[cells]), long
+
+
 class PositionPass:
     def __init__(self, system: PositionSystem[Any], policy: Policy) -> None:
-        self.system, self.policy, self.process = system, policy, system.process
+        self.system, self.process = system, system.process
+        self.policy = policy.as_first_solved() if policy.problem == system.problem else policy
         self.step, self.faults = system.process.spacing(), list[str]()
         self._outcome = empty_outcome(self.process.periods)
         self._measures = by_measure(self._outcome)
@@ -92,7 +119,7 @@ class PositionPass:
     def _before_any_arrival(self) -> float:
         system, process, cost = self.system, self.process, 0.0
         start = _Spread({**system.start(), "info": NO_INFO}, np.ones((1, 1)))
-        if system.lead_time and not process.independent:
+        if system.lead_time and not system.ignores_info:
             start = self._announce(1, start)
         for t in range(1, min(system.lead_time, process.periods) + 1):
             system.act(t, start.groups, {"order": np.zeros(len(start.mass))})
@@ -100,10 +127,16 @@ class PositionPass:
         return cost
 
     def _changed(self, spread: _Spread, change: Callable[[Columns], Columns]) -> _Spread:
-        """Apply `change`, which must leave a group alone if it leaves its lowest inventory."""
+        """Apply `change`, which may do one thing with a backlog, and another without one."""
         if (change(spread.groups)["inventory"] == spread.groups["inventory"]).all():
             return spread
-        return self._moved(spread, lambda state, mass: (slice(None), change(state), mass))
+        count, short = len(spread.mass), np.floor(-spread.groups["inventory"] / self.step - WHOLE)
+        first = np.column_stack([np.zeros(count), short + 1]).ravel().astype(np.int64)
+        last = (
+            np.column_stack([short, np.full(count, spread.mass.shape[1])]).ravel().astype(np.int64)
+        )
+        ranges = np.arange(count).repeat(2), first, last
+        return self._moved(spread, lambda state, mass: (slice(None), change(state), mass), ranges)
 
     def _make_room(self, rows: int, cells: int) -> None:
         require_memory(_WHO, rows * cells, rows * (60 * cells + 200))
@@ -138,22 +171,27 @@ class PositionPass:
             self._check_storage(t, state, action["order"])
             return source, state, mass
 
-        return self._moved(spread, place), sum(spent)
+        ranges = self.policy.ranges(t, system.seen(t, spread.groups), self.step)
+        return self._moved(spread, place, ranges), sum(spent)
 
     def _moved(
         self,
         spread: _Spread,
         move: Callable[[Columns, Array], tuple[Array | slice, Columns, Array]],
+        ranges: tuple[Array, Array, Array],
     ) -> _Spread:
         """The distribution after `move`, which must leave the information state as it is.
 
-        It returns the new states and their chances, after the old one that each came from.
+        It returns the new states and their chances, after the old one that each came from. Each of
+        the `ranges` has a group, a first and a last cell, which it shifts alike or moves to one
+        place. Only the two ends are then moved, with chances that have the range's sum and mean.
         """
         kinds, parts, known = [], [], 0
-        cells, origin = np.flatnonzero(spread.mass), float(spread.groups["inventory"].min())
+        cells, chances, long = _ends_for_ranges(spread.mass, *ranges)
+        origin = float(spread.groups["inventory"].min())
         for start in range(0, len(cells), _STATES_AT_ONCE):
             group, cell = np.divmod(cells[start : start + _STATES_AT_ONCE], spread.mass.shape[1])
-            state, mass = take(spread.groups, group), spread.mass[group, cell]
+            state, mass = take(spread.groups, group), chances[start : start + _STATES_AT_ONCE]
             state["inventory"] += self.step * cell
             source, state, mass = move(state, mass)
             group = group[source]
@@ -173,7 +211,12 @@ class PositionPass:
         where = group[placed["group"]] * width + placed["cell"] - lowest
         groups = take(groups, rows)
         groups["inventory"] += origin + self.step * lowest
+        firsts, lasts = (slice(k, 2 * len(long), 2) for k in (0, 1))
+        shifted = placed["cell"][firsts] != placed["cell"][lasts]
+        placed["mass"][: 2 * len(long)][shifted.repeat(2)] = 0
         mass = np.bincount(where, placed["mass"], len(rows) * width)
+        for first, own in compress(zip(where[firsts].tolist(), long), shifted):
+            mass[first : first + len(own)] += own
         return _Spread(groups, mass.reshape(len(rows), width))
 
     def _check_storage(self, t: int, state: Columns, order: Array) -> None:
@@ -197,7 +240,7 @@ class PositionPass:
 
     def _by_position(self, spread: _Spread) -> _Spread:
         """The distribution over only what the stock to come depends on."""
-        count, kept = len(spread.mass), ["inventory"] + ["info"] * (not self.process.independent)
+        count, kept = len(spread.mass), ["inventory"] + ["info"] * (not self.system.ignores_info)
         groups = {name: spread.groups[name] for name in kept}
         return self._merged(groups, np.arange(count), np.ones(count), spread.mass)
 
@@ -206,7 +249,7 @@ class PositionPass:
 
         It notes that period's measures too. What its own demand adds to the backlog is unmet.
         """
-        if self.process.independent:
+        if self.system.ignores_info:
             before, after = (
                 self._lowered(spread, total(_due(self.system, first, t))) for t in (last - 1, last)
             )
@@ -216,6 +259,10 @@ class PositionPass:
             before, after = spread, self._draw(last, spread)
         (early, early_mass), (state, mass) = self._net(before), self._net(after)
         amounts = self.system.closing(last, state)
+        if "forbidden" in amounts:
+            self.faults += self.system.storage_faults(
+                last, {"forbidden": amounts["forbidden"] * mass}
+            )
         measures = self.system.measures(amounts, mass)
         if not self.system.problem.loses_sales:
             waiting = early_mass @ np.maximum(-early["inventory"], 0)

@@ -17,6 +17,7 @@ import numpy as np
 from asipyomo.core.arrays import Array, Columns, distinct, stack, take
 from asipyomo.core.errors import InputError
 from asipyomo.core.evaluation.dynamics import TALLIES, System
+from asipyomo.core.evaluation.rules import ORDER_COST
 from asipyomo.core.limits import limits
 from asipyomo.core.policy.base import Policy, TreePolicy
 from asipyomo.core.process.information import NO_INFO, Process, Uniform
@@ -90,7 +91,7 @@ def run_paths(
             drawn = _drawn(process, t, state["info"], uniform)
             if isinstance(policy, TreePolicy):
                 nodes = _children(policy.tree, t, {"parent": nodes, "info": state["info"], **drawn})
-                action = take(policy.actions, nodes)
+                action = system.completed(t, state, take(policy.actions, nodes))
             else:
                 coin = {"coin": uniform("coin", t)} if policy.randomizes else {}
                 action = system.decide(policy, t, state | coin)
@@ -120,12 +121,14 @@ def run_paths(
             if batch == 0:
                 record = {
                     "info": state["info"],
-                    **action,
+                    **{name: own for name, own in action.items() if name != ORDER_COST},
                     **drawn,
                     "inventory": period["inventory"],
                     **({"lost": period["lost"]} if "lost" in period else {}),
                     "cost": cost,
                 }
+                if system.rule and ORDER_COST in action:
+                    record |= system.rule.of_stock(t, state)[1]
                 records.append({name: values[:KEPT].copy() for name, values in record.items()})
     demand, unmet = totals.pop("demand"), totals.pop("unmet")
     return Paths(

@@ -11,9 +11,11 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, take
+from asipyomo.core.evaluation.rules import RuleCosts
 from asipyomo.core.measures import BACKLOG, MEASURES, ON_HAND, ORDER, SETUP, STOCKOUT, UNMET
 from asipyomo.core.policy.base import Policy
-from asipyomo.core.problem.base import Problem
+from asipyomo.core.problem.base import Problem, rule_of
+from asipyomo.core.rules.compiled import AFTER, RULE_COST
 from asipyomo.core.tolerances import NO_QUANTITY, RULE_SLACK, WHOLE
 
 P = TypeVar("P", bound=Problem)
@@ -25,6 +27,7 @@ TALLIES = (
     "lost",  # the same, where they are not served later either
     "inventory",  # net stock at the period's end
     "stored",  # net stock just after a delivery, and 0 without one
+    "forbidden",  # 1 if a user's rule does not allow the period's closing stock
 )
 SPENDING = ("fixed", "purchase")  # the costs that count against a budget
 
@@ -48,6 +51,7 @@ class System(ABC, Generic[P]):
         self._order_rules += problem.given(("min_order", "order_multiple"))
         most = max(draw.high for draw in self.process.tables())
         self.noise = NO_QUANTITY * (most or 1.0)  # a smaller quantity is a rounding error
+        self.rule = RuleCosts(problem, own, 10 * self.noise) if (own := rule_of(problem)) else None
 
     @abstractmethod
     def start(self) -> Columns:
@@ -83,34 +87,51 @@ class System(ABC, Generic[P]):
         return {}
 
     def decide(self, policy: Policy, t: int, state: Columns) -> Columns:
-        """Ask `policy` wherever supply is available."""
+        """Ask `policy` wherever supply is available, or it has something else to decide."""
         info = state["info"]
         action = {name: np.zeros(len(info)) for name in self.orders}
-        rows = np.flatnonzero(info[:, 0])
+        rows = np.flatnonzero(info[:, 0] | policy.decides_in_outages)
         if len(rows):
-            for name, values in policy.decide(t, take(self._seen(t, state), rows)).items():
-                action.setdefault(name, np.zeros(len(info)))[rows] = values
-        return action
+            for name, values in policy.decide(t, take(self.seen(t, state), rows)).items():
+                unasked = np.nan if name.endswith(AFTER) else 0.0
+                action.setdefault(name, np.full(len(info), unasked))[rows] = values
+        return self.completed(t, state, action)
+
+    def decisions(self, action: Columns) -> list[str]:
+        """The names in `action` of what is chosen before demand is seen."""
+        chosen = ("order", "setup", *(name for name in action if name.endswith(AFTER)))
+        return [name for name in action if self.rule is None or name in chosen]
+
+    def completed(self, t: int, state: Columns, action: Columns) -> Columns:
+        """The decisions with all that follows from them under a user's rule."""
+        if self.rule is None or RULE_COST in action:
+            return action
+        action = {**action, "setup": 1.0 * placed(action)}
+        return self.rule.completed(t, state, action["order"], action)
 
     def choices(self, policy: Policy, t: int, state: Columns) -> tuple[Array, Columns, Array]:
         """`decide` for a randomised policy: each choice with its row and its chance."""
         count = len(state["info"])
         if not policy.randomizes:
             return np.arange(count), self.decide(policy, t, state), np.ones(count)
-        asked, idle = (np.flatnonzero(state["info"][:, 0] == flag) for flag in (1, 0))
-        source, action, chance = policy.choices(t, take(self._seen(t, state), asked))
+        decides = state["info"][:, 0] | policy.decides_in_outages
+        asked, idle = (np.flatnonzero(decides == flag) for flag in (1, 0))
+        source, action, chance = policy.choices(t, take(self.seen(t, state), asked))
         source = np.append(asked[source], idle)
         order = np.argsort(source, kind="stable")
         action = {name: np.append(own, np.zeros(len(idle)))[order] for name, own in action.items()}
+        action = self.completed(t, take(state, source[order]), action) if self.rule else action
         return source[order], action, np.append(chance, np.ones(len(idle)))[order]
 
-    def _seen(self, t: int, state: Columns) -> Columns:
+    def seen(self, t: int, state: Columns) -> Columns:
+        """The states as a policy gets them."""
         coin = {"coin": state["coin"]} if "coin" in state else {}
         return {**self.observe(t, state), **self.process.seen(state["info"]), **coin}
 
     def faults(self, t: int, state: Columns, action: Columns) -> list[str]:
         """Why these decisions are not allowed; empty if they are."""
         broken = list(self.broken_rules(t, state, action).items())
+        broken += self.rule.faults(action).items() if self.rule else ()
         for name in self.orders:
             order = action[name]
             broken += [
@@ -139,6 +160,9 @@ class System(ABC, Generic[P]):
         return result
 
     def storage_faults(self, t: int, amounts: Columns) -> list[str]:
+        """Why the stock that led to these amounts is not allowed; empty if it is."""
+        if self.rule and np.any(amounts.get("forbidden", 0)):
+            return [f"period {t}: the stock breaks {self.rule.title}"]
         limit = self.problem.storage_capacity
         if limit is None or not breaks("storage_capacity", amounts.get("stored", 0), limit).any():
             return []
@@ -167,6 +191,12 @@ class PositionSystem(System[P]):
     def folds(self) -> bool:
         """Whether goods under way can count as stock. They cannot if sales are lost meanwhile."""
         return not (self.problem.loses_sales and self.lead_time)
+
+    @property
+    def ignores_info(self) -> bool:
+        """Whether demand and the cost of stock are the same in every information state."""
+        by_state = self.rule and self.rule.compiled.stock_depends_on_state
+        return self.process.independent and not by_state
 
     @property
     @abstractmethod

@@ -102,9 +102,9 @@ def follow(system: System[Any], tree: ScenarioTree, policy: Policy) -> Plan:
         state = {**take(state, tree.parent[nodes] - start), "info": tree.flags[t - 1]}
         states.append(dict(state))
         if isinstance(policy, TreePolicy):
-            action = take(policy.actions, nodes)
+            action = system.completed(t, state, take(policy.actions, nodes))
             shared = take(policy.actions, tree.decision[nodes])
-            if any((action[name] != shared[name]).any() for name in action):
+            if any((action[name] != shared[name]).any() for name in system.decisions(shared)):
                 faults.append(f"period {t}: an order depends on demand that is not yet known")
         else:
             action = system.decide(policy, t, state)

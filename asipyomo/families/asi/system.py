@@ -22,7 +22,7 @@ class AsiSystem(OneItem[AsiProblem]):
         return super().observe(t, state) | left
 
     def counters(self) -> dict[str, int]:
-        return {"orders_left": self.problem.order_limit or 0}
+        return super().counters() | {"orders_left": self.problem.order_limit or 0}
 
     def broken_rules(self, t: int, state: Columns, action: Columns) -> Columns:
         return {"an order breaks max_orders": placed(action) & (state.get("orders_left", 1) <= 0)}
