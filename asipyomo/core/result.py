@@ -4,11 +4,16 @@ import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from html import escape
-from typing import Any, Literal, TypedDict
+from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 from asipyomo.core.arrays import Array
+from asipyomo.core.errors import InputError
 from asipyomo.core.policy.base import Policy
-from asipyomo.core.problem.base import Problem
+from asipyomo.core.problem.base import Problem, compiled_rule, rule_of
+from asipyomo.core.rules.listing import rows_of_block
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Status = Literal["optimal", "feasible", "infeasible", "no-solution"]
 
@@ -89,6 +94,8 @@ class Result:
         True for a user's objective that is maximised; `bound` then lies above.
     expectation_rows
         A user's own inequalities on expectations, as plain data for `simulate`.
+    rule_cost
+        Under `EachPeriod` rules, the optimum less that without them, if both are proven.
     """
 
     status: Status
@@ -109,6 +116,7 @@ class Result:
     interrupted: bool = field(default=False, repr=False)
     maximises: bool = field(default=False, repr=False)
     expectation_rows: tuple[ExpectationRow, ...] = field(default=(), repr=False)
+    rule_cost: float | None = field(default=None, repr=False)
     problem: Problem | None = field(default=None, repr=False)
     certificate: Certificate | None = field(default=None, repr=False, compare=False)
 
@@ -123,7 +131,27 @@ class Result:
         left_out = {"policy", "problem", "certificate"}
         if not self.expectation_rows:
             left_out.add("expectation_rows")
+        if rule_of(self.problem) is None:
+            left_out.add("rule_cost")
         return {name: value for name, value in vars(self).items() if name not in left_out}
+
+    def pieces(self, period: int = 1) -> "pd.DataFrame":
+        """The straight pieces to which the `EachPeriod` rules of one period were compiled.
+
+        A row says that an order, or the closing inventory, in the range ``from`` ... ``to`` costs
+        ``fixed`` plus ``unit`` times its size. Where two rows meet, the cheaper one holds. What no
+        row covers is not allowed.
+
+        Raises
+        ------
+        InputError
+            The problem has no such period, or no rule.
+        UnsupportedError
+            The rule needs a tree, and has no pieces.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(pieces_of(self.problem, period))
 
     def summary(self) -> dict[str, str]:
         """The fields worth showing, as text."""
@@ -134,6 +162,7 @@ class Result:
             "expected cost": self.expected_cost if self.expected_cost != self.objective else None,
             "95 % interval": self.confidence_interval,
             "bound": self.bound if self.status != "optimal" else None,
+            "cost of the rule": self.rule_cost,
             "first order": self.first_order,
             "in conflict": ", ".join(self.conflicts) or None,
             **{f"shadow price of {k}": v for k, v in list(self.shadow_prices.items())[:10]},
@@ -143,6 +172,22 @@ class Result:
 
     def _repr_html_(self) -> str:
         return html_summary(self.summary(), self.notes)
+
+
+def pieces_of(problem: Problem | None, period: int) -> list[dict[str, Any]]:
+    """`Result.pieces` as a list of rows with the same keys."""
+    if problem is None or (rule := compiled_rule(problem)) is None:
+        raise InputError("There are pieces only under a rule: give constraints=[EachPeriod(...)].")
+    if period not in range(1, problem.periods + 1):
+        raise InputError(f"period is {period!r}; the problem has periods 1 to {problem.periods}.")
+    process, rows = problem.process(), list[dict[str, Any]]()
+    info = process.presents(int(period))
+    words = process.in_words(process.seen(info))
+    name = "state" if "state" in words else "supply"
+    for word, k in zip(words[name].tolist(), rule.which[int(period) - 1][process.present(info)]):
+        rows += [{name: word, **row} for row in rows_of_block(rule, rule.blocks[k])]
+    names = dict.fromkeys(name for row in rows for name in row)
+    return [names | row for row in rows]
 
 
 def html_summary(figures: Mapping[str, str], notes: Iterable[str]) -> str:

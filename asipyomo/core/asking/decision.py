@@ -1,6 +1,7 @@
 """Puts one state, as a user writes it, to a policy."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,13 +9,16 @@ import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, take, tidy
 from asipyomo.core.asking.position import PARTS, read_parts, state_from
-from asipyomo.core.errors import InputError, suggestion
+from asipyomo.core.asking.table import under_rule
+from asipyomo.core.errors import InputError, UnsupportedError, suggestion
 from asipyomo.core.evaluation.dynamics import System
 from asipyomo.core.evaluation.on_tree import follow
+from asipyomo.core.evaluation.rules import ORDER_COST
 from asipyomo.core.family import family_of, system_of
 from asipyomo.core.numbers import argument
-from asipyomo.core.policy.base import Helpers, Policy, TreePolicy
-from asipyomo.core.problem.base import Problem, may_randomize
+from asipyomo.core.policy.base import Helpers, Policy, TablePolicy, TreePolicy
+from asipyomo.core.problem.base import Problem, may_randomize, rule_of
+from asipyomo.core.rules.compiled import RULE_COST
 
 
 @dataclass(frozen=True)
@@ -34,12 +38,13 @@ class Decision:
 def attach(policy: Policy, problem: Problem | None) -> Policy:
     """Tell a policy which problem it belongs to, so that it can be asked about any state."""
     policy.problem = problem
-    policy._helpers = Helpers(_order, at_nodes, _policy_by)
+    policy._helpers = Helpers(ask, at_nodes, _policy_by, _under_rule if rule_of(problem) else None)
+    policy.decides_in_outages |= isinstance(policy, TablePolicy) and bool(rule_of(problem))
     return policy
 
 
-def _order(policy: Policy, period: Any, given: Mapping[str, Any]) -> Any:
-    return ask(policy, period, given).answer
+def _under_rule(problem: Problem, table: Columns) -> Columns:
+    return under_rule(system_of(problem), table)
 
 
 def _policy_by(problem: Problem, method: str) -> Policy:
@@ -55,21 +60,38 @@ def ask(policy: Policy, period: Any, given: Mapping[str, Any]) -> Decision:
     system = system_of(policy.problem)
     t, seen = read_state(system, period, given)
     choices: tuple[tuple[float, float], ...] = ()
-    if policy.randomizes and seen["supply"][0]:
+    decides = seen["supply"][0] or policy.decides_in_outages
+    if policy.randomizes and decides:
         _, action, chance = policy.choices(t, seen)
         if len(chance) > 1:
             seen.setdefault("coin", np.random.default_rng().random(1))
             choices = tuple(zip(action["order"].tolist(), chance.tolist()))
-    chosen = policy.decide_one(t, seen) if seen["supply"][0] else {}
+    chosen, info = policy.decide_one(t, seen) if decides else {}, system.process.info_of(seen)
+    if system.rule:
+        chosen = _completed(system, t, {**seen, "info": info}, {"order": np.zeros(1)} | chosen)
     scale = abs(float(seen["inventory"][0]))
     actions = dict.fromkeys(system.orders, 0.0)
     for name, values in chosen.items():
         actions[name] = float(tidy(values, 0.1 * max(abs(values[0]), scale))[0])
     state = {name: values[0] for name, values in system.process.as_given(seen).items()}
     words = {name: values.item() for name, values in system.process.in_words(seen).items()}
-    info = system.process.info_of(seen)
     parts = _parts(system, t, given)
     return Decision(t, state, actions, system.answer(actions), words, info, parts, choices)
+
+
+def _completed(system: System[Any], t: int, state: Columns, action: Columns) -> Columns:
+    """A decision under a user's rule, with that rule's variables as far as they are known."""
+    assert system.rule is not None
+    action.pop(RULE_COST, None)
+    with suppress(UnsupportedError):  # a rule that needs a tree has them from there
+        if not np.isnan(action["order"][0]):
+            action = system.completed(t, state, action) | action
+    if not np.isfinite(action["order"] + action.pop(ORDER_COST, 0))[0]:
+        raise InputError(
+            f"In period {t} the policy has no decision that keeps {system.rule.title} from this "
+            "state. It avoids such states, so check the inventory and the counters."
+        )
+    return {name: values for name, values in action.items() if not np.isnan(values[0])}
 
 
 def _parts(system: System[Any], t: int, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -131,6 +153,7 @@ def at_nodes(policy: TreePolicy, period: int, seen: Columns) -> Columns | None:
     for name, values in system.observe(period, state).items():
         same &= np.abs(values - seen[name]) <= 10 * system.noise
     actions = take(take(policy.actions, tree.slice_of(period)), same)
-    if not same.any() or any(np.ptp(values) > 10 * system.noise for values in actions.values()):
+    if not same.any():
         return None
-    return take(actions, slice(1))
+    alike = {name: own[:1] for name, own in actions.items() if np.ptp(own) <= 10 * system.noise}
+    return alike if alike.keys() >= set(system.decisions(actions)) else None

@@ -11,6 +11,7 @@ import numpy as np
 
 from asipyomo.core.arrays import Array, Columns, length, stack, take
 from asipyomo.core.errors import InputError, UnsupportedError, warn
+from asipyomo.core.grid.span import Span
 from asipyomo.core.limits import require_memory
 from asipyomo.core.policy.compact import folded, order_in
 from asipyomo.core.process.tree import ScenarioTree
@@ -26,6 +27,11 @@ EDITED = (
     "The policy's table was edited after it was saved, so it is no longer the optimum. Its orders "
     "follow the table; the status and the costs are those of the policy before the edit."
 )
+_UNDER_RULE = (
+    " A counter's column is its value at the start of the period, and NAME_after that at the end. "
+    "A variable of the rule is empty where it changes within a row. A state without a row cannot "
+    "keep the rule, or lies far from the usual ones; ask `order` for it."
+)
 
 # Functions of a period, and of a batch of states where they take one
 Decide = Callable[[int, Columns], Columns]
@@ -39,17 +45,20 @@ class Helpers(NamedTuple):
 
     Attributes
     ----------
-    order
-        Reads a period and a state as a user writes them, and gives the policy's order there.
+    ask
+        Reads a period and a state as a user writes them, and gives the policy's decision there.
     at_nodes
         Finds a tree policy's decision at the nodes that are in a state.
     policy_by
         Solves a problem again, by the method of this name.
+    under_rule
+        Completes a table, if the problem has a rule of the user's own.
     """
 
-    order: Callable[["Policy", Any, Mapping[str, Any]], Any]
+    ask: Callable[["Policy", Any, Mapping[str, Any]], Any]
     at_nodes: Callable[["TreePolicy", int, Columns], Columns | None]
     policy_by: Callable[[Any, str], "Policy"]
+    under_rule: Callable[[Any, Columns], Columns] | None
 
 
 class Policy(ABC):
@@ -70,6 +79,7 @@ class Policy(ABC):
     problem: Any = None  # the problem that it was made for, once `solve` has returned it
     _helpers: Helpers  # `attach` gives both
     tosses_coins = False  # then a state can have several `choices`
+    decides_in_outages = False  # under a user's rule it sets the counters there too
     rule_name: str = REORDER_RULE
     rule_text: str = (
         "When supply is available and inventory (with any goods on order) is strictly below "
@@ -98,6 +108,23 @@ class Policy(ABC):
         """Every decision that these states may take: the state's row, the decision, its chance."""
         count = length(seen)
         return np.arange(count), self.decide(period, seen), np.ones(count)
+
+    def ranges(self, period: int, seen: Columns, step: float) -> tuple[Array, Array, Array]:
+        """Where the policy is known to decide alike: the same quantity, or up to the same level.
+
+        Each range has one of the states, and the first and the last number of steps by which its
+        inventory may be raised. They are in order. A policy need not know of any.
+        """
+        return np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0, dtype=int)
+
+    @property
+    def span(self) -> Span | None:
+        """The inventories that a recursion worked on, if one made the policy."""
+        return None
+
+    def as_first_solved(self) -> "Policy":
+        """A policy that never solves again, and costs as much from the problem's own start."""
+        return self
 
     @abstractmethod
     def _orders(self, period: int) -> Columns:
@@ -156,12 +183,24 @@ class Policy(ABC):
     def is_long(self, period: int | None = None) -> bool:
         """True if the table by state has so many rows that the compact one is shown instead."""
         counts = accumulate(self._count(t) for t in self._chosen(period))
-        return not self._is_short(period) and any(count > MOST_ROWS for count in counts)
+        if self._is_short(period):
+            return False
+        return self._is_under_rule or any(count > MOST_ROWS for count in counts)
+
+    @property
+    def _is_under_rule(self) -> bool:
+        """Whether a user's rule has a part in the table, which then is always shown by range."""
+        return self.problem is not None and self._helpers.under_rule is not None
 
     def describe(self, period: int | None = None, *, compact: bool = False) -> str:
         """How to read the table, in plain words."""
         by_state = self.compact_text if compact else self.state_text
         text = self.rule_text if self._is_short(period) else by_state
+        if self._is_under_rule and not self._is_short(period):
+            text = text.replace(", when supply is available", "").replace(
+                ", for when supply is available", ""
+            )
+            text += _UNDER_RULE
         if (gap := self._precision()) is None or not (compact or self._is_short(period)):
             return text
         return (
@@ -180,7 +219,9 @@ class Policy(ABC):
             rows = sum(self._count(t) for t in periods)
             require_memory("The policy's table", rows, 100 * rows, "Ask for it with compact=True.")
             tables = [self._orders(t) for t in periods]
-        return stack([{"period": np.full(length(x), t), **x} for t, x in zip(periods, tables)])
+        table = stack([{"period": np.full(length(x), t), **x} for t, x in zip(periods, tables)])
+        complete = self._helpers.under_rule if self._is_under_rule else None
+        return complete(self.problem, table) if complete else table
 
     def to_frame(self, period: int | None = None, *, compact: bool = False) -> "pd.DataFrame":
         """The policy as a table, for one period or for all.
@@ -215,10 +256,11 @@ class Policy(ABC):
         state
             In place of `inventory`, its parts: the net stock ``on_hand``, the list of
             ``open_orders`` in order of arrival and, in ``adi``, the demand that is ``booked``.
-            Also the model's other parts of a state, such as ``orders_left``. ``supply=0`` says that
-            the period itself has an outage. A randomised policy tosses a coin where it has several
-            choices, unless ``coin`` gives it a number between 0 and 1. A graph takes the name of
-            its ``state`` and the list of ``states_ahead``, in place of `supply_ahead`.
+            Also the model's other parts of a state, such as ``orders_left`` or a rule's counters
+            by name. ``supply=0`` says that the period itself has an outage. A randomised policy
+            tosses a coin where it has several choices, unless ``coin`` gives it a number between 0
+            and 1. A graph takes the name of its ``state`` and the list of ``states_ahead``, in
+            place of `supply_ahead`.
 
         Returns
         -------
@@ -241,12 +283,31 @@ class Policy(ABC):
         >>> policy.order(period=1, inventory=137), policy.order(period=1, inventory=138)
         (163.0, 0.0)
         """
+        return self._ask(
+            period, {"inventory": inventory, "supply_ahead": supply_ahead, **state}
+        ).answer
+
+    def decision(
+        self,
+        period: int = 1,
+        inventory: float | None = None,
+        supply_ahead: str | None = None,
+        **state: Any,
+    ) -> dict[str, float]:
+        """All that is decided in one state, by name. The arguments are those of `order`.
+
+        Under an `EachPeriod` rule that is the ``order``, the ``setup``, the value of each counter
+        as ``NAME_after``, and the rule's own variables on the order.
+        """
+        state |= {"inventory": inventory, "supply_ahead": supply_ahead}
+        return dict(self._ask(period, state).actions)
+
+    def _ask(self, period: int, given: Mapping[str, Any]) -> Any:
         if self.problem is None:
             raise InputError(
                 "This policy belongs to no single problem, so it has no state to ask for."
             )
-        given = {"inventory": inventory, "supply_ahead": supply_ahead, **state}
-        return self._helpers.order(self, period, given)
+        return self._helpers.ask(self, period, given)
 
     def decide_one(self, period: int, seen: Columns) -> Columns:
         """`decide` for the one state of `order`; a policy that cannot be run may still answer."""
@@ -336,6 +397,10 @@ class TablePolicy(Policy):
     def _by_state(self) -> bool:
         return self._form == BY_STATE and "inventory" in self._table
 
+    @property
+    def _is_under_rule(self) -> bool:
+        return False  # its table is complete as it stands
+
     def is_long(self, period: int | None = None) -> bool:
         return self._by_state and super().is_long(period)
 
@@ -343,6 +408,8 @@ class TablePolicy(Policy):
         return self.compact_text if compact and self._by_state else self._text
 
     def decide(self, period: int, seen: Columns) -> Columns:
+        if self.decides_in_outages and self.method and not self.edited:
+            return self._solved_again.decide(period, seen)  # from the rule's pieces, in the file
         raise UnsupportedError(
             "A saved policy is a table to read. To run it, solve result.problem again."
         )
@@ -362,6 +429,8 @@ class TablePolicy(Policy):
         if not self.edited:
             return self._solved_again.decide(period, seen)
         warn(EDITED)
+        if not seen["supply"][0]:
+            return {"order": np.zeros(1)}
         words = self.problem.process().in_words(seen)
         state = {name: values.item() for name, values in words.items()}
         return {"order": np.array([order_in(self._orders(min(period, self.periods)), state)])}

@@ -2,16 +2,25 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
-from asipyomo.core.arrays import Array, Columns, all_windows, take, window_index, window_text
+from asipyomo.core.arrays import (
+    Array,
+    Columns,
+    all_windows,
+    spread_over,
+    take,
+    window_index,
+    window_text,
+)
 from asipyomo.core.grid.levels import Levels
 from asipyomo.core.limits import require_memory
 from asipyomo.core.policy.ranges import Ranges
-from asipyomo.core.tolerances import LAST_DIGITS, ON_STEP
+from asipyomo.core.rules.compiled import NO_MOVE, Counters
+from asipyomo.core.tolerances import LAST_DIGITS, ON_STEP, WHOLE
 
 
 class StateAxis(Protocol):
@@ -108,6 +117,11 @@ class DecisionRule:
         If orders come in lots, the pattern below the lowest level repeats with this size.
     convex
         True if theory promises (s, S) at every inventory, between the levels too.
+    counters
+        Those of a user's rule. The `kind` of each range of orders is then a `move_number`, and
+        where no decision keeps the rule, the order is not a number.
+    by_row
+        If each row is optimal on fewer levels still, the first and the last index of those.
     """
 
     axes: Sequence[StateAxis]
@@ -117,6 +131,8 @@ class DecisionRule:
     high: float
     lot: float = 0.0
     convex: bool = False
+    counters: Counters | None = None
+    by_row: Array | None = None
 
     @classmethod
     def of(
@@ -173,6 +189,7 @@ class DecisionRule:
         x = x + lift
         index = np.clip(levels.index(np.clip(x, levels.low, levels.high)), 0, len(levels) - 1)
         level = levels.at(index)
+        known &= self.is_proven(row, index)
         between = (level - x > noise) & (index > 0 if not self.lot else True)
         actions = {}
         for name, ranges in self.actions.items():
@@ -182,7 +199,20 @@ class DecisionRule:
             order = ranges.order(found, np.where(known & ~between, x, level))
             actions[name] = order + lift * (known & (order > 0))
             lift = lift * (order == 0)  # the first order that is placed takes it all
-        return actions, known & ~between
+        return self._with_moves(actions, found), known & ~between
+
+    def is_proven(self, row: Array, index: Array) -> Array | bool:
+        if self.by_row is None:
+            return True
+        return np.asarray((self.by_row[row, 0] <= index) & (index <= self.by_row[row, 1]))
+
+    def _with_moves(self, columns: Columns, found: Array) -> Columns:
+        """Add what the ranges that were `found` decide under a user's rule."""
+        if self.counters is None:
+            return columns
+        move = np.asarray(self.actions["order"].kind)[found]
+        orders = {name: np.where(move == NO_MOVE, np.nan, x) for name, x in columns.items()}
+        return orders | self.counters.decisions(move)
 
     def decide(self, seen: Columns, elsewhere: Callable[[Columns], Columns]) -> Columns:
         """The decisions in these states, from `elsewhere` for those that `look_up` is unsure of."""
@@ -198,10 +228,12 @@ class DecisionRule:
         require_memory("The policy's table", size, 60 * size)
         index, row = np.array(self.listed), np.arange(self.rows)[:, None]
         x = self.levels.at(index)
-        return x, {
-            name: self.levels.tidy(ranges.order(ranges.find(row, index), x))
-            for name, ranges in self.actions.items()
-        }
+        orders = {}
+        for name, ranges in self.actions.items():
+            orders[name] = self.levels.tidy(ranges.order(found := ranges.find(row, index), x))
+        if self.by_row is not None:
+            orders["order"][~np.asarray(self.is_proven(row, index))] = np.nan
+        return x, self._with_moves(orders, found)
 
     def pieces(self) -> tuple[Array, Array, Array]:
         """The row, first index and last index of each listed range in which no decision changes."""
@@ -212,7 +244,37 @@ class DecisionRule:
             np.unique(row[inside] * width + np.maximum(first[inside], listed.start)), width
         )
         ends_row = np.append(row[1:] != row[:-1], True)
-        return row, first, np.where(ends_row, listed.stop, np.roll(first, -1)) - 1
+        last = np.where(ends_row, listed.stop, np.roll(first, -1)) - 1
+        if self.by_row is None:
+            return row, first, last
+        first, last = np.maximum(first, self.by_row[row, 0]), np.minimum(last, self.by_row[row, 1])
+        return row[first <= last], first[first <= last], last[first <= last]
+
+    def everywhere(self) -> "DecisionRule":
+        """The rule as if all its levels were proven."""
+        low = -np.inf if self.low == -np.inf else self.levels.low
+        return replace(self, low=low, high=self.levels.high, by_row=None)
+
+    def ranges(self, seen: Columns, step: float, proven: bool) -> tuple[Array, Array, Array]:
+        """The `pieces`, as `Policy.ranges` gives them. Unless only `proven` ones are wanted, the
+        decision of the lowest level is repeated below it."""
+        levels, x, (row, first, last) = self.levels, seen["inventory"], self.pieces()
+        noise, steps = levels.grid.noise + LAST_DIGITS * np.abs(x), step / levels.grid.step
+        fits = np.abs(levels.at(levels.index(x)) - x) <= noise
+        fits &= self.holds(seen) & (abs(steps - round(steps)) <= ON_STEP * steps) & (steps > 0.5)
+        low, high, bottom = levels.at(first), levels.at(last), (first == 0) & (not self.lot)
+        low = np.where(bottom & (self.low == -np.inf), -np.inf, low)
+        high = np.where((last == len(levels) - 1) & (self.high == np.inf), np.inf, high)
+        if not proven and self.low > -np.inf:
+            places = np.flatnonzero(bottom)
+            row, low = np.insert(row, places, row[places]), np.insert(low, places, -np.inf)
+            high = np.insert(high, places, levels.at(-1))
+        states = np.flatnonzero(fits)
+        own, piece = spread_over(row.searchsorted(np.arange(self.rows + 1)), self.row(seen)[states])
+        states, far = states[own], 2.0**40
+        start = np.ceil((low[piece] - x[states]) / step - WHOLE).clip(-far, far).astype(np.int64)
+        end = np.floor((high[piece] - x[states]) / step + WHOLE).clip(-far, far).astype(np.int64)
+        return states[start <= end], start[start <= end], end[start <= end]
 
     def compact(self) -> Columns:
         """The table with a row for each of the `pieces`."""
@@ -224,10 +286,11 @@ class DecisionRule:
             "inventory_from": np.where(endless_below, -np.inf, self.levels.at(first)),
             "inventory_to": np.where(endless_above, np.inf, self.levels.at(last)),
         }
+        orders: Columns = {}
         for name, ranges in self.actions.items():
             found = ranges.find(row, first)
-            table |= rule_columns(name, ranges.up_to[found], self.levels.tidy(ranges.value[found]))
-        return table
+            orders |= rule_columns(name, ranges.up_to[found], self.levels.tidy(ranges.value[found]))
+        return table | self._with_moves(orders, found)
 
     def reorder_rule(self) -> Columns | None:
         """The table of (s, S), if every row orders up to one level below a point, and not above."""
@@ -235,8 +298,13 @@ class DecisionRule:
         ranges = self.actions["order"]
         found = ranges.find(row, first)
         orders = ranges.up_to[found] | (ranges.value[found] > 0)
+        if self.counters or (ranges.kind is not None and (ranges.kind[found] != orders).any()):
+            return None  # there is more to decide than a quantity
+        if len(np.unique(row)) < self.rows:
+            return None
         if (
-            orders & ((first > self.listed.start) | ~(ranges.up_to[found] | (first == last)))
+            orders
+            & (np.append(False, row[1:] == row[:-1]) | ~(ranges.up_to[found] | (first == last)))
         ).any():
             return None
         low, high = np.full(self.rows, -np.inf), np.full(self.rows, np.nan)

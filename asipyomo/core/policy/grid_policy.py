@@ -7,6 +7,7 @@ the policy runs the recursion again on a grid that holds that state, and keeps t
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property, partial
 
@@ -15,6 +16,7 @@ import numpy as np
 from asipyomo.core.arrays import Array, Columns, take
 from asipyomo.core.errors import TooLargeError, UnsupportedError, warn
 from asipyomo.core.grid.levels import Grid
+from asipyomo.core.grid.span import Span
 from asipyomo.core.grid.steps import common_step, round_steps
 from asipyomo.core.policy.base import Decide, Policy, WaitingCost
 from asipyomo.core.policy.decision_rule import DecisionRule, by_state
@@ -37,6 +39,8 @@ class Request:
         Levels to hold, before each period's shift is taken off; they repeat with the step.
     parts
         By name, values of the other parts of the state.
+    states
+        The very states that were asked for in `period`.
     """
 
     low: float = 0.0
@@ -46,6 +50,7 @@ class Request:
     marks: Array = field(default_factory=lambda: np.zeros(0))
     step: float = 0.0
     parts: Mapping[str, Array] = field(default_factory=dict)
+    states: Columns = field(default_factory=dict)
 
 
 @dataclass(eq=False, repr=False)
@@ -63,12 +68,15 @@ class GridPolicy(Policy):
         Decides off the grid, and hands the states that it cannot settle to its last argument.
     deepened
         Gives the decision rules on levels that reach below every reorder point.
+    solves_again
+        If not, it takes the decisions of the recursion's upper bound where they are not proven.
     """
 
     decision_rules: Sequence[DecisionRule]
     solve: Callable[[Request], Sequence[DecisionRule]] | str
     _: KW_ONLY
     stationary: bool = False
+    solves_again: bool = True
     short_rule: Callable[[DecisionRule], Columns | None] | None = None
     shortcut: Callable[[int, Columns, Decide], Columns] | None = None
     deepened: Callable[[], Sequence[DecisionRule]] | None = None
@@ -79,12 +87,30 @@ class GridPolicy(Policy):
 
     def __post_init__(self) -> None:
         self.periods = len(self.decision_rules)
+        self.decides_in_outages = self.decision_rules[0].counters is not None
         self._request, self._wider = Request(), self.decision_rules
 
     def decide(self, period: int, seen: Columns) -> Columns:
-        return self.decision_rules[self._place(period)].decide(
-            seen, partial(self._elsewhere, period)
-        )
+        rule = self.decision_rules[self._place(period)]
+        if not self.solves_again:
+            return rule.look_up(seen)[0]
+        return rule.decide(seen, partial(self._elsewhere, period))
+
+    def ranges(self, period: int, seen: Columns, step: float) -> tuple[Array, Array, Array]:
+        return self.decision_rules[self._place(period)].ranges(seen, step, self.solves_again)
+
+    @property
+    def span(self) -> Span:
+        levels = [rule.levels for rule in self.decision_rules]
+        return Span(min(own.low for own in levels), max(own.high for own in levels))
+
+    def as_first_solved(self) -> "GridPolicy":
+        if isinstance(self.solve, str) or not self.decides_in_outages:
+            return self
+        own = copy(self)
+        own.solves_again = False
+        own.decision_rules = [rule.everywhere() for rule in self.decision_rules]
+        return own
 
     def waiting_cost(self, period: int, seen: Columns) -> tuple[Array, Array] | None:
         return self.cost_of_waiting(period, seen) if self.cost_of_waiting else None
@@ -179,6 +205,7 @@ class GridPolicy(Policy):
             marks,
             grid.step,
             {name: np.union1d(before.parts.get(name, []), seen[name]) for name in names},
+            seen,
         )
 
     @cached_property

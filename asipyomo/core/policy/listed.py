@@ -7,6 +7,7 @@ can find it again for one state. The table is therefore all there is, and a save
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
 
 import numpy as np
 
@@ -16,33 +17,37 @@ from asipyomo.core.policy.base import Policy
 from asipyomo.core.policy.decision_rule import rule_columns
 from asipyomo.core.policy.ranges import Ranges
 from asipyomo.core.result import ExpectationRow
+from asipyomo.core.rules.compiled import AFTER, NO_MOVE, Counters
 from asipyomo.core.tolerances import ON_LEVEL, SAME_PROBABILITY, WHOLE
 
 FORMS = ("listed", "randomized")
-_DECISION = ("order", "order_up_to", "setup", "probability")
-_PLACE = ("period", "inventory", "inventory_from", "inventory_to")
 
 
 @dataclass(frozen=True)
 class TabularRule:
-    """A decision rule by level. `order` and `setup` have a row for each of `labels`.
+    """A decision rule by level. `order` and `move` have a row for each of `labels`.
 
-    `random` lists every choice of the states that randomise: their `place` in those two arrays
-    once flattened, the `order`, the `setup` and the `probability`.
+    A move is the `move_number` for these `counters`; without any, it is 1 for a setup. `random`
+    lists every choice of the states that randomise: their `place` in those two arrays once
+    flattened, the `order`, the `move` and the `probability`.
     """
 
     labels: Columns
     levels: Array
     order: Array
-    setup: Array
-    random: Columns | None = None
+    move: Array
+    random: Columns | None
+    counters: Counters
 
     @classmethod
-    def of(cls, labels: Columns, levels: Array, choices: Columns) -> "TabularRule":
+    def of(
+        cls, labels: Columns, levels: Array, choices: Columns, counters: Counters
+    ) -> "TabularRule":
         """From the `choices` of all states, listed as in `random`."""
         _, one, count = np.unique(choices["place"], return_index=True, return_counts=True)
-        order, setup = (choices[name][one].reshape(-1, len(levels)) for name in ("order", "setup"))
-        return cls(labels, levels, order, setup, take(choices, count[choices["place"]] > 1))
+        order, move = (choices[name][one].reshape(-1, len(levels)) for name in ("order", "move"))
+        random = take(choices, count[choices["place"]] > 1)
+        return cls(labels, levels, order, move, random, counters)
 
 
 class _Table:
@@ -68,12 +73,13 @@ class _Table:
     def of(cls, rule: TabularRule) -> "_Table":
         y, count = rule.levels, len(rule.levels)
         noise = ON_LEVEL * float(np.abs(y).max())
-        order, empty = rule.order.ravel().copy(), (rule.setup & (rule.order == 0)).ravel()
-        random = rule.random or {name: np.zeros(0, dtype=int) for name in ("place", *_DECISION)}
-        random = take(random, np.lexsort((random["setup"], random["order"], random["place"])))
-        order[random["place"]] = 0
+        order, move = rule.order.ravel().copy(), rule.move.ravel().astype(np.int64)
+        names = ("place", "order", "move", "probability")
+        random = rule.random or {name: np.zeros(0, dtype=int) for name in names}
+        random = take(random, np.lexsort((random["move"], random["order"], random["place"])))
+        order[random["place"]] = move[random["place"]] = 0
         certain = Ranges.of(y, order.reshape(-1, count), noise, lone_up_to=True)
-        randomizing, starts = np.unique(random["place"]), [certain.start, _changes(empty)]
+        randomizing, starts = np.unique(random["place"]), [certain.start, _changes(move)]
         after = np.setdiff1d(randomizing + 1, randomizing)
         starts += [after[after < order.size], _unlike_the_one_before(random, y)]
         first = np.unique(np.concatenate(starts))
@@ -88,19 +94,21 @@ class _Table:
                 "range": own,
                 "up_to": certain.up_to[found[own]],
                 "value": certain.value[found[own]],
-                "setup": (order[first[own]] > 0) | empty[first[own]],
+                "move": move[first[own]],
                 "probability": np.ones(len(own)),
             },
             {
                 "range": first.searchsorted(random["place"]),
                 "up_to": placed,
                 "value": placed * (random["order"] + y[random["place"] % count]),
-                "setup": random["setup"] > 0,
+                "move": random["move"].astype(np.int64),
                 "probability": random["probability"],
             },
         ]
         ranges = take(ranges := stack(parts), np.argsort(ranges["range"], kind="stable"))
         k, ranges["value"] = ranges.pop("range"), tidy(ranges["value"], 0.1 * np.abs(y).max())
+        ranges["value"][ranges["move"] == NO_MOVE] = np.nan
+        ranges |= rule.counters.decisions(ranges.pop("move"))
         ranges |= {"row": first[k] // count, "from": y[first[k] % count], "to": y[last[k] % count]}
         return cls(rule.labels, ranges, y)
 
@@ -114,7 +122,7 @@ class _Table:
 
     def order(self, entry: Array, inventory: Array) -> Array:
         order = self.ranges["value"][entry] - self.ranges["up_to"][entry] * inventory
-        return np.where(order > self._noise, order, 0.0)
+        return np.where(order <= self._noise, 0.0, order)
 
     def listed(self, entry: Array, inventory: Array) -> Array:
         """False above the last range, where nothing is ordered."""
@@ -136,7 +144,7 @@ def _unlike_the_one_before(random: Columns, y: Array) -> Array:
     before = np.maximum(np.arange(len(group)) - count[group], 0)
     differs = np.abs(target - target[before]) > ON_LEVEL * np.abs(y).max()
     differs |= np.abs(random["probability"] - random["probability"][before]) > SAME_PROBABILITY
-    differs |= random["setup"] != random["setup"][before]
+    differs |= random["move"] != random["move"][before]
     differs |= (random["order"] > 0) != (random["order"][before] > 0)
     return places[~alike | (np.bincount(group, differs, len(first)) > 0)]
 
@@ -155,6 +163,8 @@ class ListedPolicy(Policy):
 
     def __init__(self, tables: Sequence[_Table], *, randomized: bool) -> None:
         self._tables, self.periods, self.tosses_coins = tables, len(tables), randomized
+        self._counters = [name for name in tables[0].ranges if name.endswith(AFTER)]
+        self.decides_in_outages = bool(self._counters) or "supply" in tables[0].labels
 
     @classmethod
     def of(cls, rules: Iterable[TabularRule], *, randomized: bool) -> "ListedPolicy":
@@ -183,10 +193,13 @@ class ListedPolicy(Policy):
         state, entry = table.choices(self._rows(period, seen), x)
         x, listed = x[state], table.listed(entry, x[state])
         order = self._allowed(period, seen, state, table.order(entry, x) * listed)
-        setup = (order > 0) | (table.ranges["setup"][entry] & (table.ranges["value"][entry] == 0))
+        setup = (order > 0) | (
+            (table.ranges["setup"][entry] > 0) & (table.ranges["value"][entry] == 0)
+        )
         action = (
             {"order": order, "setup": 1.0 * setup} if self._has_empty_orders else {"order": order}
         )
+        action |= {name: table.ranges[name][entry] for name in self._counters}
         return state, action, table.ranges["probability"][entry]
 
     def decide(self, period: int, seen: Columns) -> Columns:
@@ -229,11 +242,14 @@ class ListedPolicy(Policy):
     @cached_property
     def _has_empty_orders(self) -> bool:
         ranges = (table.ranges for table in self._tables)
-        return any((own["setup"] & ~own["up_to"] & (own["value"] == 0)).any() for own in ranges)
+        return any(
+            ((own["setup"] > 0) & ~own["up_to"] & (own["value"] == 0)).any() for own in ranges
+        )
 
     def _shown(self, table: _Table, entry: Array, decision: Columns) -> Columns:
         ranges = take(table.ranges, entry)
         decision |= {"setup": ranges["setup"].astype(int)} if self._has_empty_orders else {}
+        decision |= {name: ranges[name] for name in self._counters}
         decision |= {"probability": ranges["probability"]} if self.randomizes else {}
         return {**take(table.labels, ranges["row"]), **decision}
 
@@ -266,7 +282,8 @@ class ListedPolicy(Policy):
 
 def _read(table: Columns) -> _Table:
     """One period of a saved table."""
-    names, count = [name for name in table if name not in (*_DECISION, *_PLACE)], length(table)
+    names = list(takewhile(lambda name: not name.startswith("inventory"), table))
+    names, count = [name for name in names if name != "period"], length(table)
     begins = np.arange(count) == 0
     for name in names:
         begins[_changes(table[name])] = True
@@ -277,9 +294,9 @@ def _read(table: Columns) -> _Table:
         up_to = np.isnan(table["order"])
         ranges = {"row": row, "from": table["inventory_from"], "to": table["inventory_to"]}
         ranges |= {"up_to": up_to, "value": np.where(up_to, table["order_up_to"], table["order"])}
+        ranges |= {name: own for name, own in table.items() if name.endswith(AFTER)}
         return _Table(labels, {**ranges, "setup": setup, "probability": chance})
     levels, index = np.unique(table["inventory"], return_inverse=True)
-    choices = {"order": table["order"], "setup": setup, "probability": chance}
-    return _Table.of(
-        TabularRule.of(labels, levels, {"place": row * len(levels) + index, **choices})
-    )
+    choices = {"order": table["order"], "move": setup, "probability": chance}
+    choices["place"] = row * len(levels) + index
+    return _Table.of(TabularRule.of(labels, levels, choices, Counters()))

@@ -4,6 +4,7 @@ import numpy as np
 
 from asipyomo.core.arrays import Array
 from asipyomo.core.policy.decision_rule import Axis, StateAxis, WindowAxis
+from asipyomo.core.problem.base import rule_of
 from asipyomo.core.process.supply import Supply
 from asipyomo.core.tolerances import SUM_NOISE
 from asipyomo.families.asi.problem import AsiProblem
@@ -22,7 +23,11 @@ def demand_points(problem: AsiProblem) -> Array:
 
 
 def state_axes(problem: AsiProblem, supply: Supply, t: int) -> list[StateAxis]:
-    """The state of period t apart from inventory."""
+    """The state of period t apart from inventory and the counters of a rule.
+
+    Under a rule there is something to decide in an outage too.
+    """
     limit = problem.order_limit
     left = [] if limit is None else [Axis("orders_left", limit + 1)]
-    return [*left, WindowAxis(supply.width(t))]
+    now = [Axis("supply", 2)] if rule_of(problem) else []
+    return [*left, *now, WindowAxis(supply.width(t))]
