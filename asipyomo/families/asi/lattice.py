@@ -32,7 +32,9 @@ _ONE_CELL = 4  # times the farthest level from 0: a step so long that one cell h
 
 class AsiStates(States):
     """The states of ``asi``. Each window with supply is a pre-decision row. After the decision,
-    the period's own supply is kept only where it still says something about the future."""
+    the period's own supply is kept only where it still says something about the future.
+
+    Under a user's rule, the windows without supply are pre-decision rows too."""
 
     problem: AsiProblem
 
@@ -41,8 +43,10 @@ class AsiStates(States):
     ) -> None:
         super().__init__(problem, span, coarse=coarse, surplus=surplus or problem.salvage_pays())
         self.supply, self.demands = problem.process().supply, problem.distributions("demand")
-        self.limited, self.on_points = problem.order_limit is not None, not problem.needs_grid
-        self.layers = (problem.order_limit or 0) + 1
+        self.on_points = not problem.needs_grid
+        self.orders_left = -1 if problem.order_limit is None else problem.order_limit
+        self._by_supply = bool(self.rule and self.rule.stock_depends_on_state)
+        self._memory = 2 if self._by_supply else self.supply.memory
         self.certain = list(accumulate((demand.low for demand in self.demands), initial=0.0))
         keys = ("fixed_cost", "unit_cost", "holding_cost", problem.shortage_key)
         self._rates = np.column_stack([*map(problem.by_period, keys)])
@@ -50,10 +54,11 @@ class AsiStates(States):
         if not problem.loses_sales:
             self._rates[-1, 3] += problem.discount * problem.final_backlog_cost
         self._needed = sum(demand.high for demand in self.demands) + self.smallest + self.lot
+        self._needed = max(self._needed, self.rule.most_stock if self.rule else 0)
         start = problem.start_position
         self._ample = max(self._needed, start) - min(start, 0)  # more than any order here
         self._ample += sum(demand.high - demand.low for demand in self.demands)
-        if span or self._surplus:
+        if span or self._surplus or self.rule:
             self._ample = math.inf
         self.largest = [self._largest(t) for t in range(1, problem.periods + 1)]
         self.room = [self._room(t) for t in range(1, problem.periods + 1)]
@@ -100,7 +105,13 @@ class AsiStates(States):
         points = np.array([problem.start_position, origin, *self.certain[1:]]) - origin
         limits = np.array(self.room) + self.certain[:-1] - origin
         points = np.append(points, limits[limits <= high])
-        sizes = [*{demand.spacing for demand in self.demands}, self.smallest, self.lot]
+        least, largest, breakpoints = self.rule_sizes()
+        near = breakpoints[breakpoints <= high.max()]
+        points = np.append(points, np.add.outer(self.certain[1:], near) - origin)
+        sizes = [*{demand.spacing for demand in self.demands}, self.smallest, self.lot, *least]
+        sizes += largest[
+            largest <= (high - low).max() + lp.SPARE_STEPS * common_step(sizes)
+        ].tolist()
         step = common_step(sizes)
         if not step and (np.array(self.largest) <= (high - low) * (1 + ON_STEP)).any():
             step = common_step(set(self.largest) - {math.inf})
@@ -139,30 +150,46 @@ class AsiStates(States):
         high = max(highs) * (min(problem.lead_time, problem.periods) + 1) + lots
         high += mean * outage * lp.OUTAGE_STOCKED
         high += min(lp.MARGIN * economic_lot(fixed, mean, holding), sum(highs))
-        return Span(min(problem.start_position, 0) - low, max(problem.start_position + mean, high))
+        span = Span(min(problem.start_position, 0) - low, max(problem.start_position + mean, high))
+        return self.around_breakpoints(span, max(highs) * (problem.lead_time + 1))
 
     def rates(self, t: int) -> tuple[Any, Any, Any, Any]:
         fixed, price, over, short = self._rates[t - 1].tolist()
         return fixed, price, over, short
 
     def options(self, t: int) -> Sequence[LPOption]:
+        count, limits = 1 << self.supply.width(t), (self.largest[t - 1], self.room[t - 1])
+        if self.rule is None:
+            return [LPOption(slice(0, count), *limits)]
+        outage, supply = (self.rule.blocks[k] for k in self.rule.which[t - 1].tolist())
         return [
-            LPOption(slice(0, 1 << self.supply.width(t)), self.largest[t - 1], self.room[t - 1])
+            LPOption(slice(0, count), 0.0, math.inf, False, outage),
+            LPOption(slice(count, 2 * count), *limits, True, supply),
         ]
 
     def step(self, t: int) -> TimeStep:
-        if t not in self._last_step:
+        if (step := self._last_step.get(t)) is None:
             supply, demand, width = self.supply, self.demands[t - 1], self.supply.width(t)
-            before = all_windows(width + 1)[(2 - supply.memory) << width :]
+            before = all_windows(width + 1)[(2 - self._memory) << width :]
             rows, info, chance = supply.advance(t + 1, before)
             demands, moves = [(slice(None), demand)], (rows, window_index(info), chance)
-            self._last_step = {
-                t: TimeStep(len(before), 1 << width, 1 << width, demands, demand.low, moves)
-            }
-        return self._last_step[t]
+            idle, pre = (0, 2 << width) if self.rule else (1 << width, 1 << width)
+            step = TimeStep(len(before), idle, pre, demands, demand.low, moves)
+            self._last_step = {t: step}
+        return step
+
+    def present(self, t: int) -> Array:
+        return (
+            np.arange(2).repeat(1 << self.supply.width(t)) if self._by_supply else np.ones(1, int)
+        )
+
+    def certain_before(self, t: int) -> float:
+        return self.certain[t - 1]
 
     def until(self, t: int, last: int) -> Sequence[TimeStep]:
         """One step with the total demand, which does not depend on the information state."""
+        if self._by_supply:
+            return super().until(t, last)
         demand = total(self.demands[t - 1 : last])
         return [TimeStep(1, 0, 1, [(slice(None), demand)], demand.low, None)]
 
@@ -170,19 +197,20 @@ class AsiStates(States):
         _, info, chance = self.supply.advance(1, NO_INFO)
         return window_index(info), chance
 
-    def axes(self, t: int) -> Sequence[StateAxis]:
+    def own_axes(self, t: int) -> Sequence[StateAxis]:
         return state_axes(self.problem, self.supply, t)
 
     def seen(self, t: int, rows: Array) -> Columns:
-        ahead = all_windows(self.supply.width(t))[rows]
-        return {"supply": np.ones(len(rows), dtype=np.uint8), "supply_ahead": ahead}
+        width = self.supply.width(t)
+        info = all_windows(width + 1)[rows if self.rule else rows + (1 << width)]
+        return {"supply": info[:, 0], "supply_ahead": info[:, 1:]}
 
     def pre_counts(self) -> Sequence[int]:
-        return self.supply.window_counts
+        return [count * (2 if self.rule else 1) for count in self.supply.window_counts]
 
     def branches(self) -> Sequence[float]:
-        onward = self.supply.memory * (4 if self.supply.noisy else 2)
+        onward = self._memory * (4 if self.supply.noisy else 2)
         return [onward * len(demand) for demand in self.demands]
 
     def bytes_a_state(self) -> int:
-        return 200 * self.supply.memory
+        return 100 if self.rule else 200 * self._memory

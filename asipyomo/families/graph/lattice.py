@@ -22,6 +22,7 @@ from asipyomo.core.tolerances import LONG_OUTAGE, ON_STEP
 from asipyomo.families.graph.problem import GraphProblem
 from asipyomo.families.graph.windows import Windows, window_counts, windows_by_period
 from asipyomo.modeling.state_lp import states as lp
+from asipyomo.modeling.state_lp.moves import NO_RULE
 from asipyomo.modeling.state_lp.states import LPOption, States, TimeStep
 
 _KEEPS_UP = 1.2  # times the mean demand; under a smaller capacity, a backlog may build up
@@ -55,6 +56,7 @@ class GraphStates(States):
         problem, start = self.problem, self.problem.start_position
         low = min(start, 0) - np.cumsum([0.0, *self._most[:-1]])
         high = max(start, sum(self._most) + self.smallest + self.lot)
+        high = max(high, self.rule.most_stock) if self.rule else high
         if self.span:  # one that has been widened past all that can be reached holds throughout
             low = (
                 np.maximum(low, self.span.low)
@@ -71,11 +73,14 @@ class GraphStates(States):
     def _lay_out(self) -> list[Levels]:
         problem, (low, high) = self.problem, self._ends()
         scale = float(max(-low.min(), high)) or 1.0
-        sizes = {self.process.spacing(), self.smallest, self.lot}
+        least, largest, breakpoints = self.rule_sizes()
+        sizes = {self.process.spacing(), self.smallest, self.lot, *least}
+        largest = np.append(largest, self._largest)
         reach = high - low.min() + lp.SPARE_STEPS * (common_step(sizes) or scale)
-        step = common_step(sizes | set(self._largest[self._largest <= reach].tolist())) or scale
+        step = common_step(sizes | set(largest[largest <= reach].tolist())) or scale
         stored = problem.storage_capacity or 0.0
-        grid = Grid.through(step, [problem.start_position, stored * (stored <= high + step)], scale)
+        marks = [problem.start_position, *(x for x in (stored, *breakpoints) if x <= high + step)]
+        grid = Grid.through(step, marks, scale)
         each, top = len(grid.offsets), math.ceil(high / step)
         cells = np.floor(low / step + ON_STEP).astype(np.int64).tolist()
         return [Levels(grid, cell * each, (top + 1 - cell) * each) for cell in cells]
@@ -97,7 +102,8 @@ class GraphStates(States):
         high += outage * lp.OUTAGE_STOCKED
         high += min(lp.MARGIN * economic_lot(fixed.max(), mean, holding.mean()), sum(self._most))
         start = problem.start_position
-        return Span(min(start, 0) - low - lots - most - outage, max(start + mean, high))
+        span = Span(min(start, 0) - low - lots - most - outage, max(start + mean, high))
+        return self.around_breakpoints(span, most * (problem.lead_time + 1))
 
     @cached_property
     def _periods(self) -> list[tuple[Windows, list[LPOption]]]:
@@ -105,14 +111,22 @@ class GraphStates(States):
         result: list[tuple[Windows, list[LPOption]]] = []
         for t, windows in enumerate(windows_by_period(self.process, self.process.reached), 1):
             own = windows.state
+            blocks = self.rule.blocks if self.rule else [NO_RULE]
+            which = self.rule.which[t - 1][own] if self.rule else 0 * own
             terms = np.column_stack(
-                [self._largest[own], self._room(t, windows), windows.info[:, 0]]
+                [self._largest[own], self._room(t, windows), windows.info[:, 0], which]
             )
             order = np.lexsort(terms.T)
             terms = terms[order]
             starts = [0, *(np.flatnonzero((terms[1:] != terms[:-1]).any(axis=1)) + 1).tolist()]
             options = [
-                LPOption(slice(a, b), terms[a, 0], terms[a, 1], bool(terms[a, 2]))
+                LPOption(
+                    slice(a, b),
+                    terms[a, 0],
+                    terms[a, 1],
+                    bool(terms[a, 2]),
+                    blocks[int(terms[a, 3])],
+                )
                 for a, b in pairwise([*starts, len(order)])
             ]
             if t > 1 and np.array_equal(result[-1][0].info, windows.info[order]):
@@ -157,7 +171,10 @@ class GraphStates(States):
     def first_info(self) -> tuple[Array, Array]:
         return self._periods[0][0].first()
 
-    def axes(self, t: int) -> Sequence[StateAxis]:
+    def present(self, t: int) -> Array:
+        return self._periods[t - 1][0].state
+
+    def own_axes(self, t: int) -> Sequence[StateAxis]:
         return [self._periods[t - 1][0]]
 
     def seen(self, t: int, rows: Array) -> Columns:

@@ -8,12 +8,14 @@ as far as it may and falls back to the beginning of the next.
 Arcs are added smallest order first, which is how ties are broken.
 """
 
+from typing import Any
+
 import numpy as np
 
 from asipyomo.core.arrays import Array
 from asipyomo.modeling.state_lp.network import Network
 from asipyomo.modeling.state_lp.rates import rates_in
-from asipyomo.modeling.state_lp.states import LPOption, States
+from asipyomo.modeling.state_lp.states import LPOption, Quantities, States
 
 
 def add_orders(
@@ -26,17 +28,34 @@ def add_orders(
     *,
     empty: bool = False,
 ) -> None:
-    """Add an option's arcs. Both kinds of state have the shape (orders left, row, level).
+    """Add an option's arcs. Both kinds of state have the shape (layer, row, level).
 
-    With `empty`, the fixed cost can also be paid for an order of nothing, which a row may reward.
+    With `empty`, the fixed cost can also be paid for an order of nothing where waiting would do
+    the same, since a row may reward that.
     """
-    rule, y = states.orders(t, option), states.levels[t - 1].values
-    fixed, price = rates_in(states, t).of_order(option.rows)
-    network.arcs(pre, post, 0.0)
-    if states.limited:  # an order leads to the layer with one order fewer
-        pre, post = pre[1:], post[:-1]
-    if empty and option.is_open and not states.problem.min_order:
-        network.arcs(pre, post, fixed, setup=True)
+    rates, y = rates_in(states, t), states.levels[t - 1].values
+    for move in states.moves(option):
+        fixed, price = rates.of_move(move, option.rows)
+        ends = pre[move.before], post[move.after]
+        if move.largest:
+            _add_sizes(
+                network, t, y, states.orders(t, option, move), *ends, fixed, price, move.number
+            )
+        elif empty or np.min(fixed) < move.idle:
+            network.arcs(*ends, fixed, move=move.number)
+
+
+def _add_sizes(
+    network: Network,
+    t: int,
+    y: Array,
+    rule: Quantities,
+    pre: Array,
+    post: Array,
+    fixed: Any,
+    price: Any,
+    number: int,
+) -> None:
     if rule.top <= rule.least or (rule.most is not None and rule.most < rule.least):
         return
     ends = np.arange(rule.least, rule.top)  # the levels at which an order can end
@@ -46,7 +65,7 @@ def add_orders(
 
     def move(source: Array, target: Array, old: Array, new: Array, setup: bool = False) -> None:
         units = y[new] - y[old]
-        network.arcs(source, target, setup * fixed + price * units, units, setup=setup)
+        network.arcs(source, target, setup * fixed + price * units, units, move=setup * number)
 
     lower = np.flatnonzero(block[: -rule.lot] == block[rule.lot :])
     upper = lower + rule.lot

@@ -83,8 +83,8 @@ class StateLP(Network):
     def __deepcopy__(self, memo: dict[int, Any]) -> "StateLP":
         return self
 
-    def policy(self, units: Array) -> Policy:
-        """The policy that orders `units`, by state."""
+    def policy(self, decisions: Array) -> Policy:
+        """The policy with these `decisions`, by state."""
         raise NotImplementedError
 
     def tabular_rules(self, choices: Columns) -> Iterator[TabularRule]:
@@ -110,12 +110,13 @@ class StateLP(Network):
     def outcomes(self) -> tuple[sparse.csr_array, Array]:
         """The matrix and the constant that turn flows into an outcome."""
         if self._outcomes is None:
-            source, _, cost, units, setup = self._of_arcs()
+            source, _, cost, units, move = self._of_arcs()
             count, arcs, weight = self.problem.periods, np.arange(self._arcs), self.discounting()
             period = np.concatenate(self._periods)[source]
             parts = [(0 * period, arcs, cost)]
             parts += [
-                (k * count + period, arcs, x / weight) for k, x in ((ORDER, units), (SETUP, setup))
+                (k * count + period, arcs, x / weight)
+                for k, x in ((ORDER, units), (SETUP, move % 2))
             ]
             settled, constant = self.of_stock()
             for own, t, values in settled:
@@ -148,7 +149,7 @@ class StateLP(Network):
 
     def choices(self, shares: Array) -> Columns:
         """For each `state` that decides: the state at which each choice `ends`, and its chance."""
-        source, target, _, _, setup = self._of_arcs()
+        source, target, _, _, move = self._of_arcs()
         inner, size = np.flatnonzero((target >= 0) & (shares > 0)), (self._states, self._states)
         resting = np.unique(source[target < 0])
         steps = (
@@ -164,7 +165,7 @@ class StateLP(Network):
         return {
             "state": source[arc],
             "ends": ends.col,
-            "setup": setup[arc],
+            "move": move[arc],
             "probability": shares[arc] * ends.data,
         }
 
@@ -213,7 +214,7 @@ class StateLP(Network):
             flow[choice] = spsolve(own.matrix[:, choice].tocsc(), own.row_lower)
             transfer.load(np.maximum(flow, 0))
             cost = unit * float(own.row_lower @ values) + self.constant
-            result = Result.optimal(cost, self.policy(self.units(choice)))
+            result = Result.optimal(cost, self.policy(self.decisions(choice)))
         return replace(
             result, timings=timings_since(began, seconds), interrupted=solver.interrupted
         )

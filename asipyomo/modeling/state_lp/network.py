@@ -17,8 +17,8 @@ class Network:
     def __init__(self) -> None:
         self.constant = 0.0
         self._states = self._arcs = 0
-        self._columns: list[list[Array]] = []  # source, target or -1, cost, units ordered, setup
-        self._entries: list[list[Array]] = []  # state, arc, share that arrives
+        self._columns: list[list[Array]] = []  # source, target or -1, cost, units ordered, move
+        self._entries = [[np.zeros(0, dtype=int)] * 3]  # state, arc, share that arrives
         self._periods: list[Array] = []
         self._start: list[tuple[Array, Array]] = []
 
@@ -34,12 +34,15 @@ class Network:
         cost: Any,
         units: Any = 0.0,
         *,
-        setup: bool = False,
+        move: int = 0,
     ) -> Array:
-        """Arcs that lead to one state each, or with no `target`, to wherever `spread` says."""
+        """Arcs that lead to one state each, or with no `target`, to wherever `spread` says.
+
+        The first arc of a decision has its `move_number`.
+        """
         first, self._arcs = self._arcs, self._arcs + source.size
         arcs = np.arange(first, self._arcs).reshape(source.shape)
-        columns = np.broadcast_arrays(source, -1 if target is None else target, cost, units, setup)
+        columns = np.broadcast_arrays(source, -1 if target is None else target, cost, units, move)
         self._columns.append([column.ravel() for column in columns])
         if target is not None:
             self.spread(arcs, target, 1.0)
@@ -93,10 +96,10 @@ class Network:
         np.minimum.at(choice, source[best], best)
         return choice
 
-    def units(self, choice: Array) -> Array:
-        """By state, the units ordered along the chosen arcs until the period ends."""
-        _, target, _, units, _ = (part[choice] for part in self._of_arcs())
-        return _sums_along(target, units)
+    def decisions(self, choice: Array) -> Array:
+        """By state, the units ordered along the chosen arcs until the period ends, and the move."""
+        _, target, _, units, move = (part[choice] for part in self._of_arcs())
+        return _sums_along(target, np.column_stack([units, move]))
 
     def costs_along(self, choice: Array) -> Array:
         """By state, the cost along the chosen arcs. In a single period, that is the cost to go."""

@@ -10,24 +10,33 @@ from scipy import signal, sparse
 from asipyomo.core.arrays import Array
 from asipyomo.core.process.distribution import Distribution
 from asipyomo.core.tolerances import TRANSFORM_NOISE
-from asipyomo.modeling.state_lp.rates import all_rates, ends, marginal_values
+from asipyomo.modeling.state_lp.rates import all_rates, ends, marginal_values, of_shapes
 from asipyomo.modeling.state_lp.states import States, TimeStep
 
 Side = Literal["upper", "lower"]
+_VALUES_AT_ONCE = 400_000  # few enough to stay in the processor's cache
 _FEW_VALUES = 30  # of a demand; up to here a direct sum is used in place of the Fourier transform
 
 
 class Costs:
-    """Each period's expected costs, in arrays of the shape (orders left, row, level)."""
+    """Each period's expected costs, in arrays of the shape (layer, row, level)."""
 
     def __init__(
         self, states: States, prices: Array | None = None, *, direct: bool = False
     ) -> None:
         self.states, self.problem, self._grid = states, states.problem, states.levels[0].grid
-        self.rates = all_rates(states, prices)
-        self._marginal = marginal_values(states, self.rates)
-        short = ends(self.rates, "short")[1]
-        self._backorders_from = np.append(np.cumsum(short[::-1])[::-1], 0)
+        self.rates, periods = all_rates(states, prices), range(1, states.problem.periods + 1)
+        self.marginal = marginal_values(states, self.rates)
+        over, short = ends(self.rates, "over")[0], ends(self.rates, "short")[1]
+        short = np.maximum(short, -over) + of_shapes(states, self.rates, lambda x: x.steepest)[1]
+        jumps = of_shapes(states, self.rates, lambda shape: shape.jumps)[1]
+        limited = (
+            any(x.shape and x.shape.jumps == np.inf for x in states.blocks(t)) for t in periods
+        )
+        self._backorders_from, self._jumps_from = (
+            np.append(np.cumsum(own[::-1])[::-1], 0)
+            for own in (short, np.where([*limited], np.inf, jumps))
+        )
         self._direct = direct  # then no mean is taken by the Fourier transform
         self.transform_noise = 0.0  # the most that it has added to any value
 
@@ -37,7 +46,15 @@ class Costs:
     def _cost(self, t: int, net: Array) -> Array:
         """The cost of ending period t with each net stock; below 0 is what is short."""
         net, rates = self._net(net), self.rates[t - 1]
-        return np.where(net > 0, rates.over * net, (net < 0) * rates.stockout - rates.short * net)
+        cost = np.where(net > 0, rates.over * net, (net < 0) * rates.stockout - rates.short * net)
+        if self.states.rule is None or not self.states.shapes:
+            return cost
+        present = self.states.present(t)
+        own = np.zeros((len(present), net.shape[-1]))
+        for block, rows in self.states.rule.by_block(t, present):
+            if block.stock is not None:
+                own[rows] = block.stock.cost(block.stock.cheapest(net, self._grid.noise), net)
+        return np.asarray(cost + weighted(rates.weight, own))
 
     def _drop(self, step: TimeStep, demand: float) -> int:
         """By how many levels a demand lowers the position."""
@@ -62,6 +79,10 @@ class Costs:
 
     def _averaged(self, values: Array, demand: Distribution) -> Array:
         """The mean over one demand, which is shorter than `values` by that demand's range."""
+        if self.states.may_forbid and (infinite := np.isinf(values)).any():
+            mean = self._averaged(np.where(infinite, 0.0, values), demand)
+            mean[self._may_reach(infinite, demand)] = np.inf
+            return mean
         cells = values.reshape(*values.shape[:-1], -1, len(self._grid.offsets))
         chances = demand.on_grid(self._grid.step)
         if len(demand) <= _FEW_VALUES or self._direct:
@@ -73,9 +94,25 @@ class Costs:
         else:
             kernel = chances.reshape(*[1] * (cells.ndim - 2), -1, 1)
             mean = signal.fftconvolve(cells, kernel, "valid", axes=-2)
-            largest = float(np.abs(values[..., [0, -1]]).max())
+            largest = float(
+                np.abs(values if self.states.may_forbid else values[..., [0, -1]]).max()
+            )
             self.transform_noise = max(self.transform_noise, TRANSFORM_NOISE * largest)
         return mean.reshape(*values.shape[:-1], -1)
+
+    def _may_reach(self, marked: Array, demand: Distribution) -> Array:
+        """Like `_averaged`, whether any value of the demand leads to a marked level."""
+        each = len(self._grid.offsets)
+        drops = np.flatnonzero(demand.on_grid(self._grid.step))
+        cells = marked.reshape(*marked.shape[:-1], -1, each)
+        so_far = np.cumsum(np.insert(cells, 0, False, axis=-2), axis=-2, dtype=np.int32)
+        count, found = cells.shape[-2] - drops[-1], np.zeros((), dtype=bool)
+        for run in np.split(drops, np.flatnonzero(np.diff(drops) > 1) + 1):
+            first, stop = drops[-1] - run[-1], drops[-1] - run[0] + 1
+            found = found | (
+                so_far[..., stop:, :][..., :count, :] > so_far[..., first:, :][..., :count, :]
+            )
+        return np.asarray(found.reshape(*marked.shape[:-1], -1))
 
     def _mean(
         self, steps: Sequence[TimeStep], of_net: Callable[[Array], Array], y: Callable[[int], Array]
@@ -148,23 +185,41 @@ class Costs:
         states, levels, step = self.states, self.states.levels[t - 1], self.states.step(t)
         if following is None:
             return np.broadcast_to(stock, (states.layers, step.rows, len(levels)))
-        future, later = self.problem.discount * _onward(step, following), states.levels[t]
+        post = np.empty((states.layers, step.rows, len(levels)))
+        together = max(_VALUES_AT_ONCE // post[0].size, 1)
+        for own in (slice(first, first + together) for first in range(0, len(post), together)):
+            np.add(self._future(t, step, following[own], side), stock, out=post[own])
+        return post
+
+    def _future(self, t: int, step: TimeStep, following: Array, side: Side) -> Array:
+        """For some layers, the cost from the next period on."""
+        states, (levels, later) = self.states, self.states.levels[t - 1 : t + 1]
+        future = _onward(step, following)
+        future = future if self.problem.discount == 1 else self.problem.discount * future
         reached = np.arange(-self._depth(step), len(levels)) + levels.first - later.first
-        kept = future[..., np.clip(reached, states.floor(t + 1), len(later) - 1)]
+        kept = future.take(np.clip(reached, states.floor(t + 1), len(later) - 1), axis=-1)
         if side == "upper" and not self.problem.loses_sales:
-            kept += self._backorders_from[t] * np.maximum(later.low - later.at(reached), 0)
+            missing = later.low - later.at(reached[reached < 0])
+            kept[..., : len(missing)] += self._backorders_from[t] * missing + self._jumps_from[t]
         cost = self._after(step, kept)
         for rows, demand in step.demands if side == "lower" else ():
             lowest = max(reached[-1] - self._drop(step, demand.high), states.floor(t + 1))
             left = later.at(np.arange(lowest, len(later))) - (levels.high - demand.mean)
-            credit = self.problem.discount * self._marginal[t] * left
+            credit = self.problem.discount * self.marginal[t] * left
             cost[:, rows, -1] = (future[:, rows, lowest:] + credit).min(axis=-1)
-        return np.asarray(cost + stock)
+        return cost
 
     def at_start(self, values: Array) -> float:
         info, chance = self.states.first_info()
         level = int(self.states.levels[0].index(self.problem.start_position))
-        return float(values[-1, info, level] @ chance + self.before_any_order().sum())
+        return float(
+            values[self.states.first_layer, info, level] @ chance + self.before_any_order().sum()
+        )
+
+
+def weighted(weight: float, cost: Array) -> Array:
+    """What is not allowed stays so at any weight."""
+    return np.where(np.isinf(cost), np.inf, weight * np.nan_to_num(cost, posinf=0.0))
 
 
 def _onward(step: TimeStep, values: Array) -> Array:
@@ -180,9 +235,11 @@ def _onward(step: TimeStep, values: Array) -> Array:
 
 def decided(step: TimeStep, post: Array) -> Array:
     """The part of `post` that the rows with a decision come to."""
+    if step.pre > step.rows:
+        return post[:, step.after_decision(np.arange(step.pre))]
     return post[:, step.rows - step.pre :]
 
 
 def entering(step: TimeStep, post: Array, pre: Array) -> Array:
     """A period's values by information state: first those without a decision, then the rest."""
-    return np.concatenate([post[:, : step.idle], pre], axis=1)
+    return np.concatenate([post[:, : step.idle], pre], axis=1) if step.idle else pre

@@ -46,7 +46,7 @@ class StateLPRoute(Route):
         states = _first(self.states, problem)
         return sum(states.counts()) * states.arcs_a_state() / _ARCS_A_SECOND
 
-    def verify(self, problem: Problem, policy: Policy) -> "Proof":
+    def verify(self, problem: Problem, policy: Policy | None) -> "Proof":
         """Test a policy against the LP's dual, without a solver."""
         from asipyomo.modeling.state_lp import duality
 

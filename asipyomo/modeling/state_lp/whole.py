@@ -42,7 +42,7 @@ class WholeLP(StateLP):
                 self._add_period_end(t, step, entered[t + 1])
         info, chance = states.first_info()
         start = states.levels[0].index(problem.start_position)
-        self.enter(entered[1][-1, info, start], chance)
+        self.enter(entered[1][states.first_layer, info, start], chance)
         self.constant = float(self._costs.before_any_order().sum())
 
     def _add_period_end(self, t: int, step: TimeStep, following: Array) -> None:
@@ -58,8 +58,8 @@ class WholeLP(StateLP):
                 share = states.problem.discount * p * chance[moves, None]
                 self.spread(leaving, reached[..., level], share)
 
-    def policy(self, units: Array) -> Policy:
-        rules = [decision_rule_of(self._own, t, units[own]) for t, own in self._pre.items()]
+    def policy(self, decisions: Array) -> Policy:
+        rules = [decision_rule_of(self._own, t, decisions[own]) for t, own in self._pre.items()]
         return policy_of(self._own, rules)
 
     def of_stock(self) -> tuple[Iterable[tuple[Array, int, Array]], Array]:
@@ -83,9 +83,8 @@ class WholeLP(StateLP):
             listed = {
                 "place": row * (len(y) - floor) + level - floor,
                 "order": order,
-                "setup": own["setup"],
+                "move": own["move"],
                 "probability": own["probability"],
             }
-            yield TabularRule.of(
-                row_labels(self._own.axes(t)), y[floor:], take(listed, level >= floor)
-            )
+            labels, kept = row_labels(self._own.axes(t)), take(listed, level >= floor)
+            yield TabularRule.of(labels, y[floor:], kept, self._own.counters)
