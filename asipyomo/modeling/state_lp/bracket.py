@@ -5,34 +5,45 @@ below. The upper side's belong to a policy that can be followed. Where the two m
 that the truncation leaves out do not matter.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
 from typing import TypeVar
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
 
 from asipyomo.core.arrays import Array
-from asipyomo.core.grid.span import Span, TooNarrow, agreeing, trusted, widening
+from asipyomo.core.grid.span import (
+    Span,
+    TooNarrow,
+    agreeing,
+    longest_agreeing,
+    meet,
+    trusted,
+    widening,
+)
 from asipyomo.core.runtime.progress import tick
+from asipyomo.core.runtime.threads import each
 from asipyomo.core.tolerances import BRACKET, SUM_NOISE
+from asipyomo.modeling.state_lp.cheapest import cheapest
 from asipyomo.modeling.state_lp.narrowing import narrowed
 from asipyomo.modeling.state_lp.period import Costs, Side, decided, entering
-from asipyomo.modeling.state_lp.states import Quantities, States
+from asipyomo.modeling.state_lp.states import States, TimeStep
 
 T = TypeVar("T")
+_THREADS_FROM = 100_000  # states in a period; then each side gets a thread
 _COARSE_ATTEMPTS = 2  # after these, a rounded capacity may be what keeps the bounds apart
 
 
 @dataclass(frozen=True)
 class PeriodValues:
-    """The lower side's values with supply, and the levels at which the upper side agrees."""
+    """The lower side's values with supply. By layer and row, the upper side agrees on the levels
+    from the first to the second index that are `trusted`."""
 
     t: int
     post: Array
     pre: Array
-    trusted: range
+    trusted: Array
 
 
 class TooNoisy(Exception):
@@ -54,86 +65,60 @@ class Bracket:
         values: dict[Side, Array] = {}
         for t in range(states.problem.periods, 0, -1):
             tick(f"lattice, bounds for period {t}")
-            step, stock, after = states.step(t), costs.stock(t), {}
-            for side in sides:
-                post = costs.post(t, stock, values.get(side), side)
-                after[side] = decided(step, post)
-                pre = cheapest(costs, t, after[side], side)
+            step, stock = states.step(t), costs.stock(t)
+
+            def one(
+                side: Side, t: int = t, step: TimeStep = step, stock: Array = stock
+            ) -> Sequence[Array]:
+                post = costs.post(t, stock, values.pop(side, None), side)
+                pre = cheapest(costs, t, after := decided(step, post), side)
                 values[side] = entering(step, post, pre)
-            trusted = range(states.floor(t), pre.shape[-1])
-            if states.span:
-                upper = values["upper"][:, -pre.shape[1] :]
-                trusted = self._trusted(t, after["upper"], upper, pre)
-            yield PeriodValues(t, after[side], pre, trusted)
+                return after, pre
+
+            found = each(one, sides) if max(states.counts()) > _THREADS_FROM else [*map(one, sides)]
+            (post, upper), (after, pre) = found[0], found[-1]
+            yield PeriodValues(t, after, pre, self._trusted(t, post, upper, pre))
         self.lower, self.upper = costs.at_start(values[sides[-1]]), costs.at_start(values["upper"])
         if self.costs.transform_noise > BRACKET * abs(self.upper):
             raise TooNoisy
         credited = values["upper"].min() < 0  # then a small cost is a difference of large ones
         self.noise = _noise(values["upper"]) if credited else 0.0
-        if self.upper - self.lower > BRACKET * abs(self.upper) + self.noise:
+        if not meet(self.upper, self.lower, self.noise):
             raise TooNarrow(below=True, above=True)
 
-    def _trusted(self, t: int, post: Array, upper: Array, lower: Array) -> range:
-        """The levels where the bounds agree, at least from an empty stock to the last order."""
-        noise = _noise(upper)
-        orders = np.flatnonzero((upper < post - BRACKET * np.abs(post) - noise).any(axis=(0, 1)))
-        empty = int(self.states.levels[t - 1].index(0.0))
-        last = min(max(int(orders.max(initial=0)) + 1, empty), upper.shape[-1] - 1)
-        first, last = trusted(agreeing(upper, lower, noise), empty, last)
-        return range(max(first, self.states.floor(t)), last + 1)
+    def _trusted(self, t: int, post: Array, upper: Array, lower: Array) -> Array:
+        """The levels where the bounds agree, at least from an empty stock to the last order.
 
-
-def cheapest(costs: Costs, t: int, post: Array, side: Side) -> Array:
-    """The value of each pre-decision state, given those of the post-decision states."""
-    states, values = costs.states, np.empty(post.shape)
-    problem, y = states.problem, states.levels[t - 1].values
-    for option in states.options(t):
-        own, rule = post[:, option.rows], states.orders(t, option, round_up=side == "lower")
-        if not option.is_open:
-            values[:, option.rows] = own
-            continue
-        fixed, price = costs.rates[t - 1].of_order(option.rows)
-        ends = own + price * y
-        if states.limited:
-            ends = np.roll(ends, 1, axis=0)
-            ends[0] = np.inf
-        empty = ends.copy() if np.min(fixed) < 0 and not problem.min_order else np.inf
-        ends[..., rule.top :] = np.inf
-        best = np.minimum(_least_reached(ends, rule), empty)
-        if side == "lower":  # an end stands for many levels, so any size may lead to or from it
-            reach = len(y) if rule.most is None else rule.most + 1
-            best[..., -reach:] = np.minimum(best[..., -reach:], ends[..., -1:])
-            if not problem.loses_sales:
-                best[..., 0] = np.minimum(best[..., 0], ends[..., :reach].min(axis=-1))
-        best += fixed - price * y
-        np.minimum(own, best, out=values[:, option.rows])
-    return values
+        Under a user's rule some rows lead far below the others, so each has levels of its own.
+        """
+        states, noise, ends = self.states, _noise(upper), np.array([0, upper.shape[-1] - 1])
+        if states.span and states.rule:
+            ends = np.array([longest_agreeing(*layer, noise) for layer in zip(upper, lower)])
+        elif states.span:
+            cheaper = upper < post - BRACKET * np.abs(post) - noise
+            orders, empty = (
+                np.flatnonzero(cheaper.any(axis=(0, 1))),
+                states.levels[t - 1].index(0.0),
+            )
+            last = min(max(int(orders.max(initial=0)) + 1, int(empty)), upper.shape[-1] - 1)
+            ends = np.array(trusted(agreeing(upper, lower, noise), int(empty), last))
+        ends = np.clip(ends, [states.floor(t), -1], [upper.shape[-1], states.exact_below(t) - 1])
+        return np.broadcast_to(ends, (*upper.shape[:-1], 2))
 
 
 def _noise(values: Array) -> float:
-    return SUM_NOISE * float(np.abs(values[..., [0, -1]]).max())
+    ends = values[..., [0, -1]]
+    return SUM_NOISE * float(np.abs(ends[np.isfinite(ends)]).max(initial=0))
 
 
-def _least_reached(cost: Array, rule: Quantities) -> Array:
-    """By level, the least `cost` at a level that one order reaches."""
-    best = np.full(cost.shape, np.inf)
-    if rule.most is not None and rule.most < rule.least:
-        return best
-    for rest in range(min(rule.lot, cost.shape[-1] - rule.least)):
-        ends = cost[..., rule.least + rest :: rule.lot]
-        if rule.most is None:
-            least = np.minimum.accumulate(ends[..., ::-1], axis=-1)[..., ::-1]
-        else:
-            sizes = (rule.most - rule.least) // rule.lot + 1
-            least = minimum_filter1d(ends, sizes, mode="nearest", origin=-(sizes // 2))
-        best[..., rest :: rule.lot][..., : least.shape[-1]] = least
-    return best
+def on_wide_enough(every: States, work: Callable[[Bracket], T], guess: Span | None = None) -> T:
+    """What `work` makes of the first bracket whose truncation does not show.
 
-
-def on_wide_enough(every: States, work: Callable[[Bracket], T]) -> T:
-    """What `work` makes of the first bracket whose truncation does not show."""
-
-    attempts = count()
+    The levels reach at least as far as a `guess`, which can only cost or save time.
+    """
+    attempts, first = count(), every.first_span()
+    if guess:
+        first = Span(min(first.low, guess.low), max(first.high, guess.high))
 
     def attempt(span: Span) -> T:
         states = narrowed(every, span, coarse=next(attempts) < _COARSE_ATTEMPTS)
@@ -142,4 +127,4 @@ def on_wide_enough(every: States, work: Callable[[Bracket], T]) -> T:
         except TooNoisy:
             return work(Bracket(states, direct=True))
 
-    return widening(attempt, every.first_span())
+    return widening(attempt, first)

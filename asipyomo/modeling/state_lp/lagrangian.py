@@ -10,9 +10,15 @@ from asipyomo.core.arrays import Array
 from asipyomo.core.grid.span import TooNarrow
 from asipyomo.core.runtime.progress import tick
 from asipyomo.core.tolerances import BRACKET, SAME_COST
-from asipyomo.modeling.state_lp.bracket import cheapest
+from asipyomo.modeling.state_lp.cheapest import cheapest
 from asipyomo.modeling.state_lp.period import Costs, Side, decided, entering
-from asipyomo.modeling.state_lp.rates import Rates, all_rates, ends, marginal_values
+from asipyomo.modeling.state_lp.rates import (
+    Rates,
+    all_rates,
+    ends,
+    marginal_values,
+    rewards_backlog,
+)
 from asipyomo.modeling.state_lp.states import States
 
 
@@ -22,14 +28,14 @@ def least(every: States, prices: Array, enough: float) -> float:
     kind = type(every)
     rates = all_rates(every, prices)
     span = every.first_span()
-    fixed, price, over, short = (np.array(ends(rates, name)) for name in Rates._fields[:4])
+    fixed, price, over = (np.array(ends(rates, name)) for name in Rates._fields[:3])
     scale = SAME_COST * (abs(over).max(axis=0).sum() + abs(price).max())
     surplus = marginal_values(every, rates)[-1] < -scale or bool(
         problem.min_order and fixed.min() < 0
     )
     if surplus and (problem.limits_every_order or problem.storage_capacity is not None):
         every = kind(problem, surplus=True)
-    may_cut = not surplus and min(short.min(), price.min()) >= 0
+    may_cut = not surplus and not rewards_backlog(every, rates)
     while may_cut and (cut := kind(problem, span, coarse=False)).span:
         if sum(cut.counts()) >= sum(every.counts()):
             break
