@@ -7,6 +7,7 @@ mix does, and so has the same cost and the same measures (Derman and Strauch).
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from asipyomo.core.dp.occupation import MeasuredStage, OptionTable, Rule, follow
 from asipyomo.core.grid.levels import Levels
 from asipyomo.core.policy.decision_rule import row_labels
 from asipyomo.core.policy.listed import ListedPolicy, TabularRule
+from asipyomo.core.rules.compiled import Counters
 from asipyomo.core.tolerances import LEAST_CHANCE, TRUNCATED_MASS
 from asipyomo.modeling.column_generation.pricer import Column
 
@@ -74,7 +76,11 @@ def blended(mix: Sequence[tuple[Column, float]], *, randomized: bool) -> ListedP
                     tally.add(rule, action, weight * np.maximum(mass, 0), below)
                 elif rule.randomization is not None:  # it holds however likely a state is
                     tally.add(rule, action, np.ones(action.shape), below)
-    return ListedPolicy.of(map(_tabular_rule, stages, levels, tallies), randomized=randomized)
+    own = mix[0][0].mdp.truncation.extent.mdp.rule
+    tables = map(
+        partial(_tabular_rule, own.counters if own else Counters()), stages, levels, tallies
+    )
+    return ListedPolicy.of(tables, randomized=randomized)
 
 
 def _common_levels(columns: Sequence[Column], t: int) -> Levels:
@@ -84,22 +90,29 @@ def _common_levels(columns: Sequence[Column], t: int) -> Levels:
     return Levels(own[0].grid, first, stop - first, own[0].shift)
 
 
-def _tabular_rule(stage: MeasuredStage, levels: Levels, tallies: dict[int, _Tally]) -> TabularRule:
+def _tabular_rule(
+    counters: Counters, stage: MeasuredStage, levels: Levels, tallies: dict[int, _Tally]
+) -> TabularRule:
     labels, y, random = row_labels(stage.grid.stage.axes), levels.values, []
     shape = sum(len(own.rows) for own in stage.grid.groups if own.rows is not None), len(y)
-    order, setup = np.zeros(shape), np.zeros(shape, dtype=bool)
+    order, move = np.zeros(shape), np.zeros(shape, dtype=np.int32)
 
-    def decisions(table: OptionTable, index: Array, action: Array) -> Columns:
+    def decisions(table: OptionTable, state: Array, index: Array, action: Array) -> Columns:
         steps, option = table.split(action)
-        return {"order": levels.tidy(y[index + steps] - y[index]), "setup": table.setup[option]}
+        return {
+            "order": levels.tidy(y[index + steps] - y[index]),
+            "move": table.move[option, state],
+        }
 
-    for k, tally in tallies.items():
-        table, rows = stage.tables[k], stage.grid.groups[k].rows
-        assert rows is not None
-        order[rows], setup[rows] = decisions(table, np.arange(len(y)), tally.action).values()
+    for k, (table, group) in enumerate(zip(stage.tables, stage.grid.groups)):
+        if (rows := group.rows) is None:
+            continue
+        tally = tallies.get(k) or _Tally(np.zeros((len(rows), len(y)), dtype=np.int32))
+        states, index = np.arange(len(rows))[:, None], np.arange(len(y))
+        order[rows], move[rows] = decisions(table, states, index, tally.action).values()
         if tally.others:
             own = tally.choices()
             state, index = np.divmod(own["place"], len(y))
             where = {"place": rows[state] * len(y) + index, "probability": own["probability"]}
-            random.append(where | decisions(table, index, own["action"]))
-    return TabularRule(labels, y, order, setup, stack(random) if random else None)
+            random.append(where | decisions(table, state, index, own["action"]))
+    return TabularRule(labels, y, order, move, stack(random) if random else None, counters)

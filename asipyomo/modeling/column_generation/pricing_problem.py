@@ -10,17 +10,17 @@ allowed, and so gives an upper bound once it has been followed forwards.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from asipyomo.core.arrays import Array
+from asipyomo.core.arrays import Array, highest, lowest
 from asipyomo.core.dp.bellman import Recursion
-from asipyomo.core.dp.boundary import Below, Boundary, Choice
+from asipyomo.core.dp.boundary import Below, Boundary
+from asipyomo.core.dp.choices import Choices
 from asipyomo.core.dp.discretization import GridGroup, GridStage, PeriodCost
-from asipyomo.core.dp.extent import highest, lowest, marginal_values
-from asipyomo.core.dp.kernels import cheaper
-from asipyomo.core.mdp.form import ByState
+from asipyomo.core.dp.extent import marginal_values
+from asipyomo.core.dp.surplus import surplus_orders
 from asipyomo.core.measures import OF_STOCK, ON_HAND, ORDER, SETUP, STOCKOUT, by_measure
 from asipyomo.core.runtime.progress import on_time
 from asipyomo.core.tolerances import SAME_COST
@@ -64,19 +64,20 @@ def solve_at(
     boundary = Boundary(
         Below.FLAT if mdp.complete_below else Below.LOWER_BOUND,
         marginal_values=marginal_values(priced.unit, priced.holding, 1.0) if open_top else (),
-        forbids=zeros is not None,
+        forbids=zeros is not None or priced.forbids,
     )
-    recursion, best = Recursion(boundary), []
+    recursion, best = Recursion(boundary, every_option=margins), []
     for t in range(len(mdp.stages), 0, -1):
         on_time()
-        recorder = _Recorder(mdp.stages[t - 1].grid, margins)
+        recorder = _Recorder(mdp.stages[t - 1].grid, margins, shifts=not priced.forbids)
         values = recursion.step(t, priced.stage(t - 1, zeros), recorder).values
         best.append(recorder.result())
     possible = np.flatnonzero(mdp.start)
     value = float(mdp.start[possible] @ values[possible, mdp.position] + prices @ mdp.constant)
+    broken = mdp.starts_forbidden or (zeros is not None and mdp.constant[zeros].any())
     least = -SAME_COST * np.abs(prices).max()
     return PricingSolution(
-        np.inf if zeros is not None and mdp.constant[zeros].any() else value,
+        np.inf if broken else value,
         best[::-1],
         rewards_depth=not mdp.complete_below and priced.reward_depth(),
         rewards_surplus=pays,
@@ -95,12 +96,22 @@ class _Prices:
         self.of_stock = np.vstack([np.full(len(mdp.stages), prices[0]), of_stock]).T
         self._least = lowest if prices[0] >= 0 else highest  # the rate that is priced lowest
         self.unit, self.holding = [], []
+        self.forbids, far = (
+            bool(self.form.rule and self.form.rule.forbids),
+            mdp.truncation.extent.far,
+        )
         for t, (stage, weight) in enumerate(zip(self.form.stages, self.weights)):
-            units = (weight * self._least(option.unit) for option in stage.ordering)
-            self.unit.append(min(units, default=np.inf) + self.of_order[t])
+            units = [weight * self._least(x.unit) + self.of_order[t] for x in stage.ordering]
+            if self.form.rule:  # what a bounded order earns is counted at the ends of the levels
+                units = [
+                    x if own.most == np.inf else max(x, 0) for x, own in zip(units, stage.ordering)
+                ]
+            self.unit.append(min(units, default=np.inf))
             cost, on_hand = stage.stock_cost, measures[ON_HAND, mdp.stages[t].arrival]
             self.holding.append(
-                weight * self._least(cost.holding) + float(on_hand) if cost else 0.0
+                (weight and weight * self._least(cost.over(far=far))) + float(on_hand)
+                if cost
+                else 0.0
             )
 
     def stage(self, t: int, zeros: Array | None) -> GridStage:
@@ -109,6 +120,8 @@ class _Prices:
         if zeros is not None:
             must_be_zero = stage.stock[1:][by_measure(zeros)[OF_STOCK, stage.arrival]]
             cost[(must_be_zero > 0).any(axis=0)] = np.inf
+        if stage.forbidden is not None:
+            cost[stage.forbidden] = np.inf
         pairs = zip(stage.grid.groups, self.form.stages[t].groups)
         groups = [self._group(t, group, len(own.options)) for group, own in pairs]
         return stage.grid._replace(groups=groups, cost=PeriodCost(cost), discount=1.0)
@@ -118,7 +131,7 @@ class _Prices:
         weight, setup = self.weights[t], self.of_setup[t]
         options = [
             option._replace(
-                fixed=weight * option.fixed + setup * option.setup,
+                fixed=_times(weight, option.fixed) + setup * option.setup,
                 unit=weight * option.unit + self.of_order[t] if option.sizes else 0.0,
             )
             for option in group.options[: own if min(setup, weight) >= 0 else None]
@@ -128,7 +141,12 @@ class _Prices:
     def surplus_pays(self) -> Array:
         """By period, whether it pays to order beyond all demand."""
         to_the_end = np.cumsum(self.holding[::-1])[::-1].tolist()
-        slack, pays = SAME_COST * float(np.abs(self.holding).sum()), []
+        slack, pays = SAME_COST * float(np.abs(np.nan_to_num(self.holding, posinf=0)).sum()), []
+        if self.form.rule:  # the levels have room for what its own costs call for
+            rates = np.add(to_the_end, self.of_order) + slack
+            found = map(surplus_orders, self.form.stages, rates, self.weights, self.of_setup)
+            more = np.greater([*found], self.mdp.truncation.extent.surplus_orders)
+            return np.asarray(more.any(axis=1))
         for t, stage in enumerate(self.form.stages):
             surplus = self.unit[t] + to_the_end[t] + slack + SAME_COST * abs(self.unit[t])
             smallest_orders = (
@@ -145,53 +163,62 @@ class _Prices:
         return min(self.unit) < 0 or any(own.min() < 0 for own in slopes)
 
 
-class _Recorder:
-    """Keeps the best actions of one period, as the recursion finds them block by block."""
+def _times(weight: float, cost: Any) -> Any:
+    """An option that is not allowed stays so at any weight."""
+    return (
+        weight * cost
+        if weight > 0
+        else np.where(np.isinf(cost), np.inf, weight * np.nan_to_num(cost, posinf=0))
+    )
 
-    def __init__(self, stage: GridStage, margins: bool) -> None:
-        self._groups, self._margins = stage.groups, margins
+
+class _Recorder:
+    """Keeps the best actions of one period, as the recursion finds them block by block.
+
+    Without `shifts` it keeps no `ends`, since another target could break a rule on the way.
+    """
+
+    def __init__(self, stage: GridStage, margins: bool, *, shifts: bool) -> None:
+        self._groups, self._margins, self._shifts = stage.groups, margins, shifts
         self._blocks: list[dict[int, BestActions]] = [{} for _ in stage.groups]
 
-    def __call__(
-        self, number: int, block: slice, _: GridGroup, choices: Sequence[Choice], noise: ByState
-    ) -> None:
+    def __call__(self, number: int, block: slice, _: GridGroup, choices: Choices) -> None:
         if (count := len(self._groups[number].options)) > 1:
-            self._blocks[number][block.start] = _best(choices, count, noise, self._margins)
+            best = _best(choices, count, self._margins)
+            self._blocks[number][block.start] = best if self._shifts else best._replace(ends={})
 
     def result(self) -> list[BestActions | None]:
         return [_joined([own[start] for start in sorted(own)]) for own in self._blocks]
 
 
-def _best(choices: Sequence[Choice], count: int, noise: ByState, margins: bool) -> BestActions:
+def _best(choices: Choices, count: int, margins: bool) -> BestActions:
     """The best action among the `choices`, numbered for `count` options."""
-    cost, index = choices[0].cost, np.arange(choices[0].cost.shape[1], dtype=np.int32)
-    action = second = np.zeros(cost.shape, dtype=np.int32)
-    second_cost: Array | float = np.inf
-    for k, choice in enumerate(choices[1:], start=1):
-        own = (choice.target - index) * count + k if choice.option.sizes else np.int32(k)
-        wins = cheaper(choice.cost, cost, noise)
-        if margins:
-            loser, loser_cost = np.where(wins, action, own), np.where(wins, cost, choice.cost)
-            second = np.where(loser_cost < second_cost, loser, second)
-            second_cost = np.minimum(loser_cost, second_cost)
-        action = np.where(wins, own, action)
-        cost = np.where(wins, choice.cost, cost) if margins or k + 1 < len(choices) else cost
+    index = np.arange(choices.best.shape[1], dtype=np.int32)
+    option, target = choices.taken(len(index))
+    action = (target - index) * count + option
     if not margins:
         return BestActions(action)
+    second, second_cost = np.zeros_like(action), np.full(action.shape, np.inf)
+    for k, choice in enumerate(choices.each):
+        wins = (choice.cost < second_cost) & (option != k)
+        own = (choice.target - index) * count + k if choice.option.sizes else np.int32(k)
+        np.copyto(second, own, where=wins)
+        np.copyto(second_cost, choice.cost, where=wins)
     with np.errstate(invalid="ignore"):  # where no option is allowed
         ends = {
             k: (choice.ends - choice.ends.min(axis=1, keepdims=True)).astype(np.float32)
-            for k, choice in enumerate(choices)
+            for k, choice in enumerate(choices.each)
             if choice.ends is not None
         }
-        return BestActions(action, second, np.abs(second_cost - cost).astype(np.float32), ends)
+        margin = np.abs(second_cost - choices.best).astype(np.float32)
+        return BestActions(action, second, margin, ends)
 
 
 def _joined(blocks: Sequence[BestActions]) -> BestActions | None:
     if len(blocks) < 2:
         return blocks[0] if blocks else None
     action, second, margin, ends = zip(*blocks)
-    if ends[0] is None:
+    if second[0] is None:
         return BestActions(np.vstack(action))
     by_option = {k: np.vstack([own[k] for own in ends]) for k in ends[0]}
     return BestActions(np.vstack(action), np.vstack(second), np.vstack(margin), by_option)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from asipyomo.core.arrays import Array
+from asipyomo.core.arrays import Array, highest
 from asipyomo.core.dp.discretization import Discretization, PeriodCost, single_level
-from asipyomo.core.dp.extent import Extent, highest
+from asipyomo.core.dp.extent import Extent
 from asipyomo.core.dp.occupation import MeasuredMDP, MeasuredStage, OptionTable
-from asipyomo.core.dp.stock_cost import expected_measures, expected_rate
+from asipyomo.core.dp.stock_cost import expected_measures, expected_rate, forbidden
 from asipyomo.core.dp.truncation import End, Truncation, complete, levels_between
 from asipyomo.core.grid.levels import Grid, Levels
 from asipyomo.core.grid.span import Span, few_states
@@ -32,10 +32,13 @@ class TruncatedMDP(MeasuredMDP):
     ----------
     surplus_fits
         By period, true if the options let no order end above the levels.
+    starts_forbidden
+        True if a user's rule is broken before any order can arrive.
     """
 
     truncation: Truncation
     surplus_fits: Array
+    starts_forbidden: bool
 
     @property
     def complete_below(self) -> bool:
@@ -70,6 +73,12 @@ class Truncations:
         extent, every = self.extent, complete(self.extent)
         if every.work <= few_states() / _SOLVED_OFTEN:
             span = Span(-math.inf, math.inf)
+        if rule := self.mdp.rule:  # a policy must keep it beyond the levels too
+            limited_below = any(shape.jumps == math.inf for shape in rule.shapes)
+            may_go_far = rule.forbids or extent.falls or extent.far
+            span = Span(
+                -math.inf if limited_below else span.low, math.inf if may_go_far else span.high
+            )
         low, high = np.array([(own.low, own.high) for own in every.levels]).T
         below = above = End.COMPLETE
         if span.low > low.min() and not self.mdp.lost_sales:
@@ -78,7 +87,7 @@ class Truncations:
             above, high = End.BRACKETED, np.full(len(high), span.high)
         truncation = Truncation(extent, self._with_capacities(low, high), below, above)
         costs = (stage.stock_cost for stage in self.mdp.stages)
-        rows = [len(cost.demands[0].which) if cost else 1 for cost in costs]
+        rows = [cost.rows if cost else 1 for cost in costs]
         measures = sum(count * len(levels) for count, levels in zip(rows, truncation.levels))
         who = f"The grid of policy-mix, in steps of {truncation.grid.widest_gap:g},"
         size = _BYTES_A_STATE * truncation.states + _BYTES_A_MEASURE * measures
@@ -104,7 +113,7 @@ class Truncations:
 
     def on(self, span: Span) -> TruncatedMDP:
         truncation, mdp = self.truncation(span), self.mdp
-        discretization = Discretization(mdp.with_empty_orders())
+        discretization = Discretization(mdp.with_empty_orders(), every_option=True)
         by_period = list(enumerate(truncation.levels, start=1))
         return TruncatedMDP(
             stages=[self._stage(discretization, t, levels) for t, levels in by_period],
@@ -114,6 +123,10 @@ class Truncations:
             lost_sales=mdp.lost_sales,
             truncation=truncation,
             surplus_fits=np.array([self._surplus_fits(t, truncation) for t, _ in by_period]),
+            starts_forbidden=any(
+                np.any(forbidden(cost, single_level(truncation.grid, stock)))
+                for cost, stock in mdp.early_costs
+            ),
         )
 
     def _stage(self, discretization: Discretization, t: int, levels: Levels) -> MeasuredStage:
@@ -123,12 +136,14 @@ class Truncations:
         if cost:
             stock = expected_measures(cost, levels, lost_sales=mdp.lost_sales)
             short = np.zeros(stock.shape[:2])
-            short[0], short[2] = weight * expected_rate(cost, cost.shortage)[:, 0], 1
+            short[0], short[2] = weight * expected_rate(cost, cost.short)[:, 0], 1
             stock[0] *= weight
         grid = discretization.stage(t, levels, PeriodCost(stock[0]))
         tables = [OptionTable(group, weight, len(levels)) for group in grid.groups]
         arrival = cost.period if cost else len(mdp.stages)
-        return MeasuredStage(grid, tables, stock, short, arrival - 1)
+        return MeasuredStage(
+            grid, tables, stock, short, arrival - 1, forbidden(cost, levels) if cost else None
+        )
 
     def _early_outcome(self, grid: Grid) -> Array:
         outcome = empty_outcome(len(self.mdp.stages))
