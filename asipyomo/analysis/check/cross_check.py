@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from asipyomo.analysis import solving
 from asipyomo.analysis.check.expectations import WITHOUT_TREE, RunOnExpectations, require_small
 from asipyomo.analysis.check.regret import regrets
+from asipyomo.analysis.check.rules import RunOnRules
 from asipyomo.analysis.check.verdict import CheckReport, Outcome
 from asipyomo.analysis.check.verification import verify_model, verify_policy, verify_rows
 from asipyomo.analysis.coarsening import step_advice
@@ -17,7 +18,7 @@ from asipyomo.analysis.models import build_model, is_model
 from asipyomo.analysis.routes import naming_alternatives, routes
 from asipyomo.core.errors import NO_PROBLEM, AsipyomoError, InputError, TooLargeError
 from asipyomo.core.family import family_of, system_of
-from asipyomo.core.problem.base import SIDE_KEYS, TREE_KEYS, Problem, may_randomize
+from asipyomo.core.problem.base import SIDE_KEYS, TREE_KEYS, Problem, may_randomize, rule_of
 from asipyomo.core.result import Result, timings_since
 from asipyomo.core.route import DP, LATTICE, MIP, POLICY_MIX, Route
 from asipyomo.core.runtime.progress import TimeUp, deadline
@@ -89,7 +90,7 @@ def check(
     return run.conclude()
 
 
-class _Check(RunOnExpectations):
+class _Check(RunOnExpectations, RunOnRules):
     def problem(self, problem: Problem) -> None:
         family = family_of(problem)
         state_lp = None
@@ -108,6 +109,9 @@ class _Check(RunOnExpectations):
                 state_lp = route
                 if self._route(DP) and route.seconds(problem) > self._solver_seconds():
                     continue
+            if route.on_tree and route.formulation and rule_of(problem):
+                self._on_tree(problem, route.formulation)
+                continue
             solve = partial(
                 solving.solve,
                 problem,
@@ -118,7 +122,8 @@ class _Check(RunOnExpectations):
             self._run(name, route.exact, solve, lambda r: verify_policy(problem, r.policy))
         if limited:
             self._on_expectations([problem], lambda name, own: build_model(own[0], name), None)
-        if self.too_large and not self.report.routes and not problem.given(TREE_KEYS):
+        explained = rule_of(problem) or not problem.given(TREE_KEYS)
+        if self.too_large and not self.report.routes and explained:
             with naming_alternatives(problem):
                 raise TooLargeError(self.report.skipped[self.too_large[0]])
         if not problem.given(TREE_KEYS):
@@ -126,6 +131,8 @@ class _Check(RunOnExpectations):
             self._theorems(problem)
         if state_lp:
             self._duality(problem, state_lp)
+        if rule_of(problem):
+            self._pieces(problem, [route.name for route in family.routes if route.on_tree])
         if problem.given(SIDE_KEYS):
             self._lower_bound([problem])
         if self.too_large and self._independent_proofs() < 2 and self.confirmed is None:
@@ -236,7 +243,7 @@ class _Check(RunOnExpectations):
         solved, dp = self._route(name), self._route(DP)
         if solved:
             self._note(name, "HiGHS solved it, period by period.")
-        if dp is None or dp.result.policy is None or (solved and dp.regret is not None):
+        if dp is None or (solved and (dp.regret is not None or dp.result.policy is None)):
             return
         began = time.perf_counter()
         try:
@@ -245,7 +252,7 @@ class _Check(RunOnExpectations):
         except (TooLargeError, TimeUp) as error:
             self._gave_up(name, "The DP was not verified on its arcs.", error)
             return
-        dp.regret = proof.regret
+        dp.regret = proof.regret if dp.result.policy else None
         if proof.regret > AGREEMENT:
             loss = f"costs {100 * proof.regret:.3g} % more than its best arc"
             verdict = "is not one of its arcs" if proof.regret == math.inf else loss
@@ -260,6 +267,8 @@ class _Check(RunOnExpectations):
             timings=timings_since(began),
             problem=problem,
         )
+        if proof.lower == math.inf:
+            result = Result(status="infeasible", timings=result.timings, problem=problem)
         self._supersede(
             Outcome(name, True, result),
             "HiGHS would not finish within the time limit. Instead, the DP's optimum and "

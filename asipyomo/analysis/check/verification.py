@@ -134,7 +134,7 @@ def _broken_rows(model: Any, *, own_too: bool = False) -> list[str]:
 
     faults = []
     for component in model.component_objects(pyo.Constraint, active=True):
-        if hasattr(component, "_asipyomo") and not own_too:
+        if getattr(component, "_asipyomo", "rule") != "rule" and not own_too:
             continue
         for row in (row for row in component.values() if row.active):
             form = generate_standard_repn(row.body)
