@@ -67,3 +67,8 @@ def test_mypy_finds_a_users_mistakes_and_nothing_else(monkeypatch):
     lines = api.run(["--config-file", "", "--follow-imports", "silent", "-c", PROGRAM])[0]
     found = {int(line.split(":")[1]) for line in lines.splitlines() if ": error:" in line}
     assert found == {k for k, line in enumerate(PROGRAM.splitlines(), 1) if "wrong" in line}
+
+
+def test_the_earlier_name_of_by_info_still_works():
+    problem = asipyomo.load(demand=[1, 1], holding_cost=[3, 4], backorder_cost=9)
+    assert problem.by_flags("holding_cost", 2, problem.process().presents(2)) == 4

@@ -132,21 +132,23 @@ class Search:
         if "demand_branches" not in type(self.problem).model_fields:
             return None
         values = max(map(len, self.problem.process().tables()))
-        return self._largest("demand_branches", range(2, min(values, _MOST_BRANCHES + 1)))
+        return self.largest("demand_branches", range(2, min(values, _MOST_BRANCHES + 1)))
 
     def shortening(self) -> Remedy | None:
         """The longest window, or else the longest horizon in which an order still arrives."""
         keys = vars(self.problem)
-        if found := self._largest("info_horizon", range(keys.get("info_horizon", 0))):
+        if found := self.largest("info_horizon", range(keys.get("info_horizon", 0))):
             return found
         if not isinstance(self.problem.periods, int):
             return None
         horizons = range(keys.get("lead_time", 0) + 2, self.problem.periods)
-        if found := self._largest("periods", horizons):
+        if found := self.largest("periods", horizons):
             return found
-        return self._largest("periods", horizons, Change("demand_branches", 3))
+        return self.largest("periods", horizons, Change("demand_branches", 3))
 
-    def _largest(self, key: str, values: range, *others: Change) -> Remedy | None:
+    def largest(self, key: str, values: range, *others: Change) -> Remedy | None:
+        """The largest of the `values` of a key that fits, together with some other changes."""
+
         def tried(value: int) -> Remedy | None:
             return self.tried(Change(key, value), *others)
 
@@ -231,6 +233,10 @@ def _with(problem: Problem, changes: Sequence[Change]) -> Problem:
             if isinstance(entries := getattr(problem, key), tuple) and entries:
                 keys[key] = entries[: keys["periods"]]
     return problem.replace(**keys)
+
+
+def shortened(problem: Problem, periods: int) -> Problem:
+    return _with(problem, [Change("periods", periods)])
 
 
 def _move(problem: Problem, change: Change) -> float:

@@ -4,12 +4,15 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from asipyomo.analysis.coarsening import Search, Test, in_words, remedies
-from asipyomo.core.errors import InputError, TooLargeError, suggestion
+import numpy as np
+
+from asipyomo.analysis.coarsening import Change, Search, Test, in_words, remedies
+from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError, counted, suggestion
 from asipyomo.core.family import REGISTERED, Family, family_of
 from asipyomo.core.limits import limit, limits
-from asipyomo.core.problem.base import PATH_KEYS, SERVICE_KEYS, Problem
-from asipyomo.core.route import AUTO, LATTICE, MIP, POLICY_MIX, Refusal, Route
+from asipyomo.core.problem.base import PATH_KEYS, SERVICE_KEYS, Problem, compiled_rule, rule_of
+from asipyomo.core.route import AUTO, BIG_M, LATTICE, MIP, POLICY_MIX, Refusal, Route
+from asipyomo.core.tolerances import WHOLE
 from asipyomo.modeling.tree.route import TreeRoute, has_integers
 
 DEFAULT_MODEL = "asi"
@@ -70,11 +73,14 @@ def naming_alternatives(
     try:
         yield
     except Refusal as refusal:
+        if reason := _not_compiled(problem):
+            raise UnsupportedError(f"{reason} {_reach_of_a_tree(problem)}") from None
         too_large = isinstance(refusal, TooLargeError)
         tests = [wanted] if callable(wanted) else _tests_of(problem, wanted)
         fitting = _fitting(problem, for_own_rows=callable(wanted) or wanted == POLICY_MIX)
         found = remedies(problem, tests, slight=not too_large)
-        advice = [in_words(problem, remedy) for remedy in found]
+        advice = [] if fitting else _odd_breakpoint(problem)
+        advice += [in_words(problem, remedy) for remedy in found]
         if not (found or fitting):
             advice.append("No method fits this problem.")
             search = Search.of(problem, tests)
@@ -88,6 +94,54 @@ def naming_alternatives(
         if fitting:
             advice.append(f"What fits this problem: {', '.join(fitting)}.")
         raise type(refusal)(" ".join([str(refusal), *advice])) from None
+
+
+def _not_compiled(problem: Problem) -> str | None:
+    """Why the problem's rule cannot be compiled."""
+    try:
+        compiled_rule(problem)
+    except UnsupportedError as refusal:
+        return str(refusal)
+    return None
+
+
+def _reach_of_a_tree(problem: Problem) -> str:
+    """The longest horizon whose tree HiGHS can be expected to solve under a rule."""
+    route = family_of(problem).route(TreeRoute, BIG_M)
+    if not hasattr(rule_of(problem), "rules"):  # it was saved
+        return ""
+    if route.fits(problem):
+        return "A tree takes the rule as it is written: use --method mip."
+    search, horizons = Search.of(problem, [_solvable(problem, route)]), range(1, problem.periods)
+    reach = [
+        (found.changed.periods, words)
+        for changes, words in (
+            ((), ""),
+            ((Change("demand_branches", 2),), " with demand_branches = 2"),
+        )
+        if (found := search.largest("periods", horizons, *changes))
+    ]
+    if not reach:
+        return (
+            "A tree would take the rule as it is written, but not even one period of it is small."
+        )
+    reach = reach[:1] if reach[0][0] == reach[-1][0] else reach
+    horizon = ", or ".join(f"{counted(periods, 'period')}{words}" for periods, words in reach)
+    return f"A tree takes the rule as it is written, but reaches only {horizon}."
+
+
+def _odd_breakpoint(problem: Problem) -> list[str]:
+    """Name a number of the rule that makes the grid finer than demand does."""
+    if (rule := compiled_rule(problem)) is None:
+        return []
+    step = problem.process().spacing() or 1.0
+    ends = np.concatenate([[], *(move.cost.ends for own in rule.blocks for move in own.moves)])
+    odd = ends[np.abs(ends / step - np.rint(ends / step)) > WHOLE]
+    return [
+        f"The rule's cost has a breakpoint at an order of {x:.10g}, which is no multiple of the "
+        f"demand's step of {step:.10g} and makes the grid finer. Round that number in its rows."
+        for x in np.sort(odd)[:1]
+    ]
 
 
 def _fitting(problem: Problem, *, for_own_rows: bool) -> list[str]:

@@ -13,6 +13,7 @@ import numpy as np
 from asipyomo.analysis.exact_zero import without_noise
 from asipyomo.analysis.horizon import end_of_horizon, end_of_horizon_for_items
 from asipyomo.analysis.models import build_model, is_model
+from asipyomo.analysis.own_rules import RuleConflict, with_conflict, with_rule_cost
 from asipyomo.analysis.reach import out_of_reach
 from asipyomo.analysis.routes import fastest, naming_alternatives
 from asipyomo.analysis.service import has_choice, solve_either
@@ -27,7 +28,7 @@ from asipyomo.core.limits import limit, limits
 from asipyomo.core.numbers import argument
 from asipyomo.core.policy.base import TreePolicy
 from asipyomo.core.policy.listed import ListedPolicy
-from asipyomo.core.problem.base import TREE_KEYS, Problem
+from asipyomo.core.problem.base import TREE_KEYS, Problem, compiled_rule, rule_of
 from asipyomo.core.result import Result, timings_since
 from asipyomo.core.route import AUTO, DP, MIP, FormulationName, MethodName, Route
 from asipyomo.core.runtime.files import PathLike
@@ -62,7 +63,7 @@ def solve(
         gives a policy with a proven bound. Others: ``"dp"``, ``"closed-form"``, ``"mip"``,
         and the heuristics ``"heuristic"`` and ``"rolling"``.
     formulation, constraints
-        As for `build_model`.
+        As for `build_model`. `EachPeriod` rules need no tree, and take any horizon.
     time_limit
         Seconds for the solver or the recursion; building a model comes on top.
     warm_start
@@ -105,25 +106,45 @@ def solve(
     if options.pop("output_flag", False) not in (False, "off", "false"):  # HiGHS's own way to ask
         console = console is None or console
     stream = sys.stdout if tee or console not in (None, False, "off", "false") else None
+    began, custom = time.perf_counter(), list[Any]()
+    if is_model(problem) and (method not in (AUTO, MIP) or formulation or constraints):
+        raise UnsupportedError(
+            "A Pyomo model is solved as it stands, by HiGHS. Give method, formulation and "
+            "constraints together with a problem instead."
+        )
+    if constraints:
+        from asipyomo.modeling.build import fold
+
+        problem, custom = fold(problem, constraints)
+        with suppress(UnsupportedError):  # the route that needs the pieces says why there are none
+            compiled_rule(problem)
+    compiling = time.perf_counter() - began
     with logging_to(stream, log_file, own_file):
         if solver_options and method == AUTO and not is_model(problem):
             method = MIP
-        result = _solve(
-            problem, method, formulation, time_limit, constraints, warm_start, options, seed
-        )
+        result = _solve(problem, method, formulation, time_limit, custom, warm_start, options, seed)
+        if rule_of(result.problem):
+            building = {"build": result.timings["build"] + compiling}
+            result = replace(result, timings=result.timings | building)
         if (log := solver_log()) and not log.runs:
             with log.run(f"method {result.method}, for which no solver had to run") as add:
                 add(f"Status {result.status}, objective {result.objective}\n")
-    unreachable = out_of_reach(problem, result, solve_model, time_limit)
-    result = replace(result, notes=(*result.notes, *unreachable))
-    if result.problem is None:
+    result = with_conflict(result, without_notes, time_limit)
+    if not any(isinstance(note, RuleConflict) for note in result.notes):
+        unreachable = out_of_reach(problem, result, solve_model, time_limit)
+        result = replace(result, notes=(*result.notes, *unreachable))
+    if (solved := result.problem) is None:
         return result
-    own_rows = is_model(problem) or bool(constraints)
-    notes = simplification(
-        result.problem, 0 if result.interrupted else time_limit, own_rows=own_rows
-    )
+    own_rows = is_model(problem) or bool(custom)
+    result = result if own_rows else with_rule_cost(result, without_notes, time_limit)
+    notes = simplification(solved, 0 if result.interrupted else time_limit, own_rows=own_rows)
     ending = [] if result.interrupted else end_of_horizon(result.policy)
     return replace(result, notes=(*result.notes, *ending, *notes))
+
+
+def without_notes(problem: Problem, seconds: float | None, method: MethodName = AUTO) -> Result:
+    """`solve`, without the notes for which it would have to solve or simulate again."""
+    return _solve(problem, method, None, seconds, [], False, {}, 0)
 
 
 def _solve(
@@ -131,7 +152,7 @@ def _solve(
     method: MethodName,
     formulation: FormulationName | None,
     time_limit: float | None,
-    constraints: Iterable[Any],
+    custom: list[Any],
     warm_start: bool,
     solver_options: Mapping[str, Any],
     seed: int,
@@ -140,17 +161,7 @@ def _solve(
         time_limit = argument("time_limit", time_limit)
     seed = int(argument("seed", seed, whole=True))
     if is_model(problem):
-        if method not in (AUTO, MIP) or formulation or constraints:
-            raise UnsupportedError(
-                "A Pyomo model is solved as it stands, by HiGHS. Give method, formulation and "
-                "constraints together with a problem instead."
-            )
         return solve_model(problem, time_limit, solver_options, warm_start=warm_start)
-    custom: list[Any] = []
-    if constraints:
-        from asipyomo.modeling.build import fold
-
-        problem, custom = fold(problem, constraints)
     for_solver = {
         "formulation": formulation,
         "warm_start": warm_start,
@@ -250,6 +261,7 @@ def solve_model(
     elif blocks:
         problem, name = blocks[0].problem if len(blocks) == 1 else None, blocks[0].formulation
         start = {i: dp_decisions(block)[1] for i, block in enumerate(blocks) if warm_start}
+        start = {i: actions for i, actions in start.items() if actions}
         with deadline(time_limit):
             result = solve_tree_model(model, options, start, unchanged=unchanged)
         by_state = (
@@ -274,7 +286,7 @@ def _run(problem: Problem, route: Route, time_limit: float | None, seed: int) ->
     try:
         with deadline(time_limit):
             result = route.solve(problem)
-            if result.objective is None:
+            if result.objective is None and result.policy is not None:
                 result = _evaluated(problem, result, seed)
     except TimeUp:
         result = Result(status="no-solution", notes=("The time limit passed; raise it.",))

@@ -19,7 +19,7 @@ from asipyomo.analysis.bench.on_dask import on_dask
 from asipyomo.core.errors import InputError
 from asipyomo.core.limits import DEFAULTS, limit
 from asipyomo.core.numbers import argument
-from asipyomo.core.problem.base import Problem
+from asipyomo.core.problem.base import Problem, rule_of
 from asipyomo.core.runtime.files import PathLike, output_path, shielded, unshielded, write_text
 from asipyomo.core.runtime.progress import log
 
@@ -65,6 +65,11 @@ class Settings:
 
     def job(self, task: str, problem: Problem, labels: Row, **arguments: Any) -> Job:
         """One run of `task`, which is ``module:function``. Its row starts with `labels`."""
+        if rule := rule_of(problem):
+            raise InputError(
+                f"This result was saved with {rule.title}, which a run cannot take with it. Give "
+                "an instance file."
+            )
         return {
             "task": task,
             "instance": problem.to_dict(),

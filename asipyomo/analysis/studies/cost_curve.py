@@ -45,7 +45,7 @@ def cost_curve(system: System[Any], policy: Policy, period: int, window: str) ->
     state = {name: values.item() for name, values in process.in_words(seen).items()}
     if "reorder_point" in table and (rows := rows_for(table, state)).any():
         low, high = float(table["reorder_point"][rows][0]), float(table["order_up_to"][rows][0])
-    elif own is not None:
+    elif own is not None and len(own[0]):
         low, high = np.nan, float(own[0][own[1].argmin()])
     else:
         raise refusal
@@ -62,12 +62,13 @@ def cost_curve(system: System[Any], policy: Policy, period: int, window: str) ->
         system.problem.by_info(key, min(period, process.periods), info).item()
         for key in ("fixed_cost", "unit_cost")
     )
+    by_forward_pass = not system.rule and (process.independent or not system.lead_time)
     if own is not None and policy.problem == system.problem:
         inside = (own[0] >= y[0]) & (own[0] <= y[-1])
         # On fewer levels the bends between them would be lost.
-        if inside.sum() >= _POINTS / 5 or (system.lead_time and not process.independent):
+        if inside.sum() >= _POINTS / 5 or not by_forward_pass:
             return Curve(own[0][inside], own[1][inside], low, high, fixed)
-    if system.lead_time and not process.independent:
+    if not by_forward_pass:
         raise refusal
     y = y[y >= 0] if system.problem.loses_sales else y
     return Curve(y, _cost_to_go(system, policy, period, start, y) + price_of * y, low, high, fixed)

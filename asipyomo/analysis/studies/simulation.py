@@ -1,6 +1,6 @@
 """Simulates any policy, a user's own function too, and compares it with the optimum."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from asipyomo.analysis.horizon import end_of_horizon
+from asipyomo.analysis.own_rules import with_constraints
 from asipyomo.analysis.simplifying import simplification
 from asipyomo.analysis.solving import solve
-from asipyomo.analysis.studies.given_policy import policy_from
+from asipyomo.analysis.studies.given_policy import policy_from, under_rule_of
 from asipyomo.analysis.studies.path_limits import PathLimits, service_rows
 from asipyomo.core.arrays import Columns
 from asipyomo.core.errors import InputError
@@ -34,6 +35,8 @@ from asipyomo.core.tolerances import SAME_COST
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from asipyomo.modeling.build import Constraint
 
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _EXACT_SECONDS = 60
@@ -153,6 +156,7 @@ def simulate(
     *,
     paths: int = 10_000,
     seed: int = 0,
+    constraints: Iterable["Constraint"] = (),
 ) -> Simulation:
     """Run a policy on seeded random paths; the same seed gives every policy the same paths.
 
@@ -162,7 +166,10 @@ def simulate(
         Left out, the optimal one. A function is called, wherever supply is available, with a
         state that has ``period``, ``inventory`` and ``supply_ahead`` (text such as ``"01"``), and
         returns the order. In a graph, ``state`` and the list ``states_ahead`` take the place of
-        ``supply_ahead``.
+        ``supply_ahead``. Under a rule the state has its counters too.
+    constraints
+        `EachPeriod` rules and ready-made constraints. Without any rule, those hold that the policy
+        was solved with.
 
     Returns
     -------
@@ -186,6 +193,8 @@ def simulate(
     >>> run.exact_cost, run.optimum
     (25.0, 10.0)
     """
+    family_of(problem)
+    problem = under_rule_of(with_constraints(problem, constraints, "simulate"), policy)
     system = system_of(problem)
     paths = int(argument("paths", paths, 2, whole=True))
     seed = int(argument("seed", seed, whole=True))

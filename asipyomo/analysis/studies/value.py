@@ -1,13 +1,14 @@
 """The value of information, of perfect information, and of the stochastic solution."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from asipyomo.analysis.check.verification import verify_policy
+from asipyomo.analysis.own_rules import with_constraints
 from asipyomo.analysis.solving import solve
 from asipyomo.analysis.studies.hindsight import wait_and_see
 from asipyomo.core.errors import InputError, TooLargeError, UnsupportedError
@@ -26,6 +27,8 @@ from asipyomo.core.tolerances import SAME_OPTIMUM
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from asipyomo.modeling.build import Constraint
 
 
 @dataclass
@@ -82,7 +85,11 @@ class InformationValue:
 
 
 def value_of_information(
-    problem: Problem, *, max_window: int | None = None, time_limit: float | None = 60
+    problem: Problem,
+    *,
+    max_window: int | None = None,
+    time_limit: float | None = 60,
+    constraints: Iterable["Constraint"] = (),
 ) -> InformationValue:
     """What knowing more is worth.
 
@@ -92,6 +99,8 @@ def value_of_information(
         The longest window to compare.
     time_limit
         Seconds for each solve.
+    constraints
+        `EachPeriod` rules and ready-made constraints.
 
     Returns
     -------
@@ -112,6 +121,7 @@ def value_of_information(
     >>> worth.optimum, worth.perfect_information
     (10.0, 5.0)
     """
+    problem = with_constraints(problem, constraints, "value_of_information")
     solved = solve(problem, time_limit=time_limit)
     value = InformationValue(_optimum(solved))
     value.notes += caveats(solved.notes)
@@ -195,10 +205,12 @@ def _mean_value_cost(problem: Problem, time_limit: float | None, notes: list[str
     family = family_of(problem)
     beyond = tuple(key for key in problem.given(SIDE_KEYS) if key not in family.method(DP).keys)
     try:
-        policy = solve(family.mean_value(problem.without(beyond)), DP, time_limit=time_limit).policy
+        planned = solve(family.mean_value(problem.without(beyond)), DP, time_limit=time_limit)
     except InputError:  # salvage pays, and only the outages or those rules bounded the orders
         raise UnsupportedError("the mean-value problem is unbounded.") from None
-    if policy is None:
+    if planned.status == "infeasible":
+        raise UnsupportedError("the mean-value problem is infeasible.")
+    if (policy := planned.policy) is None:
         raise TimeUp
     unwarned = partial(family.on_means, problem, policy)
     if problem.given(TREE_KEYS):
