@@ -12,7 +12,8 @@ from typing import Any
 
 from asipyomo.analysis.routes import DEFAULT_MODEL, families, family_named
 from asipyomo.core.errors import InputError, naming
-from asipyomo.core.problem.base import Problem
+from asipyomo.core.problem.base import Problem, rule_of, with_rule
+from asipyomo.core.rules.saved import SavedRule
 from asipyomo.io.decoding import decode, read_bytes, toml_value
 from asipyomo.io.digraph import is_graph, keys_of
 
@@ -75,10 +76,11 @@ def load(source: Any = None, /, **overrides: Any) -> Problem:
         if path.suffix.lower() in _TABLES:
             return _assemble({"table": path}, overrides, Path())
         with naming(path):
-            return _assemble(_read_keys(path), overrides, path.parent)
+            keys, rule = _read_keys(path)
+            return with_rule(_assemble(keys, overrides, path.parent), rule)
     if isinstance(source, Problem):
-        source = source.to_dict()
-    elif is_graph(source):
+        return with_rule(_assemble(source.to_dict(), overrides, Path()), rule_of(source))
+    if is_graph(source):
         source = keys_of(source)
     elif hasattr(source, "to_numpy") and hasattr(source, "columns"):
         source = {"table": source}
@@ -116,7 +118,8 @@ def _assemble(keys: dict[str, Any], overrides: Mapping[str, Any], folder: Path) 
     return family_named(merged.pop("model", DEFAULT_MODEL)).problem.from_keys(merged)
 
 
-def _read_keys(path: Path) -> dict[str, Any]:
+def _read_keys(path: Path) -> tuple[dict[str, Any], SavedRule | None]:
+    """The keys of a file, and the rule if it is a result that was saved with one."""
     if path.suffix.lower() in (".xls", ".ods", ".numbers", ".yaml", ".yml"):
         raise InputError("this format is not read. Save it as .xlsx, .csv, .toml or .json.")
     if path.name.lower().endswith(MODEL_ENDINGS):
@@ -134,14 +137,15 @@ def _read_keys(path: Path) -> dict[str, Any]:
     if not isinstance(keys, dict):
         raise InputError('an instance is one object of keys, as in {"demand": [5, 10]}.')
     if "format_version" in keys and keys.get("instance"):
-        return dict(keys["instance"])
+        rule = SavedRule(keys["rule"], keys["instance"]) if "rule" in keys else None
+        return dict(keys["instance"]), rule
     worded = ("period_labels", "model")
     return {
         key.strip(): value
         if key in worded or is_table_key(key) or _is_name(key, value)
         else _unquoted(value)
         for key, value in keys.items()
-    }
+    }, None
 
 
 def _toml(text: str) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from asipyomo.analysis.solving import solve
 from asipyomo.analysis.studies.given_policy import policy_from
+from asipyomo.core.errors import InputError
 from asipyomo.core.evaluation.dynamics import System
 from asipyomo.core.family import system_of
 from asipyomo.core.policy.base import Policy
@@ -34,6 +35,12 @@ class Subject:
     @cached_property
     def system(self) -> System[Any]:
         return system_of(self.problem)
+
+    @property
+    def checked_period(self) -> int:
+        if self.period not in range(1, (last := self.system.process.last_order) + 1):
+            raise InputError(f"period is {self.period!r}; there are periods 1 to {last}.")
+        return self.period
 
     @cached_property
     def policy(self) -> Policy:

@@ -9,22 +9,19 @@ import numpy as np
 
 from asipyomo.analysis.studies.cost_curve import cost_curve
 from asipyomo.analysis.studies.value import window_rows
-from asipyomo.core.errors import InputError, UnsupportedError
+from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.evaluation.by_sampling import KEPT, run_paths
 from asipyomo.io.plots.canvas import BLUE, GREY, ORANGE, Picture, Subject, canvas, short
 
 
 def cost(subject: Subject) -> Picture:
     process = subject.system.process
-    if subject.period not in range(1, process.last_order + 1):
-        raise InputError(
-            f"period is {subject.period!r}; there are periods 1 to {process.last_order}."
-        )
-    windows = (
-        process.telling_windows(subject.period) if subject.window is None else [subject.window]
-    )
+    t = subject.checked_period
+    windows = process.telling_windows(t) if subject.window is None else [subject.window]
     curves = [cost_curve(subject.system, subject.policy, subject.period, w) for w in windows]
     title = f"G(y) in period {subject.period}"
+    if (rule := subject.system.rule) and rule.counters:
+        title += " after no order from " + ", ".join(f"{x.name} = {x.start}" for x in rule.counters)
     if any(np.isfinite(curve.reorder_point) for curve in curves):
         title += "; the dotted line is G(S) plus the fixed cost"
     elif np.isnan(curves[0].reorder_point):

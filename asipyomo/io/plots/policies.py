@@ -10,6 +10,7 @@ from asipyomo.core.arrays import Array, Columns, take
 from asipyomo.core.errors import UnsupportedError
 from asipyomo.core.policy.base import TreePolicy
 from asipyomo.core.policy.compact import rows_for
+from asipyomo.core.rules.compiled import AFTER
 from asipyomo.io.plots.canvas import BLUE, GREY, ORANGE, Picture, Subject, canvas, short
 
 _LEVELS = ("reorder_point", "order_up_to", "fast_up_to", "slow_up_to")
@@ -38,6 +39,10 @@ def policy(subject: Subject) -> Picture:
     table = subject.policy.columns(compact=True)
     if subject.policy.randomizes:
         table = _likeliest(table)
+    if rule := subject.system.rule:  # only the orders are drawn
+        others = ("supply", *rule.compiled.on_orders, *(x.name + AFTER for x in rule.counters))
+        supplied = table["supply"] == 1 if "supply" in table else slice(None)
+        table = take({name: own for name, own in table.items() if name not in others}, supplied)
     states = _state_names(table, subject.system.orders)
     if "state" in states and len(set(table["state"][table["period"] > 1])) > _MOST_ROWS * 2:
         raise UnsupportedError("This policy has too many states for one picture. Draw the 'tree'.")

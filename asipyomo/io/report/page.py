@@ -17,7 +17,7 @@ from asipyomo.core.errors import TooLargeError
 from asipyomo.core.evaluation.by_sampling import run_paths
 from asipyomo.core.family import system_of
 from asipyomo.core.policy.base import Policy
-from asipyomo.core.problem.base import Problem
+from asipyomo.core.problem.base import Problem, rule_of
 from asipyomo.core.result import Result, as_text
 from asipyomo.core.route import DP, Refusal
 from asipyomo.core.runtime.progress import log
@@ -82,7 +82,9 @@ def _problem(problem: Problem) -> str:
         if key not in listed
     )
     data = _folded("The data by period", _table(by_period)) if by_period else ""
-    return _table(single) + data + _states(states)
+    rule = rule_of(problem)
+    holds = f"<p>In every period, {escape(rule.title)} must hold.</p>" if rule else ""
+    return _table(single) + holds + data + _states(states)
 
 
 def _states(states: Mapping[str, Mapping[str, Any]]) -> str:
@@ -102,6 +104,8 @@ def _answer(problem: Problem, result: Result) -> str:
     figures = {name: result.expected_cost}
     if result.objective is not None and problem.cvar_weight:
         figures["objective, with the risk term"] = result.objective
+    if result.rule_cost is not None:
+        figures["of that is due to the rule"] = result.rule_cost
     cards = {name: amount(float(f"{value:.6g}")) for name, value in figures.items()}
     if result.first_order is not None:
         cards["to order now"] = as_text(result.first_order)
@@ -143,7 +147,9 @@ def _policy(policy: Policy) -> str:
 def _pictures(subject: Subject) -> str:
     images, missing = [], []
     for kind, draw in KINDS.items():
-        if kind == "graph" and not has_graph(subject):
+        if (kind == "graph" and not has_graph(subject)) or (
+            kind == "pieces" and not subject.system.rule
+        ):
             continue
         log.info(f"drawing the plot '{kind}'")
         try:

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from asipyomo.core.asking.decision import Decision
-from asipyomo.core.errors import TooLargeError
+from asipyomo.core.errors import TooLargeError, first_few
 from asipyomo.core.policy.base import REORDER_RULE, Policy
 from asipyomo.core.policy.compact import rows_for
 from asipyomo.core.policy.listed import ListedPolicy
-from asipyomo.core.problem.base import SIDE_KEYS
+from asipyomo.core.problem.base import SIDE_KEYS, rule_of
 from asipyomo.core.problem.item import ItemProblem
+from asipyomo.core.rules.compiled import AFTER
 from asipyomo.io.report.wording import amount, meaning_of_inventory, situation, with_chance
 
 
@@ -29,7 +30,25 @@ def position_in_words(problem: Any, decision: Decision) -> str | None:
 
 
 def explained(policy: Policy, decision: Decision, *, optimal: bool) -> str:
-    orders = {name: size for name, size in decision.actions.items() if name.endswith("order")}
+    if rule_of(policy.problem) is None:
+        orders = {name: size for name, size in decision.actions.items() if name.endswith("order")}
+        return _of_orders(policy, decision, orders, optimal=optimal)
+    others = dict(decision.actions)
+    order, setup = others.pop("order"), others.pop("setup", 0)
+    sentences = [_of_orders(policy, decision, {"order": order}, optimal=optimal)]
+    if setup and not order:
+        sentences.append("Make a setup all the same, and pay its fixed cost.")
+    values = [f"{name} = {amount(x)}" for name, x in others.items() if not name.endswith(AFTER)]
+    if values:
+        sentences.append(f"In the rule, {first_few(values, _MOST_VARIABLES)}.")
+    for name in (name for name in others if name.endswith(AFTER)):
+        sentences.append(f"Afterwards {name.removesuffix(AFTER)} is {amount(others[name])}.")
+    return " ".join(sentences)
+
+
+def _of_orders(
+    policy: Policy, decision: Decision, orders: dict[str, float], *, optimal: bool
+) -> str:
     placed = {name: size for name, size in orders.items() if size}
     second = " in the second order" if len(orders) > 1 else ""
     named = [
@@ -41,7 +60,7 @@ def explained(policy: Policy, decision: Decision, *, optimal: bool) -> str:
         state = decision.state.get("state")
         where = f"Period {decision.period}" if state is None else f"State {state}"
         return f"{what} {where} has no supply."
-    around = situation({"period": decision.period, **decision.words})
+    around = situation({"period": decision.period, **decision.actions, **decision.words})
     if decision.choices:
         odds = [with_chance(size, p) for size, p in decision.choices]
         reason = f"a coin chose between {', '.join(odds[:-1])} and {odds[-1]}"
@@ -56,6 +75,7 @@ def explained(policy: Policy, decision: Decision, *, optimal: bool) -> str:
     return f"{what} In period {decision.period}{f', when {around}' if around else ''}, {reason}."
 
 
+_MOST_VARIABLES = 8
 _MODES = {"fast_order": " fast", "slow_order": " slow", "first_order": " before the season"}
 
 
@@ -75,11 +95,14 @@ def _reason(policy: Policy, decision: Decision, size: float) -> str:
             if decision.actions.get("setup")
             else "put off the second order"
         )
-    point = _reorder_point(policy, decision)
+    point, has_rules = (
+        _reorder_point(policy, decision),
+        problem.given(SIDE_KEYS) or rule_of(problem),
+    )
     if not size:
         if point is not None and stock >= point:
             return f"{own} is not below the reorder point of {amount(point)}"
-        allowed = " that the rules allow" if problem.given(SIDE_KEYS) else ""
+        allowed = " that the rules allow" if has_rules else ""
         return f"no order{allowed} from {own} saves more than it costs"
     if point is not None and stock < point:
         return (
@@ -89,7 +112,7 @@ def _reason(policy: Policy, decision: Decision, size: float) -> str:
     for key in ["order_capacity"] * problem.limits_orders + problem.given(("min_order",)):
         if math.isclose(size, problem.by_info(key, t, decision.info).item()):
             return f"it pays to raise {own} to {amount(end)}, by {limits[key]} that {key} allows"
-    if problem.given(SIDE_KEYS):
+    if has_rules:
         return f"raising {own} to {amount(end)} is the best that the rules allow"
     return f"raising {own} to {amount(end)} has the lowest expected cost"
 

@@ -8,9 +8,11 @@ from asipyomo.core.arrays import Columns, length, take
 from asipyomo.core.asking.position import parts_at_start
 from asipyomo.core.family import system_of
 from asipyomo.core.policy.base import Policy
+from asipyomo.core.policy.compact import rows_for
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.process.distribution_forms import PARAMETERS
 from asipyomo.core.result import as_text
+from asipyomo.core.rules.compiled import AFTER
 from asipyomo.io.results.formats import rows_of
 
 
@@ -75,7 +77,7 @@ def situation(row: dict[str, Any]) -> str:
     parts += [
         f"{name} is {amount(value)}"
         for name, value in row.items()
-        if name.startswith(("orders_left", "observed_", "pending_"))
+        if name.startswith(("orders_left", "observed_", "pending_")) or name + AFTER in row
     ]
     return " and ".join(parts)
 
@@ -127,6 +129,9 @@ def sentences(policy: Policy, most: int) -> list[str]:
         return []
     system, lines = system_of(policy.problem), []
     stock = float(system.observe(1, system.start())["inventory"][0])
+    if system.rule:
+        start = {"supply": 1, **{own.name: own.start for own in system.rule.counters}}
+        table = take(table, rows_for(table, start))
     for rows in _telling(table, most):
         around = situation(rows[0])
         if (advice := _advice_at(stock, rows) if ranged else _advice(rows[0])) is None:

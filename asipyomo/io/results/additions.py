@@ -15,7 +15,7 @@ from asipyomo.core.result import Result
 from asipyomo.io.decoding import decode, read_bytes
 
 POLICY_SHEET = re.compile(r"policy( \d+)?")
-_FIELDS = {"format_version", "instance", "table", "note", *(field.name for field in fields(Result))}
+_FIELDS = {"format_version", "instance", "rule", "table", "note", *(x.name for x in fields(Result))}
 _PARTS = {  # of a workbook's archive
     "xl/chartsheets/": "a chart sheet",
     "xl/charts/": "a chart",

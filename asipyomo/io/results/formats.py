@@ -23,8 +23,10 @@ from asipyomo.core.asking.decision import attach
 from asipyomo.core.errors import AsipyomoError, InputError, TooLargeError, warn
 from asipyomo.core.policy import listed
 from asipyomo.core.policy.base import EDITED, Policy, TablePolicy
+from asipyomo.core.problem.base import rule_of, with_rule
 from asipyomo.core.result import Result
 from asipyomo.core.route import DP, MIP
+from asipyomo.core.rules.saved import SavedRule, as_data
 from asipyomo.core.runtime.files import PathLike, output_path, shielded, unshielded, write_text
 from asipyomo.io.decoding import decode, read_bytes
 from asipyomo.io.instances import load
@@ -32,7 +34,8 @@ from asipyomo.io.results.additions import POLICY_SHEET, additions, csv_rows, obj
 from asipyomo.io.results.edits import WINDOW, checksums, edited_columns, with_leading_zeros
 from asipyomo.io.spreadsheet.writing import workbook
 
-FORMAT_VERSION = 2  # adds compact tables, with the column type "ceiling"
+FORMAT_VERSION = 3  # adds a user's rule; 2 added compact tables, with the column type "ceiling"
+_WITHOUT_RULE = 2  # other results keep this version, which more releases can read
 ENDINGS = (".json", ".csv", ".xlsx")
 _LEADING = ("format_version", "status", "objective")  # repeated in each row of a CSV file
 _CHUNK = 30_000  # characters; a cell holds 32,767
@@ -74,7 +77,9 @@ def _labelled(policy: Policy, table: Columns) -> Columns:
 
 
 def _document(result: Result) -> tuple[dict[str, Any], Columns]:
-    details = {"format_version": FORMAT_VERSION, **result.to_dict()}
+    rule = rule_of(result.problem)
+    details = {"format_version": FORMAT_VERSION if rule else _WITHOUT_RULE, **result.to_dict()}
+    details |= {"rule": as_data(rule, result.problem)} if rule else {}
     details |= {"instance": result.problem and result.problem.to_dict(), "policy": None}
     table: Columns = {}
     if result.policy is not None:
@@ -136,7 +141,7 @@ def save(result: Result, path: PathLike) -> None:
     text = json.dumps(details)
     chunks = [f"#{text[start : start + _CHUNK]}#" for start in range(0, len(text), _CHUNK)]
     if target.suffix.lower() == ".xlsx":
-        _write_workbook(target, result, list(table), rows, chunks)
+        _write_workbook(target, details, list(table), rows, chunks)
         return
     buffer = io.StringIO()
     writer = csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC)
@@ -172,7 +177,7 @@ def _is_edited(about: dict[str, Any], cells: dict[str, Any]) -> bool:
 
 
 def _write_workbook(
-    target: Path, result: Result, header: list[str], rows: list[Any], chunks: list[str]
+    target: Path, details: dict[str, Any], header: list[str], rows: list[Any], chunks: list[str]
 ) -> None:
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
@@ -188,10 +193,10 @@ def _write_workbook(
             if isinstance(cell.value, str):
                 cell.data_type = "s"  # never a formula
 
-    figures = {k: v for k, v in plain(result.to_dict()).items() if isinstance(v, str | float)}
-    notes = [("note", note) for note in result.notes]
+    figures = {k: v for k, v in details.items() if isinstance(v, str | float)}
+    notes = [("note", note) for note in details["notes"]]
     with workbook(target) as book:
-        add("result", [("format_version", FORMAT_VERSION), *figures.items(), *notes])
+        add("result", [("format_version", details["format_version"]), *figures.items(), *notes])
         for part, start in enumerate(range(0, len(rows), _MOST_ROWS), start=1):
             title = "policy" if part == 1 else f"policy {part}"
             add(title, [header, *rows[start : start + _MOST_ROWS]])
@@ -265,6 +270,9 @@ def _restored(details: dict[str, Any], cells: dict[str, Any]) -> Result:
     saved = {field.name: details[field.name] for field in fields(Result) if field.name in details}
     values: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in saved.items()}
     values["problem"] = details["instance"] and load(details["instance"])
+    if "rule" in details:
+        problem = values["problem"]
+        values["problem"] = with_rule(problem, SavedRule(details["rule"], problem.to_dict()))
     if about := details["policy"]:
         table, changed = _table(about, cells)
         if length(table) != about["rows"]:

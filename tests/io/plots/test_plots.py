@@ -8,13 +8,15 @@ import pytest
 import asipyomo
 from asipyomo.io.plots import KINDS
 from tests.instances import EXAMPLE, ROOT, year
+from tests.rules import each, overflow
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_plots_are_written_as_png_and_svg(tmp_path, kind):
+    rules = [each(overflow, room=5, rent=1)] * (kind == "pieces")
     for ending, start in (("png", b"\x89PNG"), ("svg", b"<?xml")):
         source = ROOT / "instances/partial_supply.toml" if kind == "graph" else EXAMPLE
-        asipyomo.plot(asipyomo.load(source), kind, tmp_path / f"plot.{ending}")
+        asipyomo.plot(asipyomo.load(source), kind, tmp_path / f"plot.{ending}", constraints=rules)
         assert (tmp_path / f"plot.{ending}").read_bytes().startswith(start)
 
 

@@ -17,7 +17,7 @@ def test_the_report_of_a_year_leads_with_the_answer(tmp_path):
     assert main(["report", str(tmp_path / "plan.json"), "--out", str(tmp_path / "page.html")]) == 0
     page = (tmp_path / "page.html").read_text("utf-8")
     assert re.findall("<h2>(.*?)<", page)[:2] == ["The answer", "Pictures"]
-    assert page.count("<img") == (len(KINDS) - 1) and len(page) < 2e6
+    assert page.count("<img") == len(KINDS.keys() - {"graph", "pieces"}) and len(page) < 2e6
     assert "<b>54,632.9</b>" in page and "from the starting inventory of 400, order" in page
     assert "normal with mean 207 and sd 40" in page and "{&#x27;" not in page
 
@@ -38,7 +38,9 @@ def test_the_report_stands_alone_and_escapes_text(tmp_path):
     assert main(["report", str(tmp_path / "plan.json"), "--out", str(tmp_path / "page.html")]) == 0
     page = (tmp_path / "page.html").read_text("utf-8")
     assert "<script" not in page and "&lt;script&gt;" in page
-    assert re.findall(r'(?:src|href)="(\w+)', page) == ["data"] * (len(KINDS) - 1)
+    assert re.findall(r'(?:src|href)="(\w+)', page) == ["data"] * len(
+        KINDS.keys() - {"graph", "pieces"}
+    )
     assert (
         "If an outage is announced for periods 2, 3: when inventory is below 68, order up to 80."
         in page
