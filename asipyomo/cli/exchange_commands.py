@@ -29,6 +29,7 @@ def export(
     ],
     changes: o.Set = None,
     formulation: o.Formulation = None,
+    rules: o.Rules = None,
 ) -> None:
     """Write a model as a file that any solver reads, or many into a folder with a .solu file."""
     from asipyomo.analysis.bench import solu, suite
@@ -38,7 +39,7 @@ def export(
     one_file = len(instances) == 1 and Path(instances[0]).is_file()
     if one_file and out.suffix and not out.is_dir():  # a mistyped ending is no folder
         output_path(out, MODEL_ENDINGS)
-    problems = read_all(instances, changes)
+    problems = read_all(instances, changes, rules)
     if to_file and len(problems) > 1:
         raise InputError(f"{len(problems)} instances do not fit into {out}. Give a folder.")
     if to_file:
@@ -71,15 +72,18 @@ def verify(
     time_limit: Annotated[
         float, typer.Option(help="Seconds to find the optimum, where no recursion applies.")
     ] = 60,
+    rules: o.Rules = None,
     as_json: o.Json = False,
 ) -> None:
     """Judge a solution from any solver: is it feasible, and how far is it from the optimum?"""
     from asipyomo.analysis.bench import solution_files, verifying
 
     exported = instance.lower().endswith(MODEL_ENDINGS)
-    if exported and (changes or formulation):
-        raise InputError("An exported model is judged as it is. Remove --set and --formulation.")
-    problems = [] if exported else list(read_all([instance], changes).values())
+    if exported and (changes or formulation or rules):
+        raise InputError(
+            "An exported model is judged as it is. Remove --set and --formulation, and any --rule."
+        )
+    problems = [] if exported else list(read_all([instance], changes, rules).values())
     if (count := len(problems)) > 1:
         raise InputError(f"{instance} stands for {count} instances. Name the one that was solved.")
     with naming(solution):

@@ -9,9 +9,11 @@ from asipyomo.core.runtime.files import bundled
 from asipyomo.io.instances import MODEL_ENDINGS
 
 
-def read_all(given: list[str], changes: list[str] | None) -> dict[str, Problem]:
+def read_all(
+    given: list[str], changes: list[str] | None, rules: list[str] | None = None
+) -> dict[str, Problem]:
     """By name, the problems that these words stand for, each with the `changes` of ``--set``."""
-    return {name: read(path, changes) for name, path in _files(given).items()}
+    return {name: read(path, changes, rules) for name, path in _files(given).items()}
 
 
 def _files(given: list[str]) -> dict[str, Path]:

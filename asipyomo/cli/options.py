@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import runpy
 from collections.abc import Callable, Collection, Iterable
 from functools import wraps
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from asipyomo.core.errors import InputError
+from asipyomo.core.errors import InputError, suggestion
 from asipyomo.core.limits import limits
 from asipyomo.core.problem.base import Problem
 from asipyomo.core.route import FormulationName, MethodName
@@ -18,6 +19,14 @@ from asipyomo.io.instances import is_table_key, load, parse_value
 File = Annotated[Path, typer.Argument(help="An instance: TOML, JSON, CSV, TSV or xlsx.")]
 Set = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Set or replace a key.")
+]
+Rules = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--rule",
+        metavar="FILE.py:NAME",
+        help="A function rule(b, t) for every period; repeat it for several. The file is run.",
+    ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 if TYPE_CHECKING:  # the library tests these names itself, and its errors say more than Typer's
@@ -86,5 +95,28 @@ def option_set(text: str) -> dict[str, Any]:
     return {} if text in ("", "default") else assignments(re.split(r"\s*,\s*", text), "--options")
 
 
-def read(file: Path, changes: list[str] | None) -> Problem:
-    return load(file, **assignments(changes))
+def read(file: Path, changes: list[str] | None, rules: list[str] | None = None) -> Problem:
+    problem = load(file, **assignments(changes))
+    if not rules:
+        return problem
+    from asipyomo.modeling.build import fold
+    from asipyomo.modeling.rules.block import EachPeriod
+
+    found = [named_in_file(rule, "--rule") for rule in rules]
+    return fold(problem, [x if isinstance(x, EachPeriod) else EachPeriod(x) for x in found])[0]
+
+
+def named_in_file(text: str, flag: str) -> Any:
+    """Run the file of ``FILE.py:NAME``, and give what has that name in it."""
+    path, _, name = text.rpartition(":")
+    if not Path(path).is_file():
+        raise InputError(f"{flag} takes FILE.py:NAME of an existing file; got {text!r}.")
+    try:
+        names = runpy.run_path(path)
+    except Exception as error:
+        raise InputError(f"Cannot get the function {name!r} from {path}: {error!r}.") from None
+    if name not in names:
+        functions = [key for key, x in names.items() if callable(x) and not inspect.isclass(x)]
+        advice = suggestion(name, functions) if functions else "It has no function."
+        raise InputError(f"Cannot get the function {name!r} from {path}. {advice}")
+    return names[name]

@@ -6,6 +6,7 @@ import typer
 
 from asipyomo.analysis import solving
 from asipyomo.analysis.horizon import EndOfHorizon, end_of_horizon_in_state
+from asipyomo.analysis.own_rules import RuleCost
 from asipyomo.cli import options as o
 from asipyomo.cli.output import say, show_figures, show_json
 from asipyomo.cli.solve_commands import exit_code
@@ -39,16 +40,17 @@ def order(
     ] = None,
     state: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY=VALUE", help="Another part of the state, such as orders_left."),
+        typer.Option(metavar="KEY=VALUE", help="Another part of the state, such as a counter."),
     ] = None,
     changes: o.Set = None,
     method: o.Method = AUTO,
     formulation: o.Formulation = None,
     time_limit: o.TimeLimit = None,
+    rules: o.Rules = None,
     as_json: o.Json = False,
 ) -> None:
     """Say what to order in one period and state, and why."""
-    problem, given = o.read(file, changes), o.assignments(state, "--state")
+    problem, given = o.read(file, changes, rules), o.assignments(state, "--state")
     flags = {
         "inventory": ("--inventory", inventory),
         "on_hand": ("--on-hand", on_hand),
@@ -71,7 +73,7 @@ def order(
     sentence = explained(result.policy, decision, optimal=result.status == "optimal")
     if position := position_in_words(problem, decision):
         sentence = f"{sentence} {position}"
-    notes = caveats(result.notes)
+    notes = [note for note in caveats(result.notes) if not isinstance(note, RuleCost)]
     if not any(isinstance(note, EndOfHorizon) for note in notes):
         notes += end_of_horizon_in_state(problem, decision)
     if as_json:

@@ -2,8 +2,9 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 from asipyomo.analysis import models, solving
@@ -12,7 +13,7 @@ from asipyomo.analysis.check.verdict import CheckReport
 from asipyomo.cli import options as o
 from asipyomo.cli.output import say, show_columns, show_figures, show_json, show_table
 from asipyomo.core.errors import InputError, suggestion
-from asipyomo.core.result import Result
+from asipyomo.core.result import Result, pieces_of
 from asipyomo.core.route import AUTO
 from asipyomo.core.runtime.files import bundled, output_path, write_text
 from asipyomo.core.runtime.solver_log import logging_to
@@ -39,13 +40,14 @@ def check(
     ] = None,
     changes: o.Set = None,
     time_limit: o.TimeLimit = 30,
+    rules: o.Rules = None,
     as_json: o.Json = False,
 ) -> None:
     """Solve by every route that applies, and compare costs and decisions."""
     if file is None:
         say("Checking the bundled example; `asipyomo example` prints it.", error=True)
     report = cross_check.check(
-        o.read(file or bundled("starter.toml"), changes), time_limit=time_limit
+        o.read(file or bundled("starter.toml"), changes, rules), time_limit=time_limit
     )
     if as_json:
         show_json(report.to_dict())
@@ -61,6 +63,7 @@ def solve(
     method: o.Method = AUTO,
     formulation: o.Formulation = None,
     time_limit: o.TimeLimit = None,
+    rules: o.Rules = None,
     warm_start: Annotated[
         bool, typer.Option("--warm-start", help="Start HiGHS from the DP's policy.")
     ] = False,
@@ -81,7 +84,7 @@ def solve(
     _check_output(out, file)
     with logging_to(sys.stderr if tee else None):
         result = solving.solve(
-            o.read(file, changes),
+            o.read(file, changes, rules),
             method,
             formulation=formulation,
             time_limit=time_limit,
@@ -120,17 +123,27 @@ def policy(
     method: o.Method = AUTO,
     formulation: o.Formulation = None,
     time_limit: o.TimeLimit = None,
+    rules: o.Rules = None,
     rows: o.Rows = 200,
     compact: Annotated[
         bool, typer.Option("--compact", help="List ranges of inventory, even in a short table.")
+    ] = False,
+    pieces: Annotated[
+        bool, typer.Option("--pieces", help="List what a --rule compiles to, in place of a policy.")
     ] = False,
     out: Out = None,
     as_json: o.Json = False,
 ) -> None:
     """Show what to order in each period and state."""
+    if pieces:
+        if out:
+            raise InputError("--pieces solves nothing, so there is no result for --out to save.")
+        found = pieces_of(o.read(file, changes, rules), 1 if period is None else period)
+        _show_pieces(found, rows, as_json)
+        return
     _check_output(out, file)
     result = solving.solve(
-        o.read(file, changes), method, formulation=formulation, time_limit=time_limit
+        o.read(file, changes, rules), method, formulation=formulation, time_limit=time_limit
     )
     if out:
         results.save(result, out)
@@ -147,6 +160,15 @@ def policy(
         say("\n".join([head, *result.notes, f"{text}\n"]))
         show_columns(table, rows)
     raise typer.Exit(exit_code(result))
+
+
+def _show_pieces(found: list[dict[str, Any]], rows: int, as_json: bool) -> None:
+    if as_json:
+        show_json(found)
+        return
+    say("An order or an inventory in the range from ... to costs fixed + unit times its size.\n")
+    if found:
+        show_columns({k: np.array([row[k] for row in found], object) for k in found[0]}, rows)
 
 
 def tree(

@@ -1,6 +1,5 @@
 """The commands for studies: explain, value, simulate, plot, report and reproduce."""
 
-import runpy
 from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any, cast
@@ -20,13 +19,13 @@ from asipyomo.core.problem.base import Problem
 from asipyomo.core.route import AUTO
 from asipyomo.core.runtime.files import output_path, write_text
 
-Rule = Annotated[
-    str | None, typer.Option("--policy", metavar="FILE.py:FUNCTION", help="A rule of your own.")
+Function = Annotated[
+    str | None, typer.Option("--policy", metavar="FILE.py:FUNCTION", help="A policy of your own.")
 ]
 
 
-def _policy(problem: Problem, method: o.Method, rule: str | None) -> Any:
-    if rule is None:
+def _policy(problem: Problem, method: o.Method, function: str | None) -> Any:
+    if function is None:
         result = solving.solve(problem, method)
         if result.interrupted:
             raise KeyboardInterrupt
@@ -34,15 +33,9 @@ def _policy(problem: Problem, method: o.Method, rule: str | None) -> Any:
             show_figures(result.summary(), result.notes)
             raise typer.Exit(3)
         return result
-    path, _, name = rule.rpartition(":")
-    if method != AUTO or not Path(path).is_file():
-        raise InputError(
-            f"--policy takes FILE.py:FUNCTION of an existing file, and no --method; got {rule!r}."
-        )
-    try:
-        return runpy.run_path(path)[name]
-    except Exception as error:
-        raise InputError(f"Cannot get the function {name!r} from {path}: {error!r}.") from None
+    if method != AUTO:
+        raise InputError(f"--policy takes FILE.py:FUNCTION, and no --method; got {method!r}.")
+    return o.named_in_file(function, "--policy")
 
 
 def explain(
@@ -77,11 +70,12 @@ def value(
     changes: o.Set = None,
     max_window: Annotated[int | None, typer.Option(help="The longest window to compare.")] = None,
     time_limit: o.TimeLimit = 60,
+    rules: o.Rules = None,
     as_json: o.Json = False,
 ) -> None:
     """Show what information is worth."""
     worth = value_of_information(
-        o.read(file, changes), max_window=max_window, time_limit=time_limit
+        o.read(file, changes, rules), max_window=max_window, time_limit=time_limit
     )
     if as_json:
         show_json(worth.to_dict())
@@ -104,15 +98,16 @@ def simulate(
     file: o.File,
     changes: o.Set = None,
     method: o.Method = AUTO,
-    rule: Rule = None,
+    function: Function = None,
+    rules: o.Rules = None,
     paths: Annotated[int, typer.Option(help="How many paths to run.")] = 10_000,
     seed: o.Seed = 0,
     show_path: Annotated[int | None, typer.Option(help="Also list this path, from 0.")] = None,
     as_json: o.Json = False,
 ) -> None:
     """Run a policy on random paths."""
-    problem = o.read(file, changes)
-    run = simulation.simulate(problem, _policy(problem, method, rule), paths=paths, seed=seed)
+    problem = o.read(file, changes, rules)
+    run = simulation.simulate(problem, _policy(problem, method, function), paths=paths, seed=seed)
     path = None if show_path is None else run.path_rows(show_path)
     if as_json:
         show_json({**run.to_dict(), "path": path})
@@ -124,15 +119,18 @@ def simulate(
 
 
 def plot(
-    kind: Annotated[str, typer.Argument(help="tree, lattice, policy, cost, value, fan or demand.")],
+    kind: Annotated[
+        str, typer.Argument(help="tree, lattice, policy, cost, value, fan, demand or pieces.")
+    ],
     file: o.File,
     out: Annotated[
         Path | None, typer.Option(help="A .png or .svg file; by default FILE-KIND.png.")
     ] = None,
     changes: o.Set = None,
     method: o.Method = AUTO,
-    rule: Rule = None,
-    period: Annotated[int | None, typer.Option(help="For 'cost': the period.")] = None,
+    function: Function = None,
+    rules: o.Rules = None,
+    period: Annotated[int | None, typer.Option(help="For 'cost' and 'pieces'.")] = None,
     window: Annotated[
         str | None, typer.Option(help="For 'cost': the supply ahead, such as 01.")
     ] = None,
@@ -140,8 +138,8 @@ def plot(
     """Draw a picture."""
     from asipyomo.io import plots
 
-    problem, out = o.read(file, changes), out or Path(f"{file.stem}-{kind}.png")
-    policy = None if method == AUTO and rule is None else _policy(problem, method, rule)
+    problem, out = o.read(file, changes, rules), out or Path(f"{file.stem}-{kind}.png")
+    policy = None if method == AUTO and function is None else _policy(problem, method, function)
     plots.plot(
         problem, cast(plots.PlotKind, kind), out, policy=policy, period=period, window=window
     )
@@ -155,12 +153,13 @@ def report(
     ] = None,
     changes: o.Set = None,
     time_limit: o.TimeLimit = 30,
+    rules: o.Rules = None,
 ) -> None:
     """Write one HTML page with the answer, the plots, the policy, the check and the problem."""
     from asipyomo.io.report.page import page
 
     out = output_path(out or Path(f"{file.stem}.html"), [".html", ".htm"])
-    problem = o.read(file, changes)
+    problem = o.read(file, changes, rules)
     checked = cross_check.check(problem, time_limit=time_limit)
     write_text(out, page(problem, checked, file.name, time_limit))
     say(f"Wrote {out}. {checked.remarks()[-1]}", error=True)
