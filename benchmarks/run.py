@@ -14,6 +14,7 @@ from pathlib import Path
 
 import graphs  # noqa: F401 (registers its benchmarks)
 import numpy as np
+import own_rules  # noqa: F401 (likewise)
 import service  # noqa: F401 (likewise)
 import tables  # noqa: F401 (likewise)
 import year  # noqa: F401 (likewise)
@@ -188,7 +189,7 @@ def rolling():
         for availability in (0.1, 0.5, 0.9):
             problem = paper(52, window, availability)
             results = [
-                family_of(problem).methods[name].solve(problem)
+                family_of(problem).method(name).solve(problem)
                 for name in ("dp", "rolling", "heuristic")
             ]
             best, *others = (
