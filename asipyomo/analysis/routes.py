@@ -69,31 +69,45 @@ def naming_alternatives(
 
     The change is for the `wanted` route, given by its test or its name; else for any exact one.
     """
-    family = family_of(problem)
+    family_of(problem)
     try:
         yield
     except Refusal as refusal:
         if reason := _not_compiled(problem):
             raise UnsupportedError(f"{reason} {_reach_of_a_tree(problem)}") from None
-        too_large = isinstance(refusal, TooLargeError)
-        tests = [wanted] if callable(wanted) else _tests_of(problem, wanted)
-        fitting = _fitting(problem, for_own_rows=callable(wanted) or wanted == POLICY_MIX)
-        found = remedies(problem, tests, slight=not too_large)
-        advice = [] if fitting else _odd_breakpoint(problem)
-        advice += [in_words(problem, remedy) for remedy in found]
-        if not (found or fitting):
-            advice.append("No method fits this problem.")
-            search = Search.of(problem, tests)
-            if too_large and not search.passes(problem) and (shorter := search.shortening()):
-                advice.append(in_words(problem, shorter))
-        if too_large and family.has_measures and not fitting:
-            advice += [
-                f"{key} is about whole paths, so it needs a tree; limits on expectations do not."
-                for key in problem.given(PATH_KEYS)[:1]
-            ]
-        if fitting:
-            advice.append(f"What fits this problem: {', '.join(fitting)}.")
+        # A range that had to be widened would grow as much after any change.
+        growth, too_large = getattr(refusal, "_growth", 1.0), isinstance(refusal, TooLargeError)
+        for_own_rows = callable(wanted) or wanted == POLICY_MIX
+        fitting = [] if growth > 1 else _fitting(problem, for_own_rows=for_own_rows)
+        with limits(max_megabytes=limit("max_megabytes") / growth):
+            advice = _advice(problem, wanted, fitting, too_large=too_large)
         raise type(refusal)(" ".join([str(refusal), *advice])) from None
+
+
+def _advice(
+    problem: Problem,
+    wanted: Callable[[Any], object] | str | None,
+    fitting: list[str],
+    *,
+    too_large: bool,
+) -> list[str]:
+    tests = [wanted] if callable(wanted) else _tests_of(problem, wanted)
+    found = remedies(problem, tests, slight=not too_large)
+    advice = [] if fitting else _odd_breakpoint(problem)
+    advice += [in_words(problem, remedy) for remedy in found]
+    if not (found or fitting):
+        advice.append("No method fits this problem.")
+        search = Search.of(problem, tests)
+        if too_large and not search.passes(problem) and (shorter := search.shortening()):
+            advice.append(in_words(problem, shorter))
+    if too_large and family_of(problem).has_measures and not fitting:
+        advice += [
+            f"{key} is about whole paths, so it needs a tree; limits on expectations do not."
+            for key in problem.given(PATH_KEYS)[:1]
+        ]
+    if fitting:
+        advice.append(f"What fits this problem: {', '.join(fitting)}.")
+    return advice
 
 
 def _not_compiled(problem: Problem) -> str | None:

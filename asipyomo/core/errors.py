@@ -23,6 +23,8 @@ class UnsupportedError(AsipyomoError):
 class TooLargeError(AsipyomoError):
     """A count, made before anything was built, is past a limit."""
 
+    _growth = 1.0  # of a range of stock, since the size test that it passed
+
 
 class InputWarning(UserWarning):
     """Part of the input was passed over, or read in a way worth knowing."""

@@ -6,6 +6,7 @@ import re
 import pytest
 
 import asipyomo
+from asipyomo.families.asi import dp
 
 COSTS = {"periods": 12, "holding_cost": 1, "backorder_cost": 9, "fixed_cost": 30}
 POISSON = COSTS | {"demand": {"poisson": 50}}
@@ -98,3 +99,16 @@ def test_a_shorter_horizon_is_the_last_resort_and_is_tried_too():
 def test_demand_is_not_bent_to_suit_a_method():
     text, keys = advice(asipyomo.load(POISSON, fixed_cost=0), "closed-form")
     assert not keys and "--method dp" in text
+
+
+def test_a_grid_that_outgrows_the_limit_is_not_said_to_fit():
+    """The first range passes the size test, but with so few orders the backlog goes far deeper."""
+    keys = {"periods": 40, "demand": {"normal": [2000, 400]}, "availability": 0.9, "max_orders": 3}
+    problem = asipyomo.load(keys, holding_cost=1, backorder_cost=9)
+    with asipyomo.limits(max_megabytes=100):
+        dp.require(problem)
+        with pytest.raises(asipyomo.TooLargeError) as refusal:
+            asipyomo.solve(problem)
+        assert "--method dp" not in str(refusal.value)
+        step = float(re.search(r"demand_step = (\d+)", str(refusal.value))[1])
+        assert asipyomo.solve(problem.replace(demand_step=step)).status == "optimal"

@@ -16,6 +16,7 @@ from typing import TypeVar
 import numpy as np
 
 from asipyomo.core.arrays import Array
+from asipyomo.core.errors import TooLargeError
 from asipyomo.core.grid.levels import Levels
 from asipyomo.core.tolerances import BRACKET
 
@@ -52,10 +53,14 @@ class Span:
 
 def widening(attempt: Callable[[Span], T], span: Span) -> T:
     """The outcome of `attempt` on the first span that is wide enough. Each miss widens it more."""
-    misses = 0
+    misses, first = 0, span.high - span.low
     while True:
         try:
             return attempt(span)
+        except TooLargeError as refusal:
+            if misses and 0 < first < (now := span.high - span.low) < np.inf:
+                refusal._growth = now / first
+            raise
         except TooNarrow as failure:
             misses += 1
             span = span.widened(failure, min(misses / 3, 1))
