@@ -58,6 +58,13 @@ def drawn(seed):
     )
 
 
+def cap(b, t, most):
+    import pyomo.environ as pyo
+
+    b.placed = asipyomo.Counter(most)
+    b.count = pyo.Constraint(expr=b.placed.after == b.placed.before + b.setup)
+
+
 def time_and_pairs(problem, rule):
     """The pairs are those of a counter's values before and after, in period 2."""
     seconds, result = timed(lambda: asipyomo.solve(problem, constraints=[rule]))
@@ -78,10 +85,12 @@ def counter_pairs():
         return own["each"](own["rest"], periods=periods)
 
     time_and_pairs(drawn(9), rest(1))  # loads the libraries
-    for what, few, many in [
-        ("A quota of 16 trucks against 4", quota(4), quota(16)),
-        ("A rest of 12 periods against 2", rest(2), rest(12)),
+    # A long rest also widens the range of stock, which the pairs do not count.
+    for what, few, many, sense in [
+        ("A quota of 16 trucks against 4", quota(4), quota(16), "<="),
+        ("A cap of 32 orders against 8", *(own["each"](cap, most=n) for n in (8, 32)), "<="),
+        ("A rest of 12 periods against 2", rest(2), rest(12), None),
     ]:
         ratios = [time_and_pairs(drawn(k), many) / time_and_pairs(drawn(k), few) for k in range(3)]
         times, (pairs, *_) = np.transpose(ratios)
-        yield f"{what}, with {pairs:.1f} times the pairs", *spread(times, "times"), "<=", pairs
+        yield f"{what}, with {pairs:.1f} times the pairs", *spread(times, "times"), sense, pairs
