@@ -1,5 +1,7 @@
 """Freight is free from 6,000 units on, but stock above 4,000 goes into rented space."""
 
+from pathlib import Path
+
 import pyomo.environ as pyo
 
 import asipyomo
@@ -17,18 +19,8 @@ def rented_space(b, t):
     b.cost = 2 * b.outside
 
 
-problem = asipyomo.load(
-    periods=52,
-    demand={"normal": [2000, 400]},
-    demand_step=100,
-    availability=0.85,
-    lead_time=1,
-    initial_inventory=2500,
-    unit_cost=20,
-    final_backlog_cost=25,
-    holding_cost=1,
-    backorder_cost=9,
-)
+year = asipyomo.load(Path(__file__).parent.parent / "instances/year.toml", demand_step=100)
+problem = year.replace(info_horizon=0, fixed_cost=0, unit_cost=20, final_backlog_cost=25)
 rules = [asipyomo.EachPeriod(free_freight), asipyomo.EachPeriod(rented_space)]
 result = asipyomo.solve(problem, constraints=rules)
 print(result.pieces(10).to_string(index=False))

@@ -1,6 +1,7 @@
 """A supplier takes at most one order in any so many weeks. What does each further week cost?"""
 
 from functools import partial
+from pathlib import Path
 
 import pyomo.environ as pyo
 
@@ -13,20 +14,8 @@ def one_order_in(b, t, weeks):
     b.count = pyo.Constraint(expr=b.wait.after >= b.wait.before - 1 + weeks * b.setup)
 
 
-problem = asipyomo.load(
-    periods=52,
-    demand={"normal": [2000, 400]},
-    demand_step=100,
-    availability=0.85,
-    info_horizon=1,
-    lead_time=1,
-    initial_inventory=2500,
-    fixed_cost=1000,
-    unit_cost=20,
-    final_backlog_cost=25,
-    holding_cost=1,
-    backorder_cost=9,
-)
+year = asipyomo.load(Path(__file__).parent.parent / "instances/year.toml", demand_step=100)
+problem = year.replace(info_horizon=1, fixed_cost=1000, unit_cost=20, final_backlog_cost=25)
 extra = []
 for weeks in (1, 2, 3, 4):
     rule = asipyomo.EachPeriod(partial(one_order_in, weeks=weeks))

@@ -1,5 +1,7 @@
 """A carrier's contract: eight trucks a quarter, each paid for whether it is full or not."""
 
+from pathlib import Path
+
 import pyomo.environ as pyo
 
 import asipyomo
@@ -16,19 +18,8 @@ def truck_quota(b, t):
     b.cost = FREIGHT * b.trucks
 
 
-problem = asipyomo.load(
-    periods=52,
-    demand={"normal": [2400, 400]},
-    demand_step=100,
-    availability=0.85,
-    info_horizon=1,
-    lead_time=1,
-    initial_inventory=3000,
-    unit_cost=20,
-    final_backlog_cost=25,
-    holding_cost=1,
-    backorder_cost=9,
-)
+year = asipyomo.load(Path(__file__).parent.parent / "instances/year.toml", demand_step=100)
+problem = year.replace(info_horizon=1, fixed_cost=0, unit_cost=20, final_backlog_cost=25)
 result = asipyomo.solve(problem, constraints=[asipyomo.EachPeriod(truck_quota)])
 print(result.status, *result.notes)
 for used in (2, 6, 8):
