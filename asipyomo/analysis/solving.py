@@ -63,7 +63,7 @@ def solve(
         gives a policy with a proven bound. Others: ``"dp"``, ``"closed-form"``, ``"mip"``,
         and the heuristics ``"heuristic"`` and ``"rolling"``.
     formulation, constraints
-        As for `build_model`. `EachPeriod` rules need no tree, and take any horizon.
+        As for `build_model`. Most `EachPeriod` rules need no tree, and so reach a year.
     time_limit
         Seconds for the solver or the recursion; building a model comes on top.
     warm_start
