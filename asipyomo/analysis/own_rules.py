@@ -12,6 +12,7 @@ from asipyomo.analysis.coarsening import shortened
 from asipyomo.core.errors import AsipyomoError, InputError, first_few
 from asipyomo.core.problem.base import ORDER_RULES, TREE_KEYS, Problem, rule_of, with_rule
 from asipyomo.core.result import Caveat, Result
+from asipyomo.core.rules.saved import SavedRule
 from asipyomo.core.runtime.progress import deadline, seconds_left
 from asipyomo.core.tolerances import SAME_OPTIMUM
 
@@ -55,10 +56,9 @@ def with_rule_cost(result: Result, solve: Solve, seconds: float | None) -> Resul
     plain = _without_rule(
         with_rule(result.problem, None), solve, min(seconds or _SECONDS, _SECONDS)
     )
-    if plain is None or plain[0] is None or plain[1] is None or result.bound is None:
+    if plain is None or result.bound is None:
         return result
     (objective, bound, status), opening = plain, f"Without {rule.title}"
-    assert objective is not None and bound is not None
     if status == result.status == "optimal":
         more = result.objective - objective
         more = more if abs(more) > SAME_OPTIMUM * abs(objective) else 0.0
@@ -74,17 +74,20 @@ def with_rule_cost(result: Result, solve: Solve, seconds: float | None) -> Resul
 @lru_cache(maxsize=8)  # `check` asks once for each route
 def _without_rule(
     problem: Problem, solve: Solve, seconds: float
-) -> tuple[float | None, float | None, str] | None:
+) -> tuple[float, float, str] | None:
     with suppress(AsipyomoError):
         result = solve(problem, seconds)
-        return result.objective, result.bound, result.status
+        if result.objective is not None and result.bound is not None:
+            return result.objective, result.bound, result.status
     return None
 
 
 def with_conflict(result: Result, solve: Solve, seconds: float | None) -> Result:
     """Name the rows and the period, if the rule is the reason for an infeasible result."""
     rule, problem = rule_of(result.problem), result.problem
-    if problem is None or result.status != "infeasible" or not hasattr(rule, "without_rows"):
+    if problem is None or rule is None or isinstance(rule, SavedRule):
+        return result
+    if result.status != "infeasible":
         return result
     found = _conflict(problem, solve, min(seconds or _SECONDS, _SECONDS))
     if found is None:

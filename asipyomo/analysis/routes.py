@@ -12,6 +12,7 @@ from asipyomo.core.family import REGISTERED, Family, family_of
 from asipyomo.core.limits import limit, limits
 from asipyomo.core.problem.base import PATH_KEYS, SERVICE_KEYS, Problem, compiled_rule, rule_of
 from asipyomo.core.route import AUTO, BIG_M, LATTICE, MIP, POLICY_MIX, Refusal, Route
+from asipyomo.core.rules.saved import SavedRule
 from asipyomo.core.tolerances import WHOLE
 from asipyomo.modeling.tree.route import TreeRoute, has_integers
 
@@ -122,7 +123,7 @@ def _not_compiled(problem: Problem) -> str | None:
 def _reach_of_a_tree(problem: Problem) -> str:
     """The longest horizon whose tree HiGHS can be expected to solve under a rule."""
     route = family_of(problem).route(TreeRoute, BIG_M)
-    if not hasattr(rule_of(problem), "rules"):  # it was saved
+    if isinstance(rule_of(problem), SavedRule):
         return ""
     if route.fits(problem):
         return "A tree takes the rule as it is written: use --method mip."

@@ -62,7 +62,7 @@ class RunOnRules(Run):
             with deadline(self._evaluation_seconds()):
                 proof = prove(problem, rule, compiled)  # type: ignore[arg-type]
         except (UnsupportedError, TimeUp) as error:
-            self._note(_NAME, f"Its pieces were not proven. {str(error) or 'Time ran out.'}")
+            self._gave_up(_NAME, "Its pieces were not proven.", error)
             return False
         self.report.failures += [f"{_NAME}: {fault}" for fault in proof.faults[:3]]
         if not proof.faults:

@@ -92,7 +92,9 @@ class Run:
     def _note(self, route: str, text: str) -> None:
         self.report.notes.append(RouteNote.on(route, text))
 
-    def _gave_up(self, route: str, what: str, error: TooLargeError | TimeUp) -> None:
+    def _gave_up(
+        self, route: str, what: str, error: TooLargeError | UnsupportedError | TimeUp
+    ) -> None:
         self._note(route, f"{what} {str(error) or 'Time ran out.'}")
 
     def _supersede(self, outcome: Outcome, why: str) -> None:

@@ -107,7 +107,7 @@ class System(ABC, Generic[P]):
         if self.rule is None or RULE_COST in action:
             return action
         action = {**action, "setup": 1.0 * placed(action)}
-        return self.rule.completed(t, state, action["order"], action)
+        return self.rule.completed(t, state, action)
 
     def choices(self, policy: Policy, t: int, state: Columns) -> tuple[Array, Columns, Array]:
         """`decide` for a randomised policy: each choice with its row and its chance."""

@@ -28,12 +28,13 @@ class RuleCosts:
         assert compiled is not None
         return compiled
 
-    def completed(self, t: int, state: Columns, order: Array, action: Columns) -> Columns:
+    def completed(self, t: int, state: Columns, action: Columns) -> Columns:
         """The decision with its cost, the counters' next values and the user's variables.
 
         `action` has the setups. Where it leaves a counter open, the cheapest value is taken.
         """
-        count, compiled = len(order), self.compiled
+        order, compiled = action["order"], self.compiled
+        count = len(order)
         asked = {own.name + AFTER: np.full(count, np.nan) for own in self.counters}
         asked |= {name: action[name] for name in asked if name in action}
         cost, after = np.full(count, np.inf), np.zeros(count, dtype=np.int64)

@@ -46,19 +46,8 @@ def pieces(subject: Subject) -> Picture:
         beside = figure.add_subplot(grid[1], xlabel="inventory at the end of the period")
         beside.spines[["top", "right"]].set_visible(False)
         right = _end([block.stock], usual)
-        left = (
-            0.0
-            if subject.problem.loses_sales
-            else max(1.2 * block.stock.ends.min(initial=0), -right)
-        )
-        _draw(
-            beside,
-            block.stock,
-            min(left, -right / 4 * (not subject.problem.loses_sales)),
-            right,
-            BLUE,
-            "",
-        )
+        left = min(max(1.2 * block.stock.ends.min(initial=0), -right), -right / 4)
+        _draw(beside, block.stock, 0.0 if subject.problem.loses_sales else left, right, BLUE, "")
     return figure
 
 
